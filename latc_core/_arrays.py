@@ -1,0 +1,40 @@
+"""Array aliases and the slicing that keeps temporaries small."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Progress = Callable[[float], None]
+
+_CACHE_CELLS = 1 << 16
+
+
+def row_blocks(n_rows: int, row_length: int, cells: int = _CACHE_CELLS) -> list[slice]:
+    """Split rows into blocks of about `cells` cells, so a chain of operations stays in cache."""
+    step = max(1, cells // max(row_length, 1))
+    return [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
+
+
+def no_progress(fraction: float) -> None:
+    """Ignore a progress report."""
+
+
+def stage(progress: Progress, start: float, end: float) -> Progress:
+    """Map a stage's 0 to 1 onto its share of the whole."""
+    return lambda fraction: progress(start + (end - start) * fraction)
+
+
+def divide(numerator: Any, denominator: Any) -> Floats:
+    """Divide by a non-negative denominator, giving 0 where it is 0."""
+    quotient: Floats = numerator / np.where(denominator > 0, denominator, np.float32(np.inf))
+    return quotient
+
+
+def log_size(scores: Floats) -> Floats:
+    """Return the log of standard scores' size, levelling off below a hundredth."""
+    return np.log(np.abs(scores) + np.float32(0.01))

@@ -1,0 +1,110 @@
+"""The default method. docs/methods.md explains the design."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from latc_core._arrays import Floats, Ints, stage
+from latc_core._auto import low_rank
+from latc_core._auto.blend import Findings, Trial
+from latc_core._auto.forecasting import baseline_name
+from latc_core._auto.groups import group_series
+from latc_core._auto.imputation import BASELINE
+from latc_core._auto.solve import forecast_group, impute_group
+from latc_core._gaps import interpolate, last_readings
+from latc_core._method import Estimate, Method, Setup
+from latc_core._metrics import error_metrics, scaled_mae
+from latc_core._result import Notice
+
+# Older seasons would have no weight in any profile, and only cost time.
+_MAX_SEASONS, _MIN_HISTORY, _MAX_SHORT_SEASONS = 112, 4096, 400
+# A fit serves the windows within this share of its history, and is then renewed.
+_REFIT_SHARE = 0.25
+
+
+class Auto(Method):
+    parameters = frozenset({"theta", "alpha", "tol", "max_iter"})
+    calibrates_itself = True
+    keeps_sign = True
+
+    def impute(self, values: Floats, setup: Setup) -> Estimate:
+        # Constant series belong to no group, and keep these.
+        estimate = Estimate(interpolate(values, ~np.isnan(values)))
+        estimate.margins = {level: np.zeros(values.shape) for level in setup.levels}
+        findings = Findings()
+        for rows, own in _shares(group_series(values), setup):
+            impute_group(values, rows, own, estimate, findings)
+        return _describe(estimate, findings, BASELINE, setup)
+
+    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+        last = last_readings(values, origins, setup.lookback)
+        estimate = Estimate(np.repeat(last[:, :, None], horizon, axis=2))
+        estimate.margins = {level: np.zeros(estimate.values.shape) for level in setup.levels}
+        findings = Findings()
+        enough = min(
+            _MIN_HISTORY, _MAX_SHORT_SEASONS * max(setup.season, 1 if setup.season > 1 else 99)
+        )
+        longest = min(setup.lookback or origins[-1], max(_MAX_SEASONS * setup.season, enough))
+        for windows, block in _shares(_blocks(origins, horizon, longest), setup):
+            first = max(0, origins[windows[-1]] - longest)
+            past, starts = values[:, first : origins[windows[-1]]], origins[windows] - first
+            if setup.season > starts[0]:
+                block = replace(block, season=1)
+            for rows, own in _shares(group_series(past[:, : starts[0]]), block):
+                forecast_group(past, rows, starts, windows, own, estimate, findings)
+        return _describe(estimate, findings, baseline_name(setup.season), setup)
+
+
+def _shares(parts: list[Ints], setup: Setup) -> Iterator[tuple[Ints, Setup]]:
+    for index, part in enumerate(parts):
+        share = stage(setup.progress, index / len(parts), (index + 1) / len(parts))
+        yield part, replace(setup, progress=share)
+
+
+def _blocks(origins: Ints, horizon: int, longest: int) -> list[Ints]:
+    """Split the windows into runs that share one fit."""
+    blocks, first = [], 0
+    while first < len(origins):
+        span = _REFIT_SHARE * min(longest, origins[first])
+        stop = (
+            int(np.searchsorted(origins, origins[first] + span, "right"))
+            if horizon <= span
+            else first + 1
+        )
+        blocks.append(np.arange(first, stop))
+        first = stop
+    return blocks
+
+
+def _describe(estimate: Estimate, findings: Findings, baseline: str, setup: Setup) -> Estimate:
+    used = asdict(low_rank.schedule(1, setup.params))
+    estimate.params = {name: used[name] for name in sorted(Auto.parameters)}
+    estimate.params["seed"] = setup.params.seed or 0
+    estimate.iterations, estimate.converged = findings.iterations, findings.converged
+    names = dict.fromkeys(name for weights in findings.weights for name in weights)
+    shares = {name: float(np.mean([w.get(name, 0) for w in findings.weights])) for name in names}
+    estimate.model = {
+        "week": next(filter(None, findings.weeks), None),
+        "weights": {name: round(share, 3) for name, share in shares.items()} or {baseline: 1.0},
+    }
+    trial = Trial.join(findings.trials)
+
+    def score(estimates: Floats) -> dict[str, float | None]:
+        scaled = scaled_mae(estimates, trial.truth, trial.deviation)
+        return error_metrics(estimates, trial.truth) | {"scaled_mae": scaled}
+
+    if len(trial.truth):
+        naive = {"method": baseline, **score(trial.baseline)}
+        estimate.validation = {
+            "cells": len(trial.truth),
+            **score(trial.estimates),
+            "baseline": naive,
+        }
+    if findings.is_plain:
+        message = (
+            "There was too little data to blend, or blending did no better, so the fallback is the "
+            f"best plain estimate: {', '.join(estimate.model['weights'])}."
+        )
+        estimate.notices.append(Notice("plain_fallback", message))
+    return estimate

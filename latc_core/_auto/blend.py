@@ -1,0 +1,181 @@
+"""Blend candidates with a gate, check it on readings that it never saw, and size its intervals."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from latc_core._arrays import Floats, Ints, Progress
+from latc_core._auto.frame import Frame
+from latc_core._auto.gate import N_NETWORKS, Gate
+from latc_core._calibration import Calibration
+
+_N_PARTS = 2 * N_NETWORKS
+_MIN_TRAINING_CELLS = 100
+
+
+@dataclass
+class Candidates:
+    """Estimates of some cells as offsets from `base`, and the context for choosing among them.
+
+    `distances` are steps to the nearest reading, or steps ahead. Named offsets can stand alone.
+    """
+
+    rows: Ints
+    steps: Ints
+    distances: Ints
+    base: Floats
+    offsets: list[Any] = field(default_factory=list)
+    context: list[Any] = field(default_factory=list)
+    named: dict[str, int] = field(default_factory=dict)
+
+    def name(self, name: str, offset: Any) -> None:
+        self.named[name] = len(self.offsets)
+        self.offsets.append(offset)
+
+    def features(self) -> Floats:
+        columns = np.empty((len(self.offsets) + len(self.context), len(self.base)), np.float32)
+        for column, feature in zip(columns, (*self.offsets, *self.context), strict=True):
+            column[:] = feature
+        return columns.T
+
+
+class Examples:
+    """Held-out cells, gathered for training."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self.size = capacity, 0
+
+    def add(self, cells: Candidates, truth: Floats) -> None:
+        features = cells.features()[: self._capacity - self.size]
+        if not self.size:
+            # Pages that are never written are never allocated.
+            self.features = np.empty((self._capacity, features.shape[1]), np.float32)
+            self.places = np.empty((3, self._capacity), np.int32)
+            self.scores = np.empty((2, self._capacity), np.float32)
+            self.named, self.n_offsets = cells.named, len(cells.offsets)
+        added, count = slice(self.size, self.size + len(features)), len(features)
+        self.features[added] = features
+        self.places[:, added] = cells.rows[:count], cells.steps[:count], cells.distances[:count]
+        self.scores[:, added] = cells.base[:count], truth[:count]
+        self.size += count
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Held-out readings beside the blend's and the baseline's estimates, in the data's units."""
+
+    truth: Floats
+    estimates: Floats
+    baseline: Floats
+    deviation: Floats
+
+    @classmethod
+    def join(cls, trials: list["Trial"]) -> "Trial":
+        names = [item.name for item in fields(cls)]
+        return cls(*(np.concatenate([[], *(getattr(t, name) for t in trials)]) for name in names))
+
+
+class Blend:
+    """The gate or, where that cannot be trained or does no better, the best single candidate.
+
+    Time is cut into stretches of `stretch` steps. Each network is denied some of them, and is
+    validated and calibrated there.
+    """
+
+    def __init__(
+        self,
+        examples: Examples,
+        frame: Frame,
+        floor: Floats,
+        stretch: int,
+        baseline: str,
+        levels: tuple[float, ...],
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> None:
+        self._frame, self._gate, self._single = frame, None, baseline
+        self.weights = {baseline: 1.0}
+        if not examples.size:
+            self._spread, self.trial = 1.0, Trial.join([])
+            self._calibration = Calibration(np.zeros(0), np.zeros(0, int), levels)
+            return
+        features, (base, truth) = (
+            examples.features[: examples.size],
+            examples.scores[:, : examples.size],
+        )
+        rows, steps, distances = examples.places[:, : examples.size]
+        target, parts = truth - base, steps // stretch % _N_PARTS
+        own = [np.flatnonzero(parts != 2 * network + 1) for network in range(N_NETWORKS)]
+        unseen = [np.flatnonzero(parts == 2 * network + 1) for network in range(N_NETWORKS)]
+        can_train = min(map(len, own)) >= _MIN_TRAINING_CELLS and any(map(len, unseen))
+        scored = np.concatenate(unseen) if can_train else np.arange(examples.size)
+        singles = {name: features[scored, column] for name, column in examples.named.items()}
+        errors = {name: float(np.abs(one - target[scored]).mean()) for name, one in singles.items()}
+        self._single = min(errors, key=lambda name: round(errors[name], 5))
+        self._spread = max(errors[self._single], 1e-6)
+        offset, spread = singles[self._single], np.full(len(scored), self._spread)
+        self.weights = {self._single: 1.0}
+        if can_train:
+            gate = Gate(features, examples.n_offsets, rng)
+            gate.train(features, target, own, progress)
+            tests = [
+                gate.predict(features[cells], slice(i, i + 1)) for i, cells in enumerate(unseen)
+            ]
+            gated, gated_spread = map(np.concatenate, zip(*tests, strict=True))
+            # Alone and short of data, a network is a little worse than the three together.
+            if np.abs(gated - target[scored]).mean() < 1.02 * errors[self._single]:
+                self._gate, offset, spread = gate, gated, gated_spread
+                self.weights = _closest_mix(singles, gated)
+
+        rows, steps, base = rows[scored], steps[scored], base[scored]
+        estimates, units = frame.leave(base + offset, rows, steps)
+        self.trial = Trial(
+            frame.leave(truth[scored], rows, steps)[0],
+            np.maximum(estimates, floor[rows]),
+            frame.leave(base + singles[baseline], rows, steps)[0],
+            frame.scaling.spread[rows, 0],
+        )
+        ratios = np.abs(self.trial.estimates - self.trial.truth) / units / spread
+        self._calibration = Calibration(ratios, distances[scored], levels)
+
+    @property
+    def is_plain(self) -> bool:
+        return self._gate is None
+
+    def estimate(self, cells: Candidates) -> tuple[Floats, dict[float, Floats]]:
+        """Return estimates and the intervals' half-widths, in the data's units."""
+        if self._gate:
+            offset, spread = self._gate.predict(cells.features())
+        else:
+            offset, spread = cells.offsets[cells.named[self._single]], np.array(self._spread)
+        estimates, units = self._frame.leave(cells.base + offset, cells.rows, cells.steps)
+        return estimates, self._calibration.margins(spread * units, cells.distances)
+
+
+def _closest_mix(singles: dict[str, Floats], blended: Floats) -> dict[str, float]:
+    """Return the fixed shares that come closest to the blend, by Frank-Wolfe steps."""
+    differences = np.array(list(singles.values()), np.float64) - blended
+    gram, shares = differences @ differences.T, np.zeros(len(singles))
+    for step in range(200):
+        best = (gram @ shares).argmin()
+        shares *= step / (step + 2)
+        shares[best] += 2 / (step + 2)
+    return dict(zip(singles, shares.tolist(), strict=True))
+
+
+@dataclass
+class Findings:
+    """What is gathered over groups of series and blocks of windows, for the result's `model`."""
+
+    trials: list[Trial] = field(default_factory=list)
+    weights: list[dict[str, float]] = field(default_factory=list)
+    weeks: list[int | None] = field(default_factory=list)
+    iterations: int = 0
+    converged: bool = True
+    is_plain: bool = False
+
+    def add(self, blend: Blend) -> None:
+        self.trials.append(blend.trial)
+        self.weights.append(blend.weights)
+        self.is_plain |= blend.is_plain

@@ -1,0 +1,33 @@
+"""Split many series into groups of like ones, so that the cost grows linearly with their number."""
+
+import numpy as np
+
+from latc_core._arrays import Floats, Ints
+from latc_core._scaling import Scaling
+
+_MAX_GROUP = 400
+_POWER_ITERATIONS = 8
+
+
+def group_series(values: Floats) -> list[Ints]:
+    """Return groups of rows. Series that are constant or empty are left out."""
+    rows = np.flatnonzero(np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
+    if len(rows) <= _MAX_GROUP:
+        return [rows] if len(rows) else []
+    scores = Scaling.fit(values).standardise(values)[0]
+    return _bisect(scores, rows)
+
+
+def _bisect(scores: Floats, rows: Ints) -> list[Ints]:
+    """Halve along the direction in which the series differ most."""
+    if len(rows) <= _MAX_GROUP:
+        return [np.sort(rows)]
+    centred = scores[rows]
+    centred -= centred.mean(axis=0)
+    position = np.random.default_rng(0).standard_normal(len(rows), np.float32)
+    for _ in range(_POWER_ITERATIONS):
+        position = centred @ (position @ centred)
+        position /= np.abs(position).max() + np.float32(1e-20)
+    del centred
+    halves = np.array_split(rows[np.argsort(position, kind="stable")], 2)
+    return [group for half in halves for group in _bisect(scores, half)]
