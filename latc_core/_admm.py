@@ -11,6 +11,7 @@ with Sₖ = Bₖ − Xₖ, the part that thresholding takes away, the paper's up
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,12 +19,10 @@ import numpy as np
 from latc_core import _autoregression
 from latc_core._arrays import Floats, Mask, Progress, no_progress, row_blocks
 from latc_core._options import Params
-from latc_core._threshold import shrinkage
+from latc_core._threshold import Shrinker, shrinkage
 
 # The tensor is series × season × step; the paper orders α as series, step, season.
 _PAPER_MODE = (0, 2, 1)
-# The coefficients move slowly, and fitting them costs as much as the rest of an iteration.
-_REFIT_AFTER_CHANGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -60,67 +59,89 @@ class Completion:
     converged: bool
 
 
-def complete(
-    start: Floats, gaps: Mask, season: int, schedule: Schedule, progress: Progress = no_progress
-) -> Completion:
-    """Complete `start` (series × time), whose `gaps` hold first guesses."""
-    padding = -start.shape[1] % season
-    z, free = _whole_seasons(start, gaps, season, padding)
-    n_series, n_steps = z.shape
-    shape = (n_series, n_steps // season, season)
-    blocks = row_blocks(n_series, n_steps, cells=1 << 15)
-    alpha = np.array([schedule.alpha[mode] for mode in _PAPER_MODE], np.float32)
-    lags, weight = schedule.lags, schedule.ar_weight * schedule.rho
-    use_ar = weight > 0 and bool(lags)
-    # A forecast from complete data has gaps in its last columns only.
-    first_gap = int(free.any(axis=0).argmax())
-    first_ar = max((first_gap, *lags))
+class Solver:
+    """The state of Algorithm 1 on `start` (series × time), whose `gaps` hold first guesses."""
 
-    inputs = np.stack([z, z, z])
-    removed = np.empty_like(inputs)
-    estimate = z * ~free
-    norm = float(np.linalg.norm(estimate)) or 1.0
-    rho = min(schedule.rho * schedule.growth, schedule.max_rho)
-    drift, done, converged, iteration = np.inf, 0.0, False, 0
-    while iteration < schedule.max_iter and not converged:
-        iteration += 1
-        next_rho = min(rho * schedule.growth, schedule.max_rho)
-        gain = rho / next_rho  # `removed` holds gain · Sₖ, as the update of Bₖ wants it.
-        for mode in range(3):
-            tensor, out = inputs[mode].reshape(shape), removed[mode].reshape(shape)
-            shrinkage(tensor, mode, float(alpha[mode]) / rho, schedule.theta, gain, out)
+    def __init__(self, start: Floats, gaps: Mask, season: int, schedule: Schedule) -> None:
+        self.schedule, self._padding = schedule, -start.shape[1] % season
+        self._z, self._free = _whole_seasons(start, gaps, season, self._padding)
+        self.shape = (len(start), self._z.shape[1] // season, season)
+        self.alpha = np.array([schedule.alpha[mode] for mode in _PAPER_MODE], np.float32)
+        self.lags = schedule.lags if schedule.ar_weight else ()
+        self.inputs = np.stack([self._z] * 3)
+        self.estimate = self._z * ~self._free
+        self._removed = np.empty_like(self.inputs)  # gain · Sₖ, as the update of Bₖ wants it.
+        self._blocks = row_blocks(len(start), self._z.shape[1], cells=1 << 15)
+        self._rho = min(schedule.rho * schedule.growth, schedule.max_rho)
+        # A forecast from complete data has gaps in its last columns only.
+        self._first_gap = int(self._free.any(axis=0).argmax())
 
+    def run(
+        self, progress: Progress = no_progress, midway: Callable[[], None] | None = None
+    ) -> Completion:
+        """Iterate until X̂ settles. `midway` is called in each iteration before Z and Bₖ move."""
+        schedule, norm = self.schedule, float(np.linalg.norm(self.estimate))
+        done, converged, iteration = 0.0, False, 0
+        while iteration < schedule.max_iter and not converged:
+            iteration += 1
+            next_rho = min(self._rho * schedule.growth, schedule.max_rho)
+            self.gain = self._rho / next_rho
+            self.ar_share = (
+                1 / (1 + self._rho / (schedule.ar_weight * schedule.rho)) if self.lags else 0
+            )
+            self.shrinkers = [self._threshold(mode) for mode in range(3)]
+            change = self._update_estimate() / (norm or 1)
+            # While the threshold is above every singular value, X̂ rests at 0 without being done.
+            converged = change < schedule.tol and bool(np.linalg.norm(self.estimate) >= 1e-3 * norm)
+            if self.lags:
+                self.coefficients = _autoregression.fit(self.estimate, self._z, self.lags)
+            if midway:
+                midway()
+            self._update_gaps()
+            self._rho = next_rho
+            done = max(
+                done, iteration / schedule.max_iter, _closeness(change, schedule.tol, iteration)
+            )
+            progress(done)
+        return Completion(self.estimate[:, self._padding :], iteration, converged)
+
+    def tau(self, mode: int) -> float:
+        return float(self.alpha[mode]) / self._rho
+
+    def _threshold(self, mode: int) -> Shrinker:
+        tensor, out = self.inputs[mode].reshape(self.shape), self._removed[mode].reshape(self.shape)
+        return shrinkage(tensor, mode, self.tau(mode), self.schedule.theta, self.gain, out)
+
+    def _update_estimate(self) -> float:
+        """Set X̂, and return how far it moved."""
         squared_change = 0.0
-        for block in blocks:
-            current = alpha @ inputs[:, block].reshape(3, -1)
-            current -= (alpha / gain) @ removed[:, block].reshape(3, -1)
-            previous = estimate[block].reshape(-1)
+        for block in self._blocks:
+            current = self.alpha @ self.inputs[:, block].reshape(3, -1)
+            current -= (self.alpha / self.gain) @ self._removed[:, block].reshape(3, -1)
+            previous = self.estimate[block].reshape(-1)
             previous -= current
             squared_change += float(previous @ previous)
             previous[:] = current
-        change = squared_change**0.5 / norm
-        # While the threshold is above every singular value, X̂ rests at zero without being done.
-        converged = change < schedule.tol and (bool(estimate.any()) or not z.any())
+        return math.sqrt(squared_change)
 
-        drift += change
-        if use_ar and drift >= _REFIT_AFTER_CHANGE:
-            coefficients, drift = _autoregression.fit(estimate, z, lags), 0.0
-        for block in blocks:
-            step = removed[:, block, first_gap:].sum(axis=0)
-            step *= -1 / (3 * gain)
-            if use_ar:
-                pull = _autoregression.predict(estimate[block], coefficients[block], lags, first_ar)
+    def _update_gaps(self) -> None:
+        """Set Z and each Bₖ."""
+        z, first_gap = self._z, self._first_gap
+        first_ar = max((first_gap, *self.lags))
+        for block in row_blocks(len(z), z.shape[1] - first_gap, cells=1 << 15):
+            step = self._removed[:, block, first_gap:].sum(axis=0)
+            step *= -1 / (3 * self.gain)
+            if self.lags:
+                pull = _autoregression.predict(
+                    self.estimate[block], self.coefficients[block], self.lags, first_ar
+                )
                 tail = step[:, first_ar - first_gap :]
                 pull -= z[block, first_ar:]
-                tail += weight / (rho + weight) * (pull - tail)
-            step *= free[block, first_gap:]
+                tail += self.ar_share * (pull - tail)
+            step *= self._free[block, first_gap:]
             z[block, first_gap:] += step
-            np.add(removed[:, block], z[block], out=inputs[:, block])
-            inputs[:, block, first_gap:] += gain * step
-        rho = next_rho
-        done = max(done, iteration / schedule.max_iter, _closeness(change, schedule.tol, iteration))
-        progress(done)
-    return Completion(estimate[:, padding:], iteration, converged)
+            np.add(self._removed[:, block], z[block], out=self.inputs[:, block])
+            self.inputs[:, block, first_gap:] += self.gain * step
 
 
 def _closeness(change: float, tol: float, iteration: int) -> float:

@@ -26,7 +26,7 @@ def no_progress(fraction: float) -> None:
 
 def stage(progress: Progress, start: float, end: float) -> Progress:
     """Map a stage's 0 to 1 onto its share of the whole."""
-    return lambda fraction: progress(start + (end - start) * fraction)
+    return lambda fraction: progress(float(start + (end - start) * fraction))
 
 
 def divide(numerator: Any, denominator: Any) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from latc_core._arrays import Floats, row_blocks
 
@@ -13,26 +14,38 @@ _RIDGE = 1e-7
 def fit(source: Floats, target: Floats, lags: Sequence[int], ridge: float = _RIDGE) -> Floats:
     """Solve target[m, t] ≈ Σᵢ a[m, i] · source[m, t − lags[i]] for a (Lemma 1 of the paper)."""
     n_series, n_steps = source.shape
-    first, n_lags = max(lags), len(lags)
+    first, offsets = max(lags), np.array(lags)
     length = n_steps - first
-    means = source.mean(axis=1, keepdims=True)
-    moments = np.empty((n_series, n_lags + 2, n_lags + 2))
-    blocks = row_blocks(n_series, length * (n_lags + 2), cells=1 << 17)
-    design = np.ones((blocks[0].stop, n_lags + 2, length), source.dtype)
-    for block in blocks:
+    # Over a series padded with zeros, two lags' product depends only on their difference. So a few
+    # dot products give the normal equations, once the equations that hang over the ends are
+    # taken back out.
+    differences, which = np.unique(np.abs(offsets[:, None] - offsets), return_inverse=True)
+    overhangs = np.stack([first - offsets, n_steps + first - offsets], axis=1)
+    normal, right = np.empty((n_series, len(lags), len(lags))), np.empty((n_series, len(lags)))
+    for block in row_blocks(n_series, max(n_steps, first * len(lags)), cells=1 << 17):
         # Centred, because float32 sums of a large mean would drown the variation.
-        centred = source[block] - means[block]
-        rows = design[: len(centred)]
-        for index, lag in enumerate(lags):
-            rows[:, index] = centred[:, first - lag : n_steps - lag]
-        np.subtract(target[block, first:], means[block], out=rows[:, n_lags])
-        moments[block, :-1] = rows[:, :-1] @ rows.transpose(0, 2, 1)
-    sums, mean = moments[:, :-1, -1:], means[:, :, None].astype(np.float64)
-    centred_moments = moments[:, :-1, :-1]
-    raw = centred_moments + mean * (sums + sums.transpose(0, 2, 1)) + length * mean**2
-    penalty = ridge * centred_moments[:, 0, 0] + 1e-13 * raw[:, 0, 0] + 1e-30
-    normal = raw[:, :-1, :-1] + penalty[:, None, None] * np.eye(n_lags)
-    return np.linalg.solve(normal, raw[:, :-1, -1:])[:, :, 0].astype(source.dtype)
+        mean = source[block].mean(axis=1, keepdims=True)
+        padded = np.zeros((len(mean), n_steps + 2 * first), source.dtype)
+        centred = np.subtract(source[block], mean, out=padded[:, first:-first])
+        wanted = target[block, first:] - mean
+        products = np.array(
+            [np.vecdot(centred[:, d:], centred[:, : n_steps - d]) for d in differences]
+        )
+        ends = sliding_window_view(padded, first, axis=1)[:, overhangs].reshape(
+            len(mean), len(lags), -1
+        )
+        gram = products.T.astype(np.float64)[:, which] - ends @ ends.swapaxes(1, 2)
+        cross = np.array([np.vecdot(wanted, centred[:, first - lag : -lag]) for lag in lags]).T
+        sums, level = centred.sum(axis=1, keepdims=True) - ends.sum(axis=2), mean.astype(np.float64)
+        shift = level * sums + length * level**2 / 2
+        penalty = ridge * products[0] + 1e-13 * length * level[:, 0] ** 2 + 1e-30
+        normal[block] = (
+            gram + shift[:, :, None] + shift[:, None] + penalty[:, None, None] * np.eye(len(lags))
+        )
+        right[block] = (
+            cross + shift + level * wanted.sum(axis=1, keepdims=True) + length * level**2 / 2
+        )
+    return np.linalg.solve(normal, right[:, :, None])[:, :, 0].astype(source.dtype)
 
 
 def predict(source: Floats, coefficients: Floats, lags: Sequence[int], start: int) -> Floats:

@@ -9,7 +9,7 @@ from latc_core._calibration import Calibration
 from latc_core._gaps import distance_to_reading, previous_reading
 from latc_core._holdout import hide_like_gaps
 from latc_core._method import Method, Setup
-from latc_core._scaling import Scaling
+from latc_core._scaling import MAX_STANDARD, Scaling
 
 _WANTED_ERRORS = 2000
 _MAX_REPEATS = 4
@@ -74,7 +74,7 @@ def _calibrate(
     scale = Scaling.fit(values).spread[:, 0]
     varies = scale[rows] > 0
     rows, distances = rows[varies], distances[varies]
-    sizes = np.abs(errors[varies]) / scale[rows]
+    sizes = np.minimum(np.abs(errors[varies]), MAX_STANDARD * scale[rows]) / scale[rows]
     pooled = max(float(sizes.mean()), 1e-9) if sizes.size else 1.0
     totals, counts = (np.bincount(rows, weights, len(values)) for weights in (sizes, None))
     typical = (totals + _PRIOR_ERRORS * pooled) / (counts + _PRIOR_ERRORS)

@@ -17,7 +17,7 @@ class Clock:
         self._reached = np.maximum.accumulate(self._slots)
 
     def to_wall(self, values: Floats) -> Floats:
-        """Lay the readings out by slot. A repeated hour keeps its first pass, so none looks ahead."""
+        """Lay the readings out by slot. A repeated hour keeps its first pass, to stay causal."""
         if self._steady:
             return values
         reached = self._reached[: values.shape[1]]

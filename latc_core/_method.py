@@ -49,6 +49,7 @@ class Method(ABC):
     calibrates_itself = False
     # Whether a series with no negative reading gets no negative estimate.
     keeps_sign = False
+    is_seasonal = True
 
     @abstractmethod
     def impute(self, values: Floats, setup: Setup) -> Estimate:

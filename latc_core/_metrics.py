@@ -23,6 +23,6 @@ def error_metrics(estimates: Floats, truth: Floats) -> dict[str, float | None]:
 
 
 def scaled_mae(estimates: Floats, truth: Floats, deviation: Floats) -> float | None:
-    """Return the mean of |error| over its series' standard deviation, leaving out constant series."""
+    """Return the mean of |error| over its series' standard deviation, where that is not 0."""
     scaled = np.abs(estimates - truth) / np.where(deviation > 0, deviation, np.nan)
     return None if np.isnan(scaled).all() else float(np.nanmean(scaled))

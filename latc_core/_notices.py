@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from latc_core._arrays import Floats, Ints, Mask
 from latc_core._method import Estimate
@@ -12,7 +13,7 @@ from latc_core._profile import fold
 from latc_core._result import Notice
 
 
-def _about(code: str, message: str, concerned: Mask) -> list[Notice]:
+def _about(code: str, message: str, concerned: ArrayLike) -> list[Notice]:
     rows = tuple(np.flatnonzero(concerned).tolist())
     return [Notice(code, message, rows)] if rows else []
 

@@ -1,5 +1,7 @@
 """Seasonal averages, and the first guess that they give for a gap."""
 
+from typing import Any
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -11,11 +13,11 @@ _SMOOTHING = 1 / 200
 _MIN_FADE_STEPS = 12
 
 
-def fold(matrix: Floats | Mask, season: int, padding: float = 0) -> Floats:
+def fold(matrix: Any, season: int, padding: float = 0) -> Floats:
     """Return series × seasons × steps, the last season completed with `padding`."""
     if missing := -matrix.shape[1] % season:
         matrix = np.pad(matrix, ((0, 0), (0, missing)), constant_values=padding)
-    return matrix.reshape(len(matrix), -1, season)  # type: ignore[return-value]
+    return matrix.reshape(len(matrix), -1, season)
 
 
 def repeat(profile: Floats, n_steps: int) -> Floats:

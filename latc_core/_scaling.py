@@ -11,7 +11,9 @@ from latc_core._gaps import previous_reading
 _FENCE = 5.0
 _MIN_READINGS_FOR_FENCE = 12
 # Keeps squares and their sums inside float32 when later readings dwarf the fitted scale.
-_MAX_STANDARD = 1e6
+MAX_STANDARD = 1e6
+# A smaller range counts as none, since dividing by it could overflow.
+MIN_RANGE = 1e-200
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Scaling:
                 wild[:, 1:] &= ~np.take_along_axis(wild, before, axis=1)
                 observed[block] &= ~wild
             scores = ((rows - self.centre[block]) / divisor[block]).clip(
-                -_MAX_STANDARD, _MAX_STANDARD
+                -MAX_STANDARD, MAX_STANDARD
             )
             standard[block] = np.where(observed[block], scores, 0)
         return standard, observed
@@ -66,7 +68,7 @@ def _describe(readings: Floats) -> tuple[float, float, float, float]:
             low, high = bottom - _FENCE * (top - bottom), top + _FENCE * (top - bottom)
             readings = readings[(readings >= low) & (readings <= high)]
     width = float(np.ptp(readings))
-    if width == 0:
+    if width < MIN_RANGE:
         return float(readings[0]), 0.0, low, high
     # Dividing first keeps the squares of very small and very large readings representable.
     return float(readings.mean()), width * float((readings / width).std()), low, high

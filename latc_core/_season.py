@@ -12,7 +12,7 @@ from latc_core._scaling import Scaling
 _MAX_SERIES, _MAX_CELLS = 32, 300_000
 _N_CANDIDATES = 5
 # How many standard errors the likeness of the seasons must stand above chance.
-_SIGNIFICANCE = 4.5
+_SIGNIFICANCE = 4.0
 _ALWAYS_SIGNIFICANT = 0.95
 WEEK_LENGTHS = (7, 5)
 
@@ -24,6 +24,9 @@ def find_season(values: Floats) -> int:
     values = values[:: -(-len(values) // n_rows)]
     standard, observed = Scaling.fit(values).standardise(values)
     filled = interpolate(standard, observed)
+    # Under a steep trend, such as a meter's, the season would be too faint to see.
+    steps = np.arange(filled.shape[1], dtype=np.float32) - (filled.shape[1] - 1) / 2
+    filled -= divide(filled @ steps, steps @ steps)[:, None] * steps
     longest = values.shape[1] // 2
     scores: dict[int, float] = {}
 
@@ -41,7 +44,7 @@ def find_season(values: Floats) -> int:
     if score(best) <= 0:
         return 1
     # Any multiple of the season scores as well as the season, and a week better than its day.
-    target = 0.9 * score(best)
+    target = 0.85 * score(best)
     parts = range(min(best // 2, 200), 1, -1)
     period = next((p for k in parts if score(p := round(best / k)) >= target), best)
     for days in WEEK_LENGTHS:
@@ -83,7 +86,6 @@ def _likeness(filled: Floats, observed: Mask, period: int) -> float:
     energy = float((swing**2).sum())
     counts = fold(observed, period).sum(axis=1)
     n_pairs = float((counts * (counts - 1)).sum())
-    # The moving average's flat ends leave a trend's ends in `swing`; that alone is no season.
     if n_pairs == 0 or energy < 1e-8 * observed.sum():
         return 0.0
     products = float((fold(swing, period).sum(axis=1) ** 2).sum()) - energy
@@ -92,7 +94,12 @@ def _likeness(filled: Floats, observed: Mask, period: int) -> float:
         return max(likeness, 0.0)
     # Smooth noise, and series that move together, hold fewer independent values than cells.
     rest = (swing - repeat(seasonal_profile(swing, observed, period), swing.shape[1])) * observed
-    covariance, gram = _autocovariance(rest)[:period], rest @ rest.T
+    covariance, gram = _autocovariance(rest)[: max(period, 4)], rest @ rest.T
     redundancy = 2 * (divide(covariance, covariance[0]) ** 2).sum() - 1
     redundancy *= len(gram) * divide((gram**2).sum(), np.trace(gram) ** 2)
-    return likeness if likeness > _SIGNIFICANCE * (2 * max(redundancy, 1) / n_pairs) ** 0.5 else 0.0
+    redundancy = max(redundancy, 1)
+    # By chance the likeness is a chi-square, whose tail is long when it has few degrees of freedom.
+    skew = (_SIGNIFICANCE**2 - 1) / 3 * (2 * redundancy / (period * len(gram))) ** 0.5
+    return (
+        likeness if likeness > (_SIGNIFICANCE + skew) * (2 * redundancy / n_pairs) ** 0.5 else 0.0
+    )

@@ -29,6 +29,7 @@ def solve(
     started = time.perf_counter()
     if options.method == "auto" and options.params.rho is not None:
         options = replace(options, method="latc-tnn")
+    slots = slots if METHODS[options.method].is_seasonal and options.season != 1 else None
     clock = Clock(slots, values.shape[1] + options.horizon)
     run = _impute if options.kind == "impute" else _forecast
     result = run(values, options, clock, progress)
@@ -58,7 +59,7 @@ def _impute(values: Floats, options: Options, clock: Clock, progress: Progress) 
         too_long = filled & (gap_lengths(~gaps) > options.max_gap)
         filled &= ~too_long
         notices += _notices.long_gaps(too_long, options.max_gap)
-    floor = _floor(options, ~(values < 0).any(axis=1))[:, None]
+    floor = _floor(options, ~(np.fmin.reduce(values, axis=1) < 0))[:, None]
     completed, intervals = _finish(
         values,
         filled,
@@ -139,15 +140,17 @@ def _solving_order(values: Floats) -> tuple[Ints, Scaling]:
     """
     scaling = Scaling.fit(values)
     standard, observed = scaling.standardise(values)
-    probe = np.random.default_rng(0).random(values.shape[1])
+    probe = np.random.default_rng(0).random(int(values.shape[1]))
     shape = np.round([row @ probe for row in standard], 2)
-    order = np.lexsort((shape, [probe[row].sum() for row in observed]))
-    return order[observed.any(axis=1)[order]], scaling
+    order: Ints = np.lexsort((shape, [probe[row].sum() for row in observed]))
+    return order[np.count_nonzero(observed, axis=1)[order] > 0], scaling
 
 
 def _set_up(values: Floats, options: Options, lookback: int | None) -> tuple[Setup, list[Notice]]:
     season = options.season
-    if season is None:
+    if not METHODS[options.method].is_seasonal:
+        season, notices = 1, []
+    elif season is None:
         season = find_season(values)
         notices = [_notices.found_season(season)]
     elif season > values.shape[1]:
@@ -174,7 +177,7 @@ def _finish(
     floor: Floats,
     options: Options,
 ) -> tuple[Floats, dict[float, Interval]]:
-    """Write bounded estimates, given for `rows`, into the `wanted` cells of copies of `readings`."""
+    """Write bounded estimates for `rows` into the `wanted` cells of copies of `readings`."""
     values = readings.copy()
     intervals = {level: Interval(readings.copy(), readings.copy()) for level in margins}
     ceiling = np.inf if options.max_value is None else options.max_value

@@ -12,7 +12,7 @@ from latc_core._auto.forecasting import baseline_name
 from latc_core._auto.groups import group_series
 from latc_core._auto.imputation import BASELINE
 from latc_core._auto.solve import forecast_group, impute_group
-from latc_core._gaps import interpolate, last_readings
+from latc_core._gaps import last_readings
 from latc_core._method import Estimate, Method, Setup
 from latc_core._metrics import error_metrics, scaled_mae
 from latc_core._result import Notice
@@ -29,22 +29,26 @@ class Auto(Method):
     keeps_sign = True
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
-        # Constant series belong to no group, and keep these.
-        estimate = Estimate(interpolate(values, ~np.isnan(values)))
+        # Zeros take no memory until they are written, which is after the solver's peak.
+        estimate = Estimate(np.zeros(values.shape))
         estimate.margins = {level: np.zeros(values.shape) for level in setup.levels}
         findings = Findings()
-        for rows, own in _shares(group_series(values), setup):
+        groups = group_series(values)
+        for rows, own in _shares(groups, setup):
             impute_group(values, rows, own, estimate, findings)
+        constant = np.setdiff1d(np.arange(len(values)), np.concatenate([[], *groups]))
+        estimate.values[constant] = np.fmax.reduce(values[constant], axis=1, keepdims=True)
         return _describe(estimate, findings, BASELINE, setup)
 
     def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+        # Constant series belong to no group, and keep these.
         last = last_readings(values, origins, setup.lookback)
         estimate = Estimate(np.repeat(last[:, :, None], horizon, axis=2))
         estimate.margins = {level: np.zeros(estimate.values.shape) for level in setup.levels}
         findings = Findings()
-        enough = min(
-            _MIN_HISTORY, _MAX_SHORT_SEASONS * max(setup.season, 1 if setup.season > 1 else 99)
-        )
+        enough = _MIN_HISTORY
+        if setup.season > 1:
+            enough = min(enough, _MAX_SHORT_SEASONS * setup.season)
         longest = min(setup.lookback or origins[-1], max(_MAX_SEASONS * setup.season, enough))
         for windows, block in _shares(_blocks(origins, horizon, longest), setup):
             first = max(0, origins[windows[-1]] - longest)
@@ -64,7 +68,8 @@ def _shares(parts: list[Ints], setup: Setup) -> Iterator[tuple[Ints, Setup]]:
 
 def _blocks(origins: Ints, horizon: int, longest: int) -> list[Ints]:
     """Split the windows into runs that share one fit."""
-    blocks, first = [], 0
+    blocks: list[Ints] = []
+    first = 0
     while first < len(origins):
         span = _REFIT_SHARE * min(longest, origins[first])
         stop = (

@@ -115,7 +115,7 @@ class Forecasts:
         return [*others, every_day]
 
     def candidates(self, rows: Ints, nows: Ints, ahead: Ints) -> Iterator[tuple[Ints, Candidates]]:
-        """Yield positions in the arguments, and the candidates for `ahead` steps past step `nows`."""
+        """Yield positions in the arguments, and candidates for `ahead` steps past step `nows`."""
         # A profile may use only seasons that are over at the origin, so far steps need older ones.
         most = -(-self._reach // self._season)
         lags = np.minimum(2 ** np.ceil(np.log2(-(-ahead // self._season))), most).astype(np.int32)
@@ -174,7 +174,7 @@ class Forecasts:
             errors, offset = filled - guide[:, :n_steps], guide[rows, targets] - base
             found.offsets += [offset, offset + now(errors), offset + lately(errors, hours)]
         if season > 1:
-            last_known = np.maximum(nows + lag * season, targets)
+            last_known = np.clip(nows + lag * season, targets, usual.shape[1] - 1)
             for shift in (-1, 1, -max(2, moment), max(2, moment)):
                 found.offsets.append(usual[rows, np.clip(targets + shift, 0, last_known)] - base)
             smoothed = moving_average(residuals, moment)

@@ -4,6 +4,7 @@ The output is always a weighted sum of the candidates' offsets from a base estim
 candidates agree a network has nothing to add. A second head predicts the size of the error.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -43,7 +44,7 @@ class Gate:
             layer[:, :-1] = rng.normal(0, 0.6 * layer.shape[1] ** -0.5, layer[:, :-1].shape)
 
     def predict(self, features: Floats, network: slice = slice(None)) -> tuple[Floats, Floats]:
-        """Return each cell's offset from the base and its expected error, averaged over networks."""
+        """Return each cell's offset from the base and its expected error, by all networks."""
         offset, spread = np.empty((2, len(features)), np.float32)
         layers = [layer[network] for layer in self._layers]
         for block in row_blocks(len(features), 1, cells=1024):
@@ -54,7 +55,9 @@ class Gate:
             spread[block] = np.exp(output[:, -1].clip(*_LOG_SPREAD_RANGE))
         return offset, spread
 
-    def train(self, features: Floats, target: Floats, rows: list[Ints], progress: Progress) -> None:
+    def train(
+        self, features: Floats, target: Floats, rows: Sequence[Ints], progress: Progress
+    ) -> None:
         """Run AdamW, with network i drawing its batches from `rows[i]`."""
         n_steps = int(np.clip(_EPOCHS * len(target) // _BATCH, _MIN_STEPS, _MAX_STEPS))
         self._layers[-1][:, -1, -1] = np.log(np.abs(target).mean() + 1e-3)
@@ -123,7 +126,8 @@ def _forward(layers: list[Floats], inputs: Floats) -> tuple[Floats, list[Floats]
 
     The activation is x + √(x² + c), a smooth rectifier whose slope is itself over the root.
     """
-    activations, roots = [inputs], []
+    activations = [inputs]
+    roots: list[Floats] = []
     for layer in layers[:-1]:
         hidden = activations[-1] @ layer[:, :-1]
         hidden += layer[:, -1:]

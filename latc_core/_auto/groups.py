@@ -3,7 +3,7 @@
 import numpy as np
 
 from latc_core._arrays import Floats, Ints
-from latc_core._scaling import Scaling
+from latc_core._scaling import MIN_RANGE, Scaling
 
 _MAX_GROUP = 400
 _POWER_ITERATIONS = 8
@@ -11,7 +11,9 @@ _POWER_ITERATIONS = 8
 
 def group_series(values: Floats) -> list[Ints]:
     """Return groups of rows. Series that are constant or empty are left out."""
-    rows = np.flatnonzero(np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
+    rows = np.flatnonzero(
+        np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) >= MIN_RANGE
+    )
     if len(rows) <= _MAX_GROUP:
         return [rows] if len(rows) else []
     scores = Scaling.fit(values).standardise(values)[0]
@@ -24,7 +26,7 @@ def _bisect(scores: Floats, rows: Ints) -> list[Ints]:
         return [np.sort(rows)]
     centred = scores[rows]
     centred -= centred.mean(axis=0)
-    position = np.random.default_rng(0).standard_normal(len(rows), np.float32)
+    position: Floats = np.random.default_rng(0).standard_normal(len(rows), np.float32)
     for _ in range(_POWER_ITERATIONS):
         position = centred @ (position @ centred)
         position /= np.abs(position).max() + np.float32(1e-20)

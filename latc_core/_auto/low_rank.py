@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from latc_core._admm import Schedule, complete, scale_free
+from latc_core._admm import Schedule, Solver, scale_free
 from latc_core._arrays import Floats, Mask, Progress
 from latc_core._auto.blend import Findings
 from latc_core._options import Params
@@ -14,7 +14,7 @@ _PLAIN_FOLD = 24
 
 def schedule(n_cells: int, params: Params) -> Schedule:
     # The autoregressive norm is minimised after this, and a rough answer is all the blend needs.
-    rough = replace(scale_free(n_cells), growth=1.25, tol=2e-3)
+    rough = replace(scale_free(n_cells), growth=1.25, tol=0.01)
     return rough.overridden(params, "theta", "alpha", "tol", "max_iter")
 
 
@@ -34,7 +34,7 @@ def complete_low_rank(
     while scores.shape[1] > _MAX_SEASONS * period:
         period *= 7
     guess = first_guess(scores, observed, season)
-    completion = complete(guess, ~observed, period, schedule(scores.size, params), progress)
+    completion = Solver(guess, ~observed, period, schedule(scores.size, params)).run(progress)
     findings.iterations += completion.iterations
     findings.converged &= completion.converged
     guess[~observed] = completion.estimate[~observed]

@@ -1,4 +1,4 @@
-"""Fill gaps from the present and the past alone, as a forecast made at that moment would have to."""
+"""Fill gaps from the present and the past alone, as a forecast made then would have to."""
 
 import numpy as np
 from scipy.linalg import toeplitz

@@ -1,5 +1,7 @@
 """One group of series, start to finish: hold readings out, train the blend on them, apply it."""
 
+import math
+
 import numpy as np
 
 from latc_core._arrays import Floats, Ints, Mask, Progress, stage
@@ -20,7 +22,8 @@ _FORECAST_EXAMPLES = 120_000
 # A profile needs a week behind it to look like the one that the real forecast will have.
 _WARM_UP_SEASONS = 7
 _MIN_STRETCHES = 12
-_FORECAST_STRETCHES = 6
+# Validated stretches lie between trained ones; the future does not, and errs this much more.
+_DRIFT_ALLOWANCE = 1.1
 
 
 def impute_group(
@@ -60,11 +63,17 @@ def impute_group(
     findings.add(blend)
     del examples
 
+    first, last = observed.argmax(axis=1), scores.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
     for cells in imputations(observed, stage(setup.progress, trained, 0.95)).candidates(~observed):
         at = rows[cells.rows], cells.steps
+        # Held-out gaps mostly have readings on both sides. At a series' ends it may drift freely.
+        outside = np.maximum(first[cells.rows] - cells.steps, cells.steps - last[cells.rows]).clip(
+            0
+        )
+        widening = (1 + outside / stretch) ** 0.25
         estimate.values[at], margins = blend.estimate(cells)
         for level, margin in margins.items():
-            estimate.margins[level][at] = margin
+            estimate.margins[level][at] = margin * widening
         setup.progress(0.95 + 0.05 * cells.rows[-1] / len(rows))
 
 
@@ -94,7 +103,7 @@ def forecast_group(
     earliest = min(_WARM_UP_SEASONS * season, max(n_fitted // 4, min(season, n_fitted // 2) - 1))
     shape = len(rows), max(0, n_fitted - 1 - earliest), reach
     drawn = rng.choice(
-        np.prod(shape), min(np.prod(shape), _FORECAST_EXAMPLES), replace=False, shuffle=False
+        math.prod(shape), min(math.prod(shape), _FORECAST_EXAMPLES), replace=False, shuffle=False
     )
     series, nows, ahead = np.unravel_index(np.sort(drawn), shape) if len(drawn) else [drawn] * 3
     nows, ahead = nows + earliest, ahead + 1
@@ -102,7 +111,7 @@ def forecast_group(
     examples = Examples(int(usable.sum()))
     for _, cells in forecasts.candidates(series[usable], nows[usable], ahead[usable]):
         examples.add(cells, scores[cells.rows, cells.steps])
-    stretch = -(-n_fitted // _FORECAST_STRETCHES)
+    stretch = -(-n_fitted // _MIN_STRETCHES)
     training = stage(setup.progress, 0.4, 0.85)
     blend = Blend(
         examples, frame, floor, stretch, baseline_name(season), setup.levels, rng, training
@@ -111,16 +120,18 @@ def forecast_group(
     del examples
 
     staleness = _staleness(observed, origins)
-    series, window, step = np.indices((len(rows), len(origins), horizon), np.int32).reshape(3, -1)
+    asked, window, step = np.indices((len(rows), len(origins), horizon), np.int32).reshape(3, -1)
     n_done = 0
-    for chosen, cells in forecasts.candidates(series, origins[window] - 1, step + 1):
+    for chosen, cells in forecasts.candidates(asked, origins[window] - 1, step + 1):
         at = rows[cells.rows], windows[window[chosen]], step[chosen]
         estimate.values[at], margins = blend.estimate(cells)
-        widening = (1 + staleness[cells.rows, window[chosen]] / cells.distances) ** 0.25
+        widening = (
+            _DRIFT_ALLOWANCE * (1 + staleness[cells.rows, window[chosen]] / cells.distances) ** 0.25
+        )
         for level, margin in margins.items():
             estimate.margins[level][at] = margin * widening
         n_done += len(chosen)
-        setup.progress(0.85 + 0.15 * n_done / len(series))
+        setup.progress(0.85 + 0.15 * n_done / len(asked))
 
 
 def _enter(values: Floats, n_fitted: int, season: int) -> tuple[Frame, Floats, Mask, Floats]:

@@ -5,7 +5,8 @@ import numpy as np
 from latc_core._arrays import Floats, divide
 from latc_core._season import WEEK_LENGTHS
 
-_SIGNIFICANCE = 3.0
+_SIGNIFICANCE = 2.5
+_PLAINLY_CLOSER = 0.6
 _MAX_SEASONS = 400
 
 
@@ -29,6 +30,11 @@ def find_week(distances: Floats) -> int | None:
             less, same, more = (np.log(np.diag(distances, days + k)) for k in (-1, 0, 1))
             gains = (less[2:] + more) / 2 - same[1:]
             evidence[days] = gains.mean() * len(gains) ** 0.5 / (gains.std(ddof=1) + 0.01)
+            # Where only weekends differ, few pairs show it, but those show it plainly.
+            if np.exp(same).mean() < _PLAINLY_CLOSER * min(
+                np.exp(less).mean(), np.exp(more).mean()
+            ):
+                evidence[days] += _SIGNIFICANCE
     best = max(evidence, key=lambda days: evidence[days], default=None)
     return best if best and evidence[best] > _SIGNIFICANCE else None
 

@@ -2,7 +2,7 @@
 
     yᵢₜ ~ N(wᵢ·xₜ, 1/τᵢ),   wᵢ ~ N(μ, Λ⁻¹),   xₜ ~ N(Σₖ Aₖ xₜ₋ₕₖ, Σ)
 
-with conjugate priors on τ, (μ, Λ) and (A, Σ). Estimates are means over the second half of the chain.
+with conjugate priors on τ, (μ, Λ) and (A, Σ). Estimates are means over the chain's second half.
 """
 
 from itertools import count

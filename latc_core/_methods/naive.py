@@ -11,6 +11,8 @@ from latc_core._profile import fold, repeat
 class Linear(Method):
     """Straight lines between readings; past the last one, its value."""
 
+    is_seasonal = False
+
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         return Estimate(interpolate(values, ~np.isnan(values)))
 
@@ -39,7 +41,7 @@ class SeasonalNaive(Method):
 
 
 def _carry_over_seasons(values: Floats, season: int) -> Floats:
-    """Fill from the season before; failing that, from the first later one; failing that, by line."""
+    """Fill from the season before, else from the first later one, else by a straight line."""
     seasons = fold(values, season, np.nan).transpose(0, 2, 1)
     by_phase = seasons.reshape(-1, seasons.shape[2])
     observed = ~np.isnan(by_phase)

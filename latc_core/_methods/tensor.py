@@ -1,12 +1,15 @@
 """The paper's four tensor methods: its imputer (Algorithm 1) and predictor (Algorithm 2)."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from latc_core._admm import Completion, Schedule, complete, scale_free
-from latc_core._arrays import Floats, Ints, Progress, stage
+from latc_core import _warm_start
+from latc_core._admm import Completion, Schedule, Solver, scale_free
+from latc_core._arrays import Floats, Ints, Mask, stage
 from latc_core._autoregression import paper_lags
+from latc_core._gaps import last_readings
 from latc_core._method import Estimate, Method, Setup
 from latc_core._options import Options
 from latc_core._profile import first_guess
@@ -32,67 +35,93 @@ class TensorCompletion(Method):
         return None if options.history is None else options.history - options.horizon
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
-        schedule = self._schedule(values, setup)
-        return self._estimate(schedule, setup, [_solve(values, schedule, setup, setup.progress)])
+        schedule, units = self._schedule(values.shape, setup), _Units(values, setup)
+        solved = units.solver(values, schedule).run(setup.progress)
+        return _estimate(units.scaling.restore(solved.estimate), schedule, setup, [solved])
 
     def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
-        usual = max(
-            _DEFAULT_SEASONS * setup.season, _DEFAULT_STEPS * (setup.season == 1), 4 * horizon
-        )
-        setup = replace(
-            setup,
-            lookback=setup.lookback or max(usual - horizon, 2 * max(setup.params.lags or (0,))),
-        )
-        windows = []
-        for index, origin in enumerate(origins):
-            past = values[:, setup.first_step(origin) : origin]
-            tensor = np.pad(past, ((0, 0), (0, horizon)), constant_values=np.nan)
-            schedule = self._schedule(tensor, setup)
-            progress = stage(setup.progress, index / len(origins), (index + 1) / len(origins))
-            solved = _solve(tensor, schedule, setup, progress)
-            ahead = np.where(
-                np.isnan(past).all(axis=1)[:, None], np.nan, solved.estimate[:, -horizon:]
-            )
-            windows.append(replace(solved, estimate=ahead))
-        estimate = self._estimate(schedule, setup, windows)
-        estimate.values = np.stack([window.estimate for window in windows], axis=1)
-        return estimate
+        usual = _DEFAULT_SEASONS * setup.season if setup.season > 1 else _DEFAULT_STEPS
+        usual = max(usual - horizon, 3 * horizon, 2 * max(setup.params.lags or (0,)))
+        setup = replace(setup, lookback=setup.lookback or usual)
 
-    def _schedule(self, values: Floats, setup: Setup) -> Schedule:
+        def window(origin: int) -> Floats:
+            past = values[:, setup.first_step(origin) : origin]
+            return np.pad(past, ((0, 0), (0, horizon)), constant_values=np.nan)
+
+        forecasts: list[Floats] = []
+        solves = []
+        while (index := len(forecasts)) < len(origins):
+            tensor = window(origins[index])
+            schedule, units = self._schedule(tensor.shape, setup), _Units(tensor, setup)
+            solver = units.solver(tensor, schedule)
+            shifts = origins[index + 1 :] - origins[index]
+            shifts = shifts[
+                (shifts <= _warm_start.reach(solver, horizon)) & bool(setup.params.warm_start)
+            ]
+            followers = _warm_start.Followers(
+                solver, shifts, (units.start(window(origins[index] + s)) for s in shifts)
+            )
+            progress = stage(
+                setup.progress, index / len(origins), (index + 1 + len(shifts)) / len(origins)
+            )
+            solved = solver.run(progress, followers.step if len(shifts) else None)
+            solves.append(replace(solved, estimate=solved.estimate[:, -horizon:].copy()))
+            for ahead in (solves[-1].estimate, *followers.forecasts(horizon)):
+                forecasts.append(units.scaling.restore(ahead))
+            del solver, solved, followers
+        unknown = np.isnan(last_readings(values, origins, setup.lookback))
+        stacked = np.where(unknown[:, :, None], np.nan, np.stack(forecasts, axis=1))
+        return _estimate(stacked, schedule, setup, solves)
+
+    def _schedule(self, shape: tuple[int, ...], setup: Setup) -> Schedule:
         rho = setup.params.rho
         defaults = replace(
-            scale_free(values.size) if rho is None else Schedule(rho),
+            scale_free(math.prod(shape)) if rho is None else Schedule(rho),
             theta=_PUBLISHED_THETA * self.truncated,
             ar_weight=_DEFAULT_AR_WEIGHT * self.autoregressive,
-            lags=paper_lags(setup.season, values.shape[1]) * self.autoregressive,
+            lags=paper_lags(setup.season, shape[1]) * self.autoregressive,
         )
         return defaults.overridden(setup.params, *self.parameters - {"warm_start"})
 
-    def _estimate(self, schedule: Schedule, setup: Setup, solves: list[Completion]) -> Estimate:
-        used = {name: value for name, value in asdict(schedule).items() if name != "max_rho"}
-        return Estimate(
-            solves[0].estimate,
-            used | {"scaled": setup.params.rho is None},
-            sum(solve.iterations for solve in solves),
-            all(solve.converged for solve in solves),
-        )
+
+def _estimate(
+    values: Floats, schedule: Schedule, setup: Setup, solves: list[Completion]
+) -> Estimate:
+    used = {name: value for name, value in asdict(schedule).items() if name != "max_rho"}
+    return Estimate(
+        values,
+        used | {"scaled": setup.params.rho is None, "warm_start": bool(setup.params.warm_start)},
+        sum(solve.iterations for solve in solves),
+        all(solve.converged for solve in solves),
+    )
 
 
-def _solve(values: Floats, schedule: Schedule, setup: Setup, progress: Progress) -> Completion:
-    if setup.params.rho is None:
-        scaling = Scaling.fit(values)
-        scores, observed = scaling.standardise(values)
-        solved = complete(
-            first_guess(scores, observed, setup.season), ~observed, setup.season, schedule, progress
+class _Units:
+    """What the solver counts in: standard scores or, when ρ is given, the data's own units."""
+
+    def __init__(self, values: Floats, setup: Setup) -> None:
+        self._season, self._is_published = setup.season, setup.params.rho is not None
+        if self._is_published:
+            # Dividing the data by a power of two and multiplying ρ by it changes no digit of the
+            # result, and keeps data of any size inside float32.
+            self._unit = 2.0 ** math.frexp(np.fmax.reduce(np.abs(values), None, initial=1e-100))[1]
+            column = np.ones((len(values), 1))
+            self.scaling = Scaling(
+                0 * column, self._unit * column, -np.inf * column, np.inf * column
+            )
+        else:
+            self._unit, self.scaling = 1.0, Scaling.fit(values)
+
+    def start(self, values: Floats) -> tuple[Floats, Mask]:
+        """Return the readings with first guesses in the gaps, and the gaps."""
+        scores, observed = self.scaling.standardise(values)
+        if not self._is_published:
+            return first_guess(scores, observed, self._season), ~observed
+        scores[~observed] = scores.sum(dtype=np.float64) / max(np.count_nonzero(observed), 1)
+        return scores, ~observed
+
+    def solver(self, values: Floats, schedule: Schedule) -> Solver:
+        scaled = replace(
+            schedule, rho=schedule.rho * self._unit, max_rho=schedule.max_rho * self._unit
         )
-        return replace(solved, estimate=scaling.restore(solved.estimate))
-    # Dividing the data by a power of two and multiplying ρ by it changes no digit of the result,
-    # and keeps data of any size inside float32.
-    gaps = np.isnan(values)
-    readings = values[~gaps] if not gaps.all() else np.zeros(1)
-    unit = 2.0 ** np.frexp(max(np.abs(readings).max(), 1e-100))[1]
-    start = (np.where(gaps, readings.mean(), values) / unit).astype(np.float32)
-    del readings
-    schedule = replace(schedule, rho=schedule.rho * unit, max_rho=schedule.max_rho * unit)
-    solved = complete(start, gaps, setup.season, schedule, progress)
-    return replace(solved, estimate=solved.estimate.astype(np.float64) * unit)
+        return Solver(*self.start(values), self._season, scaled)

@@ -31,7 +31,7 @@ class _Model(Factors):
             iteration += 1
             # Penalties follow the noise, so that clean data is not shrunk.
             self._noise = float(np.mean((values - estimate)[observed] ** 2)) + 1e-4
-            self._coefficients = np.zeros((len(self.factors), len(self.lags)))
+            self._coefficients: Floats = np.zeros((len(self.factors), len(self.lags)))
             if values.shape[1] > max(self.lags):
                 self._coefficients = _autoregression.fit(
                     self.factors, self.factors, self.lags, _AR_RIDGE
