@@ -1,0 +1,25 @@
+"""Why the store can refuse something."""
+
+
+class StoreError(Exception):
+    """The base of the store's refusals."""
+
+
+class QueueFullError(StoreError):
+    """The queue is at its limit."""
+
+
+class StoreFullError(StoreError):
+    """Redis has no room for a job and its result."""
+
+
+class KeyReusedError(StoreError):
+    """An idempotency key came with another request."""
+
+
+class NewerFormatError(StoreError):
+    """A later release stored this job."""
+
+
+class SupersededError(StoreError):
+    """The job was canceled, deleted or handed to another worker."""
