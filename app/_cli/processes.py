@@ -1,0 +1,50 @@
+"""The two kinds of process that do the work: a worker and the API."""
+
+import argparse
+import socket
+
+from app import _logs
+from app._errors import CommandError, SettingError
+from app._settings import Settings
+
+_DRAIN_SECONDS = 2
+
+
+def worker(arguments: argparse.Namespace, settings: Settings) -> None:
+    if not settings.redis_url:
+        raise SettingError("a worker needs --redis-url or LATC_REDIS_URL")
+    from worker._worker import work  # Here, so that neither process loads the other's libraries.
+
+    _logs.configure(settings.log_level)
+    work(settings.redis_url, settings.threads, settings.shutdown_grace)
+
+
+def worker_health(arguments: argparse.Namespace, settings: Settings) -> None:
+    """Fail unless a worker under this host name has lately reached Redis."""
+    from redis.exceptions import RedisError
+
+    from worker import _statistics
+    from worker._queue import connect
+
+    try:
+        names = _statistics.live_workers(connect(settings.redis_url or ""))
+    except (RedisError, ValueError):
+        raise CommandError("Redis cannot be reached") from None
+    if not any(f"/{socket.gethostname()}/" in name for name in names):
+        raise CommandError("no worker here is alive")
+
+
+def api(arguments: argparse.Namespace, settings: Settings) -> None:
+    import uvicorn
+
+    from app._http import create_app
+
+    _logs.configure(settings.log_level)
+    config = uvicorn.Config(
+        create_app(settings),
+        log_config=None,
+        access_log=False,  # Query strings can hold readings.
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+        timeout_keep_alive=75,
+    )
+    uvicorn.Server(config).run([socket.socket(fileno=arguments.socket)])

@@ -1,0 +1,43 @@
+"""Refusals that the API turns into problem documents and the command line into exit codes."""
+
+
+class SettingError(Exception):
+    """The service cannot start as it is set up."""
+
+
+class CommandError(Exception):
+    """A command failed for a reason other than its input."""
+
+
+class RequestError(Exception):
+    """A request that cannot be carried out. `causes` pairs each field with what is wrong."""
+
+    status, code = 422, "invalid_input"
+
+    def __init__(self, field: str, message: str, *more: tuple[str, str]) -> None:
+        self.causes = [(field, message), *more]
+        super().__init__("; ".join(f"{place}: {cause}" for place, cause in self.causes))
+
+
+class MalformedError(RequestError):
+    """The bytes are not what they claim to be."""
+
+    status, code = 400, "malformed_body"
+
+
+class UnsupportedError(RequestError):
+    """The bytes are in a format that is not read."""
+
+    status, code = 415, "unsupported_format"
+
+
+class TooLargeError(RequestError):
+    """The data is past one of the size limits."""
+
+    status, code = 413, "too_large"
+
+
+def quote(text: object, length: int = 40) -> str:
+    """Show a piece of a caller's text in a message: short, on one line, and valid Unicode."""
+    text = str(text)
+    return repr(text if len(text) <= length else text[:length] + "…")

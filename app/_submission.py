@@ -1,0 +1,165 @@
+"""From a body and its options to a checked job, for the API and the command line alike."""
+
+import gzip
+import io
+import zlib
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from app import _readers
+from app._errors import MalformedError, RequestError, TooLargeError
+from app._panel import Layout, Panel
+from app._readers._source import Source, body_too_large
+from app._settings import Settings, variable
+from app._time_axis import TimeAxis
+from latc_core import InputError
+from latc_core._arrays import Ints
+from latc_core._checks import check
+from latc_core._options import Kind, Options
+from latc_core._result import Notice
+from worker._codec import Parcel
+
+_USUAL_MARKERS = (
+    *(-200, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768),
+    *(999.9, 9999, 99999, 32767, 65535),
+)
+# With intervals a result is larger than its input, but one Redis transaction must hold it.
+_RESULT_CELLS_PER_CELL = 3
+
+
+@dataclass(frozen=True)
+class Submission:
+    kind: Kind
+    panel: Panel
+    options: dict[str, Any]
+
+    def core_options(self) -> Options:
+        return Options.of(self.kind, **self.options)
+
+    def slots(self) -> Ints | None:
+        n_steps = self.panel.values.shape[1] + self.options.get("horizon", 0)
+        return self.panel.axis.slots(n_steps) if self.panel.axis else None
+
+    def n_result_cells(self) -> int:
+        options, values = self.core_options(), self.panel.values
+        n_estimates = len(values) * options.horizon * (1 + (options.windows or 0))
+        n_estimates = n_estimates or int(np.count_nonzero(np.isnan(values)))
+        return n_estimates * (1 + 2 * len(options.levels))
+
+    def to_parcel(self) -> Parcel:
+        panel, slots = self.panel, self.slots()
+        document = {
+            "options": self.options,
+            "series": panel.series,
+            "axis": asdict(panel.axis) if panel.axis else None,
+            "layout": vars(panel.layout),
+            "warnings": [asdict(notice) for notice in panel.warnings],
+        }
+        return Parcel(
+            document, {"values": panel.values} | ({} if slots is None else {"slots": slots})
+        )
+
+
+def panel_of(parcel: Parcel) -> Panel:
+    stored = parcel.document
+    return Panel(
+        parcel.arrays["values"],
+        stored["series"],
+        TimeAxis(**stored["axis"]) if stored["axis"] else None,
+        Layout(**stored["layout"]),
+        [Notice(n["code"], n["message"], tuple(n["series"])) for n in stored["warnings"]],
+    )
+
+
+def gunzip(body: bytes, settings: Settings) -> bytes:
+    """Return the body, decompressed if it is gzip."""
+    if not body.startswith(b"\x1f\x8b"):
+        return body
+    try:
+        # Measured first and not kept, so that a bomb is refused without taking its memory.
+        with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
+            if stream.seek(settings.max_body_bytes + 1) > settings.max_body_bytes:
+                raise body_too_large(settings)
+        return gzip.decompress(body)
+    except (OSError, EOFError, zlib.error):
+        raise MalformedError("body", "starts like gzip, but is damaged or cut short") from None
+
+
+def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) -> Submission:
+    """Read and check everything, so that what is accepted can be solved."""
+    source = Source(kind, gunzip(body, settings), given, settings)
+    try:
+        panel = _readers.read(source)
+        options = source.options.for_core()
+        panel = _with_names(panel, source.options.series)
+        _check_limits(options, settings)
+        if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
+            raise RequestError("freq", "takes the time grid beyond the year 9999")
+        _suggest_markers(source, panel)
+        _choose_season(source, panel, options)
+        submission = Submission(kind, replace(panel, warnings=source.warnings), options)
+        check(panel.values, submission.core_options())
+    except InputError as error:
+        raise RequestError(error.field, error.message) from None
+    if (n_cells := submission.n_result_cells()) > _RESULT_CELLS_PER_CELL * settings.max_cells:
+        raise TooLargeError(
+            "horizon" if kind == "forecast" else "level",
+            f"asks for {n_cells:,} estimates and bounds, over {_RESULT_CELLS_PER_CELL} times the "
+            f"limit of {settings.max_cells:,} cells (LATC_MAX_CELLS); ask for fewer",
+        )
+    return submission
+
+
+def _with_names(panel: Panel, names: list[str] | None) -> Panel:
+    if names is None:
+        return panel
+    if len(names) != len(panel.series):
+        raise RequestError("series", f"has {len(names)} names for {len(panel.series)} series")
+    if len(set(names)) < len(names):
+        raise RequestError("series", "holds a name twice; names must differ")
+    return replace(panel, series=names)
+
+
+def _check_limits(options: dict[str, Any], settings: Settings) -> None:
+    params = options.get("params", {})
+    for field, asked, setting in (
+        ("horizon", options.get("horizon", 0), "max_horizon"),
+        ("windows", options.get("windows", 0), "max_windows"),
+        ("params.lags", len(params.get("lags", ())), "max_lags"),
+        ("params.max_iter", params.get("max_iter", 0), "max_iterations"),
+    ):
+        if asked > (limit := getattr(settings, setting)):
+            raise RequestError(
+                field, f"asks for {asked:,}, over the limit of {limit:,} ({variable(setting)})"
+            )
+
+
+def _choose_season(source: Source, panel: Panel, options: dict[str, Any]) -> None:
+    """Take the season from the time axis, if the data holds two of them."""
+    season = panel.axis.season() if panel.axis else None
+    n_steps = panel.values.shape[1] - options.get("windows", 0) * options.get("horizon", 0)
+    if "season" not in options and season and 2 * season <= n_steps:
+        options["season"] = season
+
+
+def _suggest_markers(source: Source, panel: Panel) -> None:
+    values = panel.values
+    if not values.size:
+        return
+    lows, highs = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    for marker in _USUAL_MARKERS:
+        suspects = []
+        for row in np.flatnonzero((lows if marker < 0 else highs) == marker).tolist():
+            others = values[row, (values[row] != marker) & ~np.isnan(values[row])]
+            # A true reading has neighbours; a marker stands apart.
+            apart = not others.size or np.abs(others - marker).min() > 0.05 * np.ptp(others)
+            if apart:
+                suspects.append(row)
+        if suspects:
+            message = (
+                f"{marker:g} looks like a marker for no reading, but was used as a reading. "
+                f"Set missing_values={marker:g} if it is one."
+            )
+            source.warn("suspected_marker", message, tuple(suspects))

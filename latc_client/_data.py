@@ -1,0 +1,126 @@
+"""The caller's kind of data to a request body, and a result back to that kind.
+
+NumPy and pandas are never imported here: if the data is theirs, the caller has done it.
+"""
+
+import io
+import json
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from latc_client._result import Result
+
+# Takes a matrix from the reply, the reply's series and timestamps, and its dtype.
+Restore = Callable[[Any, Any, type], Any]
+
+
+def as_lists(matrix: Any, labels: dict[str, Any], dtype: type) -> Any:
+    return matrix
+
+
+@dataclass(frozen=True)
+class Payload:
+    body: bytes
+    query: dict[str, Any] = field(default_factory=dict)
+    restore: Restore = as_lists
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(
+        value, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)
+    )
+
+
+def encode(data: Any, options: dict[str, Any]) -> Payload:
+    numpy, pandas = sys.modules.get("numpy"), sys.modules.get("pandas")
+    if isinstance(data, bytes):
+        return Payload(data, options)
+    if isinstance(data, str | os.PathLike):
+        return Payload(Path(data).read_bytes(), options)
+    if pandas and isinstance(data, pandas.DataFrame | pandas.Series):
+        return _encode_pandas(pandas, data, options)
+    if not (numpy and isinstance(data, numpy.ndarray)):
+        return _encode_json(data, options, as_lists)
+
+    def restore(matrix: Any, labels: dict[str, Any], dtype: type) -> Any:
+        array = numpy.array(matrix, dtype)
+        return array.reshape(-1) if data.ndim == 1 else array
+
+    # A query string has no room for options that are as long as the data.
+    is_plain = type(data) is numpy.ndarray and data.dtype.kind in "fiu"
+    if not is_plain or options.keys() & {"series", "timestamps", "nan_mask"}:
+        return _encode_json(data, options, restore)
+    stream = io.BytesIO()
+    numpy.save(stream, data, allow_pickle=False)
+    return Payload(stream.getvalue(), options, restore)
+
+
+def _encode_json(values: Any, options: dict[str, Any], restore: Restore) -> Payload:
+    return Payload(to_json({"values": values, **options}).encode(), {}, restore)
+
+
+def _encode_pandas(pandas: Any, data: Any, options: dict[str, Any]) -> Payload:
+    """Rows are times and columns are series."""
+    frame = data.to_frame() if data.ndim == 1 else data
+    if not all(pandas.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes):
+        return _encode_table(pandas, frame, options)
+    index = frame.index
+    is_periods = isinstance(index, pandas.PeriodIndex)
+    times = index.to_timestamp() if is_periods else index
+    is_dated = isinstance(times, pandas.DatetimeIndex)
+    extras: dict[str, Any] = {
+        "timestamps": [t.isoformat() for t in times] if is_dated else list(times)
+    }
+    if frame.columns.astype(str).is_unique:
+        extras["series"] = [str(name) for name in frame.columns]
+    if is_dated and (zone := getattr(times.tz, "key", None) or getattr(times.tz, "zone", None)):
+        extras["timezone"] = zone
+
+    def restore(matrix: Any, labels: dict[str, Any], dtype: type) -> Any:
+        rows = pandas.Index(labels["timestamps"])
+        if is_dated:
+            rows = pandas.to_datetime(rows, utc="timezone" in options or times.tz is not None)
+            rows = rows.tz_convert(times.tz or options["timezone"]) if rows.tz else rows
+            rows = rows.to_period(index.freq) if is_periods else rows.as_unit(times.unit)
+        rows = index if rows.equals(index) else rows.rename(index.name)
+        table = pandas.DataFrame(matrix, frame.columns, rows, dtype).T
+        return table.iloc[:, 0].rename(data.name) if data.ndim == 1 else table
+
+    values = frame.to_numpy(float, na_value=float("nan")).T
+    return _encode_json(values, extras | options, restore)
+
+
+def _encode_table(pandas: Any, frame: Any, options: dict[str, Any]) -> Payload:
+    """A frame with time or name columns of its own goes as CSV, and comes back times × series."""
+
+    def restore(matrix: Any, labels: dict[str, Any], dtype: type) -> Any:
+        times = labels["timestamps"]
+        if times and isinstance(times[0], str):
+            times = pandas.to_datetime(times, utc=times[0][-6] in "+-")
+        return pandas.DataFrame(matrix, labels["series"], times, dtype).T
+
+    has_own_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    return Payload(frame.to_csv(index=has_own_index).encode(), options, restore)
+
+
+def decode(document: dict[str, Any], restore: Restore) -> Result:
+    def matrices(part: dict[str, Any]) -> dict[str, Any]:
+        def convert(matrix: Any) -> Any:
+            return restore(matrix, document | part, float)
+
+        intervals = {
+            float(level): (convert(band["lower"]), convert(band["upper"]))
+            for level, band in (part["intervals"] or {}).items()
+        }
+        return part | {"values": convert(part["values"]), "intervals": intervals}
+
+    fields = matrices(document)
+    if document["filled"] is not None:
+        fields["filled"] = restore(document["filled"], document, bool)
+    if document["rolling"]:
+        fields["rolling"] = matrices(document["rolling"])
+    return Result(**{name: fields[name] for name in Result.__annotations__})
