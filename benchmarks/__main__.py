@@ -1,0 +1,20 @@
+"""Regenerate the figures in the docs: `python -m benchmarks DATA_FOLDER [PART ...]`."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import accuracy, paper, scaling, soak, speed
+
+PARTS = {"accuracy": accuracy, "paper": paper, "speed": speed, "scaling": scaling, "soak": soak}
+
+parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+parser.add_argument("folder", type=Path, help="see docs/benchmarks.md for what it holds")
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
+arguments = parser.parse_args()
+if unknown := set(arguments.parts) - set(PARTS):
+    parser.error(f"no such part: {', '.join(unknown)}")
+for name in arguments.parts or PARTS:
+    print(f"\n## {PARTS[name].__doc__}")
+    with tempfile.TemporaryDirectory(prefix="latc-") as scratch:
+        PARTS[name].run(arguments.folder, Path(scratch))

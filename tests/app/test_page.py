@@ -1,0 +1,95 @@
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.service import Service
+from tests.support import require_tool
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+COUNT_INK = """([id, ink]) => {
+  const canvas = document.getElementById(id);
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const isInk = (i) => data[i + 3] && ink.every((v, k) => Math.abs(data[i + k] - v) < 9);
+  return data.filter((_, i) => i % 4 === 0 && isInk(i)).length;
+}"""
+READING, ESTIMATE, BAND = [31, 95, 168], [196, 72, 11], [249, 217, 194]
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = require_tool("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    page, faults = browser.new_page(), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on(
+        "request",
+        lambda r: r.url.startswith(("http://127.0.0.1:", "data:", "blob:")) or faults.append(r.url),
+    )
+    yield page
+    page.close()
+    assert not faults
+
+
+def upload(page, text):
+    page.set_input_files(
+        "#file", {"name": "x.csv", "mimeType": "text/csv", "buffer": text.encode()}
+    )
+    page.click("#run")
+
+
+def test_the_example_is_drawn_listed_and_downloaded(page, service):
+    page.goto(service.url)
+    page.click("#example")
+    expect(page.locator("#status")).to_contain_text("Imputed")
+    expect(page.locator("#figures")).to_contain_text("Validation error")
+    assert min(page.evaluate(COUNT_INK, ["chart", ink]) for ink in (READING, ESTIMATE, BAND)) > 50
+    assert page.evaluate(COUNT_INK, ["map", ESTIMATE]) > 100
+    with page.expect_download() as download:
+        page.click("text=Download CSV")
+    assert download.value.path().read_text().startswith("time,office,")
+    page.reload()
+    page.locator("#jobs button").first.click()
+    expect(page.locator("#series option")).to_have_count(6)
+
+
+def test_a_forecast_works_by_keyboard_on_a_narrow_screen(page, service):
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.goto(service.url)
+    for key in ("Tab", "Tab", "Tab", "ArrowRight", "Tab", "Tab", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#status")).to_contain_text("Forecast by")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_names_and_errors_stay_text(page, service):
+    page.goto(service.url)
+    upload(page, "t,<b>bold</b>,<i>x</i>\n1,1,\n2,,\n3,3,")
+    expect(page.locator("#series option").first).to_have_text("<b>bold</b>")
+    expect(page.locator("#warnings")).to_contain_text("<i>x</i>")
+    upload(page, "t,<b>bold</b>\n1,1\n2,2\n3,<3")
+    expect(page.locator("#error")).to_contain_text("row 4, column '<b>bold</b>'")
+    assert page.locator("b, i").count() == 0
+
+
+def test_the_page_asks_for_a_key_and_sends_it(page, tmp_path):
+    with Service(tmp_path, api_keys="open-sesame") as service:
+        page.goto(service.url)
+        expect(page.locator("#error")).to_contain_text("key")
+        page.fill("#key", "open-sesame")
+        upload(page, "t,a\n1,1\n2,\n3,3")
+        expect(page.locator("#status")).to_contain_text("Imputed")
+
+
+def test_the_api_reference_renders_offline(page, service):
+    page.goto(f"{service.url}/docs")
+    expect(page.locator(".opblock-summary-path").first).to_contain_text("/impute")

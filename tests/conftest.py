@@ -1,0 +1,42 @@
+import os
+
+# The tests run side by side, and BLAS threads that compete for cores slow each other badly.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+from benchmarks.service import Service, SystemRedis
+from tests.support import ROOT, require_tool
+
+settings.register_profile(
+    "seeded",
+    # Shrinking a failure can take many minutes here.
+    phases=[Phase.explicit, Phase.generate],
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = ROOT / os.environ.get("BENCHMARK_DATA", "../shared/data")
+    if not (folder / "rivals.csv").exists():
+        pytest.skip("the public data is absent; see docs/benchmarks.md")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("service"), threads=1) as running:
+        yield running
+
+
+@pytest.fixture
+def system_redis(tmp_path):
+    require_tool("redis-server")
+    with SystemRedis(tmp_path / "redis", password="hunter2secret") as server:
+        yield server
