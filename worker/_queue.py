@@ -23,6 +23,7 @@ def connect(url: str, patience: float = 0, timeout: float = 4) -> Redis:
         url,
         retry=retry,
         protocol=2,
+        driver_info=None,  # Saves each forked job a package look-up and two round trips.
         socket_timeout=timeout,
         socket_connect_timeout=1,
         socket_read_size=1 << 20,

@@ -61,7 +61,8 @@ class _Worker(Worker):
     max_connection_wait_time = 1
 
     def __init__(self, url: str, threads: int | None, shutdown: _Shutdown) -> None:
-        self._url, self._threads, self._exit = url, threads, shutdown
+        self._threads, self._exit = threads, shutdown
+        self._patient_store = Store(connect(url, _HORSE_PATIENCE, timeout=60))
         self._store, self._blas = Store(connect(url)), ThreadpoolController()
         self._host, self._runner = _host.host_id(), ""
         super().__init__(
@@ -113,8 +114,7 @@ class _Worker(Worker):
     def main_work_horse(self, job: Job, queue: Queue) -> None:
         assert isinstance(job, _Solve)
         _host.die_with_parent(signal.SIGKILL)
-        store = Store(connect(self._url, _HORSE_PATIENCE, timeout=60))
-        job.task = lambda: _task.run(store, job.id, self._runner, self._use_threads)
+        job.task = lambda: _task.run(self._patient_store, job.id, self._runner, self._use_threads)
         super().main_work_horse(job, queue)
 
     def _use_threads(self) -> None:
@@ -178,6 +178,7 @@ def work(url: str, threads: int | None, shutdown_grace: float) -> None:
     signal.signal(signal.SIGINT, shutdown.request)
     signal.signal(signal.SIGTERM, shutdown.request)
     ThreadpoolController().limit(limits=1)
+    _host.keep_small_blocks()
     _warm_up()
     _log.info("worker started")
     while shutdown.deadline == math.inf:
