@@ -32,5 +32,5 @@ install: .venv/installed
 lock:
 	$(PYTHON) -m venv --clear build/lock
 	build/lock/bin/pip install --quiet '.[dev]'
-	build/lock/bin/pip list --format freeze --exclude latc --exclude pip --exclude setuptools > constraints.txt
+	build/lock/bin/pip list --format freeze --exclude latc --exclude pip > constraints.txt
 	rm -r build

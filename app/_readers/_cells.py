@@ -43,6 +43,9 @@ _CLOCK = re.compile(
 )
 # "05.01.24" could be either, but a column of times soon has one such as "18.00.00".
 _DOTTED_DATE = re.compile(r"(?:0?[1-9]|[12]\d|3[01])\.(?:0[1-9]|1[0-2])\.\d\d")
+COMPACT_DATE = (
+    r"(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-2][0-9]|3[01])(?:[0-2][0-9](?:[0-5][0-9]){0,2})?"
+)
 TIME_NAME = re.compile(
     r"^(?:ds|ts|t|dt|datum|zeit|uhrzeit|fecha|hora|heure|tijd|period|day|month|year|epoch|step|index)$"
     r"|(?<![a-z])(?:date|time|datetime|timestamp|unixtime|zeitstempel)(?![a-z])",
@@ -59,7 +62,7 @@ def first_row(flags: Column) -> int:
 def cell_kind(cell: str) -> CellKind:
     if cell.lower() in MISSING_WORDS:
         return "missing"
-    if len(cell) > 60:
+    if len(cell) > 80:
         return "text"
     if _CLOCK.fullmatch(cell) and not _DOTTED_DATE.fullmatch(cell):
         return "clock"

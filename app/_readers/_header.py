@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from app._errors import RequestError
+from app._errors import RequestError, quote
 from app._readers._cells import TIME_NAME, CellKind, Column, cell_kind, column_kind
 from app._readers._source import Source
 
@@ -27,12 +27,19 @@ def split_header(source: Source, grid: pd.DataFrame) -> tuple[list[str], list[Co
     head: list[list[str]] = grid.iloc[:_MAX_PREAMBLE_ROWS].to_numpy().tolist()
     kinds = [column_kind(grid[position].iloc[len(head) // 2 :]) for position in grid.columns]
     header = source.options.header_row
+    if header is None and kinds[0] == "text" and "date" not in kinds and len(kinds) > 8 * len(grid):
+        raise RequestError(
+            "body",
+            "seems to hold a series in each row, with no dates above; put the dates in the top "
+            "row, give each series a column, or set header_row if rows are steps",
+        )
     above = 0 if header is None else int((grid.index <= header).sum())
     first = next((i for i in range(above, len(head)) if _is_data(head[i], kinds)), above)
     if header is None and first == 0 and _numbers_the_columns(head):
         first = 1
     if header is None:
         names = _choose_names(head[:first], kinds)
+        first = _account_for_preamble(source, head[:first], names, kinds)
     elif header in grid.index:
         names = grid.loc[header].to_numpy().tolist()
     elif header == 0:
@@ -74,7 +81,9 @@ def _is_data(row: list[str], kinds: list[CellKind]) -> bool:
         # A title may start with a date, but then has words where the readings belong.
         stamp = row[kinds.index("date")]
         is_dated = found[kinds.index("date")][1] == "date" and not re.search(r"[a-z]{4,}$", stamp)
-        return is_dated or (readings.count("number") == len(readings) > 0 and stamp[:1].isdigit())
+        return is_dated or (
+            readings.count("number") == len(readings) > 0 and stamp[:1].isdigit() and len(stamp) > 5
+        )
     return "number" in readings and "text" not in readings and found[0] != ("number", "date")
 
 
@@ -102,6 +111,24 @@ def _choose_names(rows: list[list[str]], kinds: list[CellKind]) -> list[str]:
 
     # On a tie the first wins, since units come under names.
     return list(max(rows, key=score, default=[""] * len(kinds)))
+
+
+def _account_for_preamble(
+    source: Source, rows: list[list[str]], names: list[str], kinds: list[CellKind]
+) -> int:
+    """Return where the data starts, so that no number under the names is dropped unseen."""
+    if names not in rows:
+        source.warn("no_header", "The first row was read as data. Set header_row if it is names.")
+        return len(rows)
+    for index in range(rows.index(names) + 1, len(rows)):
+        found = {(kind, cell_kind(cell)) for kind, cell in zip(kinds, rows[index], strict=True)}
+        if ("number", "number") in found and ("number", "text") not in found:
+            if ("date", "missing") in found:
+                return index
+            source.warn(
+                "rows_skipped", f"The row {quote(rows[index][0])} above the data was skipped."
+            )
+    return len(rows)
 
 
 def _without_repeated_header(body: pd.DataFrame, names: list[str]) -> pd.DataFrame:

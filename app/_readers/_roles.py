@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from app._errors import RequestError, quote
-from app._readers._cells import TIME_NAME, CellKind, Column, column_kind
+from app._readers._cells import COMPACT_DATE, TIME_NAME, CellKind, Column, column_kind
 from app._readers._source import Source
 from latc_core._arrays import Ints
 
@@ -19,7 +19,15 @@ _KEY_NAME = re.compile(
     re.IGNORECASE,
 )
 _VALUE_NAME = re.compile(r"y|_?value|val|reading|state|wert", re.IGNORECASE)
-_CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_CALENDAR_PARTS = (
+    "year|yr|yy|yyyy|jahr",
+    "month|mon|mo|mm|monat",
+    "day|dy|dd|tag",
+    "hour|hr|hh|stunde",
+    "minute|mn|mm",
+    "second|sec|ss",
+)
+_SWITCH_WORDS = {"true", "false", "on", "off", "yes", "no", "open", "closed"}
 _MAX_KEY_CANDIDATES = 8
 
 
@@ -57,8 +65,8 @@ def time_columns(source: Source, table: Table) -> list[str]:
     """Return the columns that make up the time: one, a date and a clock, or calendar parts."""
     if source.options.time_column:
         return table.named("time_column", source.options.time_column)
-    lower = {name.lower(): name for name in table.of_kind("number")}
-    dates, clocks = table.of_kind("date"), table.of_kind("clock")
+    numeric, clocks = table.of_kind("number"), table.of_kind("clock")
+    dates = table.of_kind("date") or [n for n in numeric if _holds_compact_dates(table.columns[n])]
     if dates:
         # A date that never changes is the export's, not the reading's.
         varying = [name for name in dates if table.columns[name].nunique() > 1]
@@ -70,10 +78,9 @@ def time_columns(source: Source, table: Table) -> list[str]:
             source.warn("time_column_guessed", message)
         if _has_time_of_day(table.columns[date]):
             return [date]
-        hours = [lower[name] for name in ("hour", "hr", "stunde", "minute") if name in lower]
-        return [date, *(clocks[:1] or hours)]
-    if "year" in lower and "month" in lower:
-        return [lower[part] for part in _CALENDAR_PARTS if part in lower]
+        return [date, *(clocks[:1] or _calendar_parts(numeric, _CALENDAR_PARTS[3:]))]
+    if len(parts := _calendar_parts(numeric, _CALENDAR_PARTS)) > 1:
+        return parts
     for position, name in enumerate(table.columns):
         is_named = bool(TIME_NAME.search(name)) and name != "T"
         if table.kinds[name] == "number" and (is_named or position == 0):
@@ -90,10 +97,27 @@ def time_columns(source: Source, table: Table) -> list[str]:
     return []
 
 
+def _holds_compact_dates(column: Column) -> bool:
+    text = column.iloc[:200].astype("str")
+    return column.nunique() > 1 and bool(text.str.fullmatch(COMPACT_DATE).all())
+
+
+def _calendar_parts(names: list[str], patterns: tuple[str, ...]) -> list[str]:
+    """Return a column for each pattern, up to the first that has none."""
+    parts: list[str] = []
+    for pattern in patterns:
+        matching = [n for n in names if n not in parts and re.fullmatch(pattern, n, re.IGNORECASE)]
+        if not matching:
+            break
+        parts.append(matching[0])
+    return parts
+
+
 def _has_time_of_day(column: Column) -> bool:
     if column.dtype.kind == "M":
         return bool((column != column.dt.normalize()).any())
-    timed = column.str.contains("[T ][0-9]{1,2}[:.][0-9]{2}")
+    column = column.astype("str")
+    timed = column.str.contains("[T ][0-9]{1,2}[:.][0-9]{2}|^[0-9]{10}")
     return bool((timed & ~column.str.contains("[T ]00?:00(?::00)?$")).any())
 
 
@@ -121,6 +145,7 @@ def join_time(table: Table, names: list[str]) -> Column:
         month, day = parts.pop(0), parts.pop(0) if parts else "1"
         date = (date + "-" + month + "-" + day).where(date != "", "")
     date = date.str.replace("[T ]00?:00(?::00)?$", "", regex=True)
+    date = date.str.replace("^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", regex=True)
     if not parts:
         return date
     # Spreadsheets write a time of day on a day of their own.
@@ -167,7 +192,8 @@ def key_columns(source: Source, table: Table, used: list[str], ticks: Ints) -> l
     order = np.argsort(ticks, kind="stable")
     for name in varying:
         alternates = np.mean(np.diff(codes[name][order]) != 0) > 0.8
-        if alternates and name in texts and len(numeric) == 1:
+        is_switch = set(table.columns[name].astype("str").str.lower().unique()) <= _SWITCH_WORDS
+        if alternates and not is_switch and name in texts and len(numeric) == 1:
             raise RequestError(
                 "series_column",
                 f"{quote(name)} may name the series or be a note. Set series_column to it for a "
@@ -184,7 +210,13 @@ def key_columns(source: Source, table: Table, used: list[str], ticks: Ints) -> l
 
 def value_columns(source: Source, table: Table, used: list[str], is_long: bool) -> list[str]:
     if source.options.value_column:
-        return table.named("value_column", source.options.value_column)
+        chosen = table.named("value_column", source.options.value_column)
+        for name in chosen:
+            if name in used or table.kinds[name] in ("date", "clock"):
+                raise RequestError(
+                    "value_column", f"{quote(name)} holds times or names, not readings"
+                )
+        return chosen
     free = [name for name in table.columns if name not in used]
     numeric = [name for name in free if table.kinds[name] == "number"]
     if is_long:
@@ -199,6 +231,8 @@ def value_columns(source: Source, table: Table, used: list[str], is_long: bool) 
 
 
 def _numbers_the_rows(table: Table, name: str) -> bool:
+    if name in table.unnamed and name != next(iter(table.columns)):
+        return False
     if name not in table.unnamed and not re.fullmatch(
         r"(?i)#|no\.?|nr\.?|id|index|row|record|unnamed: 0", name
     ):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from app._errors import RequestError, quote
-from app._readers._cells import Column
+from app._readers._cells import COMPACT_DATE, Column
 from app._readers._dates import parse_dates
 from app._readers._source import Source
 from app._time_axis import DAY, EPOCH_UNITS, SECOND
@@ -17,9 +17,6 @@ from latc_core._arrays import Floats, Ints
 
 Place = Callable[[int], str]
 _EXCEL_EPOCH_DAYS = 25_569
-_COMPACT_DATE = (
-    r"(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-2][0-9]|3[01])(?:[0-2][0-9](?:[0-5][0-9]){0,2})?"
-)
 
 
 @dataclass(frozen=True)
@@ -62,16 +59,12 @@ def parse_times(source: Source, column: Column, name: str, place: Place) -> Time
     rows = column.index[np.unique(codes, return_index=True)[1]]
     text = pd.Series(distinct, rows).astype("str")
     is_number = text.str.fullmatch(r"[+-]?[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
-    if is_number.all() and not _are_compact_dates(text):
+    if is_number.all() and not text.str.fullmatch(COMPACT_DATE).all():
         numbers = text.str.replace(",", ".").to_numpy(np.float64)
         times_found = _from_numbers(source, numbers, name)
     else:
         times_found = _from_dates(source, text, zone, place)
     return replace(times_found, ticks=times_found.ticks[codes])
-
-
-def _are_compact_dates(text: Column) -> bool:
-    return bool(text.str.fullmatch(_COMPACT_DATE).all())
 
 
 def _from_dates(source: Source, text: Column, zone: str | None, place: Place) -> Times:

@@ -1,6 +1,7 @@
 """JSON: a matrix with its options, a list of records, or a Prometheus range-query reply."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,9 @@ def read(source: Source) -> Panel:
             return _from_records(source, records)
     if not isinstance(values := document.pop("values", None), list):
         raise RequestError(
-            "values", "is required: a list of series, each a list of readings with null for gaps"
+            "values",
+            "is required: a list of series, each a list of readings with null for gaps. A table goes "
+            "as a list of records",
         )
     nested = bool(values) and isinstance(values[0], list)
     source.admit(len(values) if nested else 1, len(values[0] if nested else values))
@@ -63,6 +66,8 @@ def _from_records(source: Source, records: list[Any]) -> Panel:
     for index, record in enumerate(records):
         if not isinstance(record, dict):
             raise RequestError(f"record {index + 1}", "must be an object, like the first")
+        if dict in map(type, record.values()):
+            records[index] = record = dict(_flatten(record))
         names.update(dict.fromkeys(record))
     source.admit_fields(len(names) * len(records))
     cells = [[_cell(record.get(name)) for record in records] for name in names]
@@ -70,5 +75,13 @@ def _from_records(source: Source, records: list[Any]) -> Panel:
     return from_table(source, list(names), columns, row_word="record")
 
 
+def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
 def _cell(value: Any) -> str:
-    return "" if value is None else "nested" if isinstance(value, list | dict) else str(value)
+    return "" if value is None else "nested" if isinstance(value, list) else str(value)

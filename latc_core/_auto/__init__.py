@@ -21,6 +21,7 @@ from latc_core._result import Notice
 _MAX_SEASONS, _MIN_HISTORY, _MAX_SHORT_SEASONS = 112, 4096, 400
 # A fit serves the windows within this share of its history, and is then renewed.
 _REFIT_SHARE = 0.25
+_ENOUGH_CELLS = 100_000
 
 
 class Auto(Method):
@@ -46,7 +47,7 @@ class Auto(Method):
         estimate = Estimate(np.repeat(last[:, :, None], horizon, axis=2))
         estimate.margins = {level: np.zeros(estimate.values.shape) for level in setup.levels}
         findings = Findings()
-        enough = _MIN_HISTORY
+        enough = max(_MIN_HISTORY, _ENOUGH_CELLS // len(values))
         if setup.season > 1:
             enough = min(enough, _MAX_SHORT_SEASONS * setup.season)
         longest = min(setup.lookback or origins[-1], max(_MAX_SEASONS * setup.season, enough))
@@ -108,7 +109,7 @@ def _describe(estimate: Estimate, findings: Findings, baseline: str, setup: Setu
         }
     if findings.is_plain:
         message = (
-            "There was too little data to blend, or blending did no better, so the fallback is the "
+            "There was too little data to blend, or blending did worse, so the fallback is the "
             f"best plain estimate: {', '.join(estimate.model['weights'])}."
         )
         estimate.notices.append(Notice("plain_fallback", message))

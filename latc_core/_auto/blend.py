@@ -12,6 +12,8 @@ from latc_core._calibration import Calibration
 
 _N_PARTS = 2 * N_NETWORKS
 _MIN_TRAINING_CELLS = 100
+# The gate is scored one network at a time, against a candidate that was picked on the same cells.
+_HANDICAP = 1.2
 
 
 @dataclass
@@ -77,7 +79,7 @@ class Trial:
 
 
 class Blend:
-    """The gate or, where that cannot be trained or does no better, the best single candidate.
+    """The gate or, where that cannot be trained or does clearly worse, the best single candidate.
 
     Time is cut into stretches of `stretch` steps. Each network is denied some of them, and is
     validated and calibrated there.
@@ -118,13 +120,13 @@ class Blend:
         self.weights = {self._single: 1.0}
         if can_train:
             gate = Gate(features, examples.n_offsets, rng)
-            gate.train(features, target, own, progress)
+            n_readings = len(np.unique(steps.astype(np.int64) * len(floor) + rows))
+            gate.train(features, target, own, n_readings, progress)
             tests = [
                 gate.predict(features[cells], slice(i, i + 1)) for i, cells in enumerate(unseen)
             ]
             gated, gated_spread = map(np.concatenate, zip(*tests, strict=True))
-            # Alone and short of data, a network is a little worse than the three together.
-            if np.abs(gated - target[scored]).mean() < 1.02 * errors[self._single]:
+            if np.abs(gated - target[scored]).mean() < _HANDICAP * errors[self._single]:
                 self._gate, offset, spread = gate, gated, gated_spread
                 self.weights = _closest_mix(singles, gated)
 

@@ -19,6 +19,8 @@ _MIN_STEPS, _MAX_STEPS = 120, 2000
 _LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.7
 _INPUT_NOISE = 0.5
+# With fewer readings than this, decay and noise rise; and a reading counts this often at most.
+_AMPLE_READINGS, _MAX_CAUTION, _REUSE = 30_000, 6, 3
 _SPREAD_LOSS_WEIGHT = 0.05
 # Rounds the absolute error's corner. With smooth activations too, a rounding error in the input
 # stays a rounding error in the output.
@@ -56,16 +58,29 @@ class Gate:
         return offset, spread
 
     def train(
-        self, features: Floats, target: Floats, rows: Sequence[Ints], progress: Progress
+        self,
+        features: Floats,
+        target: Floats,
+        rows: Sequence[Ints],
+        n_readings: int,
+        progress: Progress,
     ) -> None:
-        """Run AdamW, with network i drawing its batches from `rows[i]`."""
-        n_steps = int(np.clip(_EPOCHS * len(target) // _BATCH, _MIN_STEPS, _MAX_STEPS))
+        """Run AdamW, with network i drawing its batches from `rows[i]`.
+
+        One reading can be the target of many rows. The fewer readings, the less is learnt.
+        """
+        n_steps = int(
+            np.clip(
+                _EPOCHS * min(len(target), _REUSE * n_readings) // _BATCH, _MIN_STEPS, _MAX_STEPS
+            )
+        )
+        caution = float(np.clip(_AMPLE_READINGS / n_readings, 1, _MAX_CAUTION)) ** 0.5
         self._layers[-1][:, -1, -1] = np.log(np.abs(target).mean() + 1e-3)
         gradient, momentum, variance = np.zeros((3, len(self._parameters)), np.float32)
         gradients = self._split(gradient)
         # Drawn once and sliced, since drawing for each step would cost as much as the step.
-        noise = (
-            self._rng.standard_normal((8 * _BATCH, features.shape[1]), np.float32) * _INPUT_NOISE
+        noise = self._rng.standard_normal((8 * _BATCH, features.shape[1]), np.float32) * (
+            _INPUT_NOISE * caution
         )
         starts = self._rng.integers(len(noise) - _BATCH, size=n_steps)
         for step, start in enumerate(starts, 1):
@@ -77,7 +92,7 @@ class Gate:
             momentum += 0.1 * (gradient - momentum)
             variance += 0.01 * (gradient * gradient - variance)
             rate = _LEARNING_RATE * min(step / 30, 1) * (1 - step / (n_steps + 1))
-            self._parameters *= 1 - rate * _WEIGHT_DECAY
+            self._parameters *= 1 - rate * _WEIGHT_DECAY * caution**2
             self._parameters -= rate * momentum / (np.sqrt(variance / (1 - 0.99**step)) + 1e-2)
             if step % 50 == 0:
                 progress(step / n_steps)

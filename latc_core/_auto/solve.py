@@ -126,7 +126,8 @@ def forecast_group(
         at = rows[cells.rows], windows[window[chosen]], step[chosen]
         estimate.values[at], margins = blend.estimate(cells)
         widening = (
-            _DRIFT_ALLOWANCE * (1 + staleness[cells.rows, window[chosen]] / cells.distances) ** 0.25
+            _DRIFT_ALLOWANCE
+            * (1 + staleness[cells.rows, window[chosen]] / max(season, reach)) ** 0.25
         )
         for level, margin in margins.items():
             estimate.margins[level][at] = margin * widening

@@ -121,6 +121,13 @@ SAME = {
     "epoch seconds": FRAME.set_axis(
         pd.Index([int(t.timestamp()) for t in TIMES], name="ts")
     ).to_csv(),
+    "compact date and hour": FRAME.assign(YYYYMMDD=TIMES.strftime("%Y%m%d"), HH=TIMES.hour).to_csv(
+        index=False
+    ),
+    "short calendar names": FRAME.assign(YY=2024, MM=3, DD=TIMES.day, hh=TIMES.hour, mm=0).to_csv(
+        index=False
+    ),
+    "periods": FRAME.to_csv(date_format="%d.%m.%Y %H:%M - %H:59"),
     "times across": FRAME.T.to_csv(),
     "long": LONG.to_csv(index=False),
     "long, by time": LONG.dropna().sort_values("ds", kind="stable").to_csv(index=False),
@@ -179,6 +186,15 @@ def test_a_table_needs_neither_names_nor_times():
     np.testing.assert_array_equal(read("v\n1\n\n3\n").panel.values, [[1, np.nan, 3]])
 
 
+def test_a_table_with_times_but_no_names_keeps_every_column():
+    panel = read("2024-01-01,1,5\n2024-01-02,2,6").panel
+    assert (panel.values.tolist(), codes(panel)) == ([[1, 2], [5, 6]], ["no_header"])
+
+
+def test_nested_fields_become_series():
+    assert read('[{"t":1,"f":{"a":1}},{"t":2,"f":{"a":2}}]').panel.series == ["f.a"]
+
+
 def test_readings_come_back_to_the_last_bit():
     numbers = np.random.default_rng(0).normal(size=200) * 1e-3
     assert (
@@ -232,6 +248,9 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(body, cause, fix, ex
         (lines(HEADER, *ROWS[:5], '"2024', *ROWS[6:]), {}, "quotation"),
         ("t,v\n1,5 kW\n2,5 MW", {}, "one unit"),
         (CLEAN, {"time_column": "nope"}, "choose from 'time'"),
+        (SAME["parquet"], {"value_column": "time"}, "not readings"),
+        (lines(HEADER, "n/a,1,2", *ROWS), {}, "row 2: has readings but no time"),
+        ("a" + ",1" * 30 + "\nb" + ",2" * 30, {}, "a series in each row"),
         (CLEAN, {"encoding": "nope"}, "encoding"),
         (CLEAN, {"timezone": "../Mars"}, "timezone"),
         (SAME["xlsx"], {"sheet": "nope"}, "sheet"),

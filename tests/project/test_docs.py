@@ -1,0 +1,58 @@
+"""The examples in the docs run. `console` blocks install or start things, and are left out."""
+
+import re
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from app._example import synthetic_power
+from app._options import OPTIONS, Params
+from app._settings import Settings, variable
+from benchmarks.service import clean_environment
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    f"{page.name}-{number}": match.groups()
+    for page in PAGES
+    for number, match in enumerate(
+        re.finditer(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL)
+    )
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_example_runs(service, tmp_path, name):
+    language, code = EXAMPLES[name]
+    synthetic_power(10)[1].to_csv(tmp_path / "export.csv")
+    code = code.replace("127.0.0.1:8000", service.url.removeprefix("http://"))
+    shell = ["bash", "-euo", "pipefail", "-c", 'curl() { command curl --fail "$@"; }\n' + code]
+    environment = clean_environment()
+    environment["PATH"] = f"{Path(sys.executable).parent}:{environment['PATH']}"
+    command = shell if language == "sh" else [sys.executable, "-c", code]
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_links_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
+    assert links
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_option_setting_and_warning_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    source = "".join(
+        p.read_text() for package in ("app", "latc_core") for p in (ROOT / package).rglob("*.py")
+    )
+    names = {name for model in (*OPTIONS.values(), Params) for name in model.model_fields}
+    names |= {variable(item.name) for item in fields(Settings)}
+    names |= set(re.findall(r'(?:\.warn|Notice|_about)\(\s*"(\w+)"', source))
+    assert [name for name in sorted(names) if f"`{name}`" not in manual] == []
