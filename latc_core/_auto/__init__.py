@@ -20,7 +20,7 @@ from latc_core._result import Notice
 # Older seasons would have no weight in any profile, and only cost time.
 _MAX_SEASONS, _MIN_HISTORY, _MAX_SHORT_SEASONS = 112, 4096, 400
 # A fit serves the windows within this share of its history, and is then renewed.
-_REFIT_SHARE = 0.25
+_REFIT_SHARE, _CHEAP_REFIT_SHARE, _CHEAP_CELLS = 0.25, 0.08, 500_000
 _ENOUGH_CELLS = 100_000
 
 
@@ -51,7 +51,7 @@ class Auto(Method):
         if setup.season > 1:
             enough = min(enough, _MAX_SHORT_SEASONS * setup.season)
         longest = min(setup.lookback or origins[-1], max(_MAX_SEASONS * setup.season, enough))
-        for windows, block in _shares(_blocks(origins, horizon, longest), setup):
+        for windows, block in _shares(_blocks(origins, horizon, longest, len(values)), setup):
             first = max(0, origins[windows[-1]] - longest)
             past, starts = values[:, first : origins[windows[-1]]], origins[windows] - first
             if setup.season > starts[0]:
@@ -67,12 +67,13 @@ def _shares(parts: list[Ints], setup: Setup) -> Iterator[tuple[Ints, Setup]]:
         yield part, replace(setup, progress=share)
 
 
-def _blocks(origins: Ints, horizon: int, longest: int) -> list[Ints]:
+def _blocks(origins: Ints, horizon: int, longest: int, n_series: int) -> list[Ints]:
     """Split the windows into runs that share one fit."""
     blocks: list[Ints] = []
     first = 0
     while first < len(origins):
-        span = _REFIT_SHARE * min(longest, origins[first])
+        n_steps = min(longest, origins[first])
+        span = n_steps * (_CHEAP_REFIT_SHARE if n_steps * n_series < _CHEAP_CELLS else _REFIT_SHARE)
         stop = (
             int(np.searchsorted(origins, origins[first] + span, "right"))
             if horizon <= span

@@ -193,6 +193,10 @@ class Forecasts:
                     common[rows, then] * exists,
                 ]
                 found.context.append(observed[rows, then])
+            for period, count in ((season, 5), (len(self._likeness) * season, 3)):
+                thens = targets - period * (-(-ahead // period) + np.arange(count)[:, None])
+                past = np.where(thens >= 0, filled[rows, thens.clip(0)], base)
+                found.offsets.append(np.sort(past, axis=0)[count // 2] - base)
         fitted = residuals[:, : self._n_fitted]
         lowest = filled[:, : self._n_fitted].min(axis=1, keepdims=True)
         height = base - lowest[rows, 0]

@@ -24,7 +24,9 @@ _AMPLE_READINGS, _MAX_CAUTION, _REUSE = 30_000, 6, 3
 _SPREAD_LOSS_WEIGHT = 0.05
 # Rounds the absolute error's corner. With smooth activations too, a rounding error in the input
 # stays a rounding error in the output.
-_SOFTNESS = 0.02
+_SOFTNESS = 0.01
+# A cell that is expected to err more says less about the weights.
+_NOISE_DISCOUNT = 0.7
 _LOG_SPREAD_RANGE = (-7.0, 4.0)
 
 
@@ -104,7 +106,8 @@ class Gate:
         error = np.einsum("enk,enk->en", delta[..., :-1], offsets) - target
         size = np.sqrt(error * error + np.float32(_SOFTNESS**2))
         spread = np.exp(delta[..., -1].clip(*_LOG_SPREAD_RANGE))
-        np.multiply(offsets, (error / size)[..., None], out=delta[..., :-1])
+        trust = (spread / spread.mean() + 0.1) ** -_NOISE_DISCOUNT
+        np.multiply(offsets, (trust * error / size)[..., None], out=delta[..., :-1])
         # A Laplace likelihood's gradient in the log of its scale.
         delta[..., -1] = _SPREAD_LOSS_WEIGHT * np.maximum(1 - (np.abs(error) + 1e-3) / spread, -8)
         ones = np.ones((1, _BATCH), np.float32)
@@ -117,11 +120,11 @@ class Gate:
                 delta /= slopes[index - 1]
 
     def _squash(self, features: Floats) -> Floats:
-        """Bound the offsets, so that one wild candidate cannot swamp the other inputs."""
-        is_offset = (np.arange(features.shape[-1]) < self._n_offsets).astype(np.float32)
+        """Bound each offset against the cell's others, so calm and wild cells show alike."""
+        share = (np.arange(features.shape[-1]) < self._n_offsets) / np.float32(self._n_offsets)
         squashed = np.abs(features)
-        squashed *= 2 * is_offset
-        squashed += 1
+        squashed += (squashed @ share + np.float32(0.02))[..., None]
+        squashed[..., self._n_offsets :] = 1
         return np.divide(features, squashed, out=squashed)
 
     def _inputs(self, features: Floats) -> Floats:

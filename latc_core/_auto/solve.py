@@ -22,6 +22,7 @@ _FORECAST_EXAMPLES = 120_000
 # A profile needs a week behind it to look like the one that the real forecast will have.
 _WARM_UP_SEASONS = 7
 _MIN_STRETCHES = 12
+_MIN_FLAT_STEPS, _UNUSUAL_SCORE = 3, 1.0
 # Validated stretches lie between trained ones; the future does not, and errs this much more.
 _DRIFT_ALLOWANCE = 1.1
 
@@ -119,18 +120,23 @@ def forecast_group(
     findings.add(blend)
     del examples
 
-    staleness = _staleness(observed, origins)
+    staleness, flat_steps = _staleness(observed, origins), _flat_steps(values[rows], origins)
     asked, window, step = np.indices((len(rows), len(origins), horizon), np.int32).reshape(3, -1)
     n_done = 0
     for chosen, cells in forecasts.candidates(asked, origins[window] - 1, step + 1):
         at = rows[cells.rows], windows[window[chosen]], step[chosen]
-        estimate.values[at], margins = blend.estimate(cells)
+        blended, margins = blend.estimate(cells)
+        # A series that has gone flat, far from its usual course, is switched off or stuck. That
+        # is too rare to learn, and the best guess is that it stays so for a while.
+        is_held = cells.distances <= 2 * flat_steps[cells.rows, window[chosen]]
+        is_held &= np.abs(cells.offsets[cells.named["profile-with-residual"]]) > _UNUSUAL_SCORE
+        estimate.values[at] = np.where(is_held, values[at[0], origins[window[chosen]] - 1], blended)
         widening = (
             _DRIFT_ALLOWANCE
             * (1 + staleness[cells.rows, window[chosen]] / max(season, reach)) ** 0.25
         )
         for level, margin in margins.items():
-            estimate.margins[level][at] = margin * widening
+            estimate.margins[level][at] = margin * widening + np.abs(estimate.values[at] - blended)
         n_done += len(chosen)
         setup.progress(0.85 + 0.15 * n_done / len(asked))
 
@@ -150,3 +156,10 @@ def _staleness(observed: Mask, origins: Ints) -> Ints:
     ended = (latest >= 0) & (latest < latest[:, origins[0] - 1, None])
     seen = np.quantile(ages[ended], 0.995) if ended.any() else 0
     return np.maximum(ages[:, origins - 1] - int(seen), 0)
+
+
+def _flat_steps(values: Floats, origins: Ints) -> Ints:
+    """Return how many equal readings in a row end at each origin, or 0 if they are too few."""
+    changed = np.diff(values, prepend=np.nan) != 0
+    lengths = origins - previous_reading(changed)[:, origins - 1]
+    return lengths * (lengths >= _MIN_FLAT_STEPS)

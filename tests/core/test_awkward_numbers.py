@@ -144,6 +144,15 @@ def test_one_wild_reading_barely_moves_other_estimates(step):
     assert impute(spiked).values[0, step] == spiked[0, step]
 
 
+def test_a_series_that_has_shut_down_is_forecast_to_stay_so_for_a_while():
+    given = sensors()
+    given[0, -5:] = 4
+    result = forecast(given, horizon=24, level=90)
+    assert (result.values[0, :10] == 4).all()
+    assert result.values[0, 10:].min() > 4
+    assert (result.intervals[90].upper[0] > 20).all()
+
+
 def test_rolling_over_gaps_and_zeros_gives_finite_metrics():
     given = waves()
     given[0, -12:], given[1, -12:] = np.nan, 0
