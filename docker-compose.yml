@@ -14,6 +14,7 @@ services:
     # A 202 promises that the job is on disk, and an evicted key would be a lost job.
     command: >-
       redis-server --appendonly yes --appendfsync always --save ""
+      --rdbcompression no --auto-aof-rewrite-min-size 512mb
       --maxmemory ${REDIS_MAXMEMORY:-4gb} --maxmemory-policy noeviction
     volumes:
       - redis-data:/data

@@ -62,7 +62,8 @@ def _one_window(case: Case) -> float:
         differences.append(np.abs(forecast / expected[:, -horizon:] - 1).max())
     print_row(
         "`latc-tnn`, one PeMS window",
-        f"{np.mean(fast):.1f} s against {np.mean(slow):.0f} s; forecasts differ by at most {max(differences):.2%}",
+        f"{np.mean(fast):.1f} s against {np.mean(slow):.0f} s; "
+        f"forecasts differ by at most {max(differences):.2%}",
         f"{sum(slow) / sum(fast):.1f}× faster",
     )
     profile = cProfile.Profile()
@@ -73,7 +74,8 @@ def _one_window(case: Case) -> float:
     }
     eigen = spent["_threshold.py", "__init__"]
     products = spent["_threshold.py", "shrinkage"] - eigen
-    shares = f"eigenproblems {eigen / total:.0%}, AR fits {spent['_autoregression.py', 'fit'] / total:.0%}"
+    shares = f"eigenproblems {eigen / total:.0%}, "
+    shares += f"AR fits {spent['_autoregression.py', 'fit'] / total:.0%}"
     print_row("Its time in matrix products", shares, f"{products / total:.0%}")
     return float(np.mean(slow))
 
@@ -90,7 +92,8 @@ def _warm_start(title: str, case: Case, params: dict[str, float], windows: int) 
     mape, rmse, seconds = np.divide(runs[1], runs[0])
     print_row(
         f"Warm start, {windows} {title} windows",
-        f"{runs[1][2]:.0f} s against {runs[0][2]:.0f} s; MAPE {mape - 1:+.1%}, RMSE {rmse - 1:+.1%}",
+        f"{runs[1][2]:.0f} s against {runs[0][2]:.0f} s; "
+        f"MAPE {mape - 1:+.1%}, RMSE {rmse - 1:+.1%}",
         f"{1 / seconds:.1f}× faster",
     )
 
@@ -117,13 +120,14 @@ def _peak_memory(service: Service, kind: str, case: Case) -> None:
 
 def _overhead(service: Service, case: Case) -> None:
     body = case.body(method="linear")
-    floor = _median_seconds(lambda: orjson.dumps(orjson.loads(body)), 7)
 
     def overhead() -> float:
         seconds, reply = timed(lambda: _post(service, "impute", body))
         return seconds - orjson.loads(reply)["model"]["seconds"]
 
-    added = statistics.median(overhead() for _ in range(7))
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = [(overhead(), timed(lambda: orjson.dumps(orjson.loads(body)))[0]) for _ in range(11)]
+    added, floor = np.median(turns, axis=0)
     print_row(
         f"Service overhead, PeMS as {len(body) / 1e6:.0f} MB of JSON",
         f"{1000 * added:.0f} ms against {1000 * floor:.0f} ms for `orjson`",
@@ -144,7 +148,7 @@ def _overhead(service: Service, case: Case) -> None:
 
 def _small_job(service: Service, small: Case) -> None:
     body, direct, served = small.body(), [], []
-    for _ in range(21):
+    for _ in range(41):
         with threadpool_limits(1):
             direct.append(timed(lambda: latc_core.impute(small.given, **small.options))[0])
         served.append(timed(lambda: _post(service, "impute", body))[0])
@@ -152,7 +156,7 @@ def _small_job(service: Service, small: Case) -> None:
     print_row(
         "A 10 × 336 job with `Prefer: wait`",
         f"{total:.0f} ms against {core:.0f} ms for the core",
-        f"{total - core:+.0f} ms",
+        f"{1000 * np.median(np.subtract(served, direct)):+.0f} ms",
     )
 
 

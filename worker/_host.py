@@ -45,8 +45,8 @@ def die_with_parent(signal_number: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal_number))
 
 
-def keep_small_blocks() -> None:
-    """Have glibc reuse small temporaries' memory, rather than fault it in again for each one."""
+def reuse_memory(block_megabytes: int) -> None:
+    """Have glibc keep freed blocks up to this size, rather than fault them in again each time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 4 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 16 << 20)
+        mallopt(_M_MMAP_THRESHOLD, block_megabytes << 20)
+        mallopt(_M_TRIM_THRESHOLD, 4 * block_megabytes << 20)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from redis import Redis
+from redis import Redis, asyncio
 from redis.backoff import ConstantBackoff
 from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.retry import Retry
@@ -29,6 +29,11 @@ def connect(url: str, patience: float = 0, timeout: float = 4) -> Redis:
         socket_read_size=1 << 20,
         max_connections=1000,
     )
+
+
+def connect_async(url: str) -> asyncio.Redis:
+    """Return a client for blocking reads, which must not each hold a thread."""
+    return asyncio.Redis.from_url(url, protocol=2, socket_timeout=4, max_connections=1000)
 
 
 class SealedJob(Job):

@@ -44,6 +44,11 @@ def _idempotency_key(record: Record) -> str:
     return f"latc:idempotency:{record.owner}:{record.idempotency_key}"
 
 
+async def wait_for_end(redis: Any, job_id: str, seconds: float) -> None:
+    """Wait up to `seconds` for the job's end. Unlike a message, a stream cannot be missed."""
+    await redis.xread({_key(job_id, "ended"): 0}, block=max(1, int(1000 * seconds)))
+
+
 class Store:
     def __init__(self, redis: Redis) -> None:
         # redis-py types every reply as "this, or an awaitable of it".
@@ -227,6 +232,7 @@ class Store:
         record.status, record.runner, record.finished_at = status, None, time.time()
         record.expires_at = record.finished_at + record.retention
         self._save(pipe, record)
+        pipe.xadd(_key(record.id, "ended"), {"status": status})
         for key in self._keys(record):
             pipe.pexpireat(key, int(record.expires_at * 1000))
         pipe.srem(ACTIVE_KEY, record.id)
@@ -234,7 +240,7 @@ class Store:
         _statistics.count_outcome(pipe, record)
 
     def _keys(self, record: Record) -> list[str]:
-        keys = [_key(record.id, part) for part in ("", "input", "result")]
+        keys = [_key(record.id, part) for part in ("", "input", "result", "ended")]
         return [*keys, _idempotency_key(record)] if record.idempotency_key else keys
 
     def _save(self, pipe: Any, record: Record) -> None:

@@ -178,7 +178,7 @@ def work(url: str, threads: int | None, shutdown_grace: float) -> None:
     signal.signal(signal.SIGINT, shutdown.request)
     signal.signal(signal.SIGTERM, shutdown.request)
     ThreadpoolController().limit(limits=1)
-    _host.keep_small_blocks()
+    _host.reuse_memory(block_megabytes=4)
     _warm_up()
     _log.info("worker started")
     while shutdown.deadline == math.inf:

@@ -48,6 +48,9 @@ def reserve(folder: Path) -> Iterator[Embedded]:
             "appendonly": "yes",
             # A 202 promises that the job is on disk.
             "appendfsync": "always",
+            # Readings hardly compress, and one large job should not set off a rewrite.
+            "rdbcompression": "no",
+            "auto-aof-rewrite-min-size": "512mb",
             "logfile": str(folder / "redis.log"),
             "loglevel": "warning",
         }

@@ -1,6 +1,7 @@
 """The two kinds of process that do the work: a worker and the API."""
 
 import argparse
+import gc
 import socket
 
 from app import _logs
@@ -38,7 +39,9 @@ def api(arguments: argparse.Namespace, settings: Settings) -> None:
     import uvicorn
 
     from app._http import create_app
+    from worker._host import reuse_memory
 
+    reuse_memory(block_megabytes=32)
     _logs.configure(settings.log_level)
     config = uvicorn.Config(
         create_app(settings),
@@ -47,4 +50,5 @@ def api(arguments: argparse.Namespace, settings: Settings) -> None:
         timeout_graceful_shutdown=_DRAIN_SECONDS,
         timeout_keep_alive=75,
     )
+    gc.freeze()  # Parsing sets off collections, which need not walk every imported module.
     uvicorn.Server(config).run([socket.socket(fileno=arguments.socket)])

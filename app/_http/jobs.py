@@ -49,7 +49,7 @@ async def get_result(
 ) -> Response:
     """Get a job's result."""
     format_name = results.negotiate(request)
-    record = await results.wait(service.store, record, prefer, request)
+    record = await results.wait(service, record, prefer, request)
     location = Job.of(record, request.scope["root_path"]).links.result
     return await run_in_threadpool(results.respond, service.store, record, format_name, location)
 

@@ -14,12 +14,12 @@ from fastapi.responses import Response, StreamingResponse
 from redis.exceptions import RedisError
 
 from app._http.problems import Problem
-from app._http.service import no_such_job
+from app._http.service import Service, no_such_job
 from app._submission import panel_of
 from app._writers import FORMATS, Outcome
 from worker._codec import unpack_result
 from worker._record import Record
-from worker._store import Store
+from worker._store import Store, wait_for_end
 
 Prefer = Annotated[
     str | None, Header(description="`wait=SECONDS` holds the reply until the result is ready.")
@@ -46,21 +46,24 @@ def negotiate(request: Request) -> str:
     raise Problem(406, "not_acceptable", f"Accept: names no format on offer; choose from {offered}")
 
 
-async def wait(store: Store, record: Record, prefer: str | None, request: Request) -> Record:
+async def wait(service: Service, record: Record, prefer: str | None, request: Request) -> Record:
     """Return the job once it has ended, or as it is when the caller's patience has."""
     asked = _WAIT.search(prefer or "")
     seconds = min(float(asked[1] or _DEFAULT_WAIT), _MAX_WAIT) if asked else 0
-    started = time.monotonic()
-    while not record.is_final and (waited := time.monotonic() - started) < seconds:
-        # Polling adds 2% to the wait at most and, unlike pub/sub, survives a restart of Redis.
-        await asyncio.sleep(min(max(waited / 50, 0.004), 0.25))
-        if waited > 1 and await request.is_disconnected():
-            break
+    deadline = time.monotonic() + seconds
+    while not record.is_final and (left := deadline - time.monotonic()) > 0:
+        try:
+            # A second at a time, to notice a deleted job or a caller who has gone.
+            await wait_for_end(service.waiting, record.id, min(left, 1))
+        except RedisError:
+            await asyncio.sleep(min(left, 0.25))
         with suppress(RedisError):
-            latest = await run_in_threadpool(store.get, record.id)
+            latest = await run_in_threadpool(service.store.get, record.id)
             if latest is None:
                 raise no_such_job()
             record = latest
+        if not record.is_final and await request.is_disconnected():
+            break
     return record
 
 

@@ -10,7 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from app._http.problems import Problem
 from app._settings import Settings
-from worker._queue import connect
+from worker._queue import connect, connect_async
 from worker._record import Record
 from worker._store import Store
 
@@ -28,6 +28,7 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         assert settings.redis_url
         self.settings, self.store = settings, Store(connect(settings.redis_url))
+        self.waiting = connect_async(settings.redis_url)
         # Digests, so that neither a comparison's timing nor Redis gives a key away.
         self.owners = {digest(key) for key in settings.keys}
         # Reading a large body takes several times its size, so few are read at once.

@@ -74,7 +74,7 @@ async def _submit(
     query = request.query_params.multi_items()
     async with service.large_reads if sum(map(len, chunks)) > _LARGE_BODY_BYTES else nullcontext():
         record = await run_in_threadpool(_accept, kind, chunks, query, owner, key, service)
-    record = await results.wait(service.store, record, prefer, request)
+    record = await results.wait(service, record, prefer, request)
     job = Job.of(record, request.scope["root_path"])
     if record.status == "succeeded" and "wait" in (prefer or "").lower():
         # The job is accepted, so if Redis has just gone the answer is still 202.

@@ -111,7 +111,7 @@ def _read_row(text: bytes, start: int, end: int, out: Floats, row: int) -> int:
             raise _bad_cell(piece, row, done) from None
         if done + len(cells) > len(out):
             return done + text.count(b",", start, end) + 1
-        out[done : done + len(cells)] = cells
+        out[done : done + len(cells)] = np.fromiter(cells, np.float64, len(cells))
         done += len(cells)
         if cut < 0:
             return done

@@ -46,8 +46,8 @@ def read(source: Source) -> Panel:
     if not isinstance(values := document.pop("values", None), list):
         raise RequestError(
             "values",
-            "is required: a list of series, each a list of readings with null for gaps. A table goes "
-            "as a list of records",
+            "is required: a list of series, each a list of readings with null for gaps. "
+            "A table goes as a list of records",
         )
     nested = bool(values) and isinstance(values[0], list)
     source.admit(len(values) if nested else 1, len(values[0] if nested else values))

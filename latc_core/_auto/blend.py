@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, Progress
+from latc_core._arrays import Floats, Ints, Progress, divide
 from latc_core._auto.frame import Frame
 from latc_core._auto.gate import N_NETWORKS, Gate
 from latc_core._calibration import Calibration
@@ -138,7 +138,7 @@ class Blend:
             frame.leave(base + singles[baseline], rows, steps)[0],
             frame.scaling.spread[rows, 0],
         )
-        ratios = np.abs(self.trial.estimates - self.trial.truth) / units / spread
+        ratios = divide(np.abs(self.trial.estimates - self.trial.truth), units * spread)
         self._calibration = Calibration(ratios, distances[scored], levels)
 
     @property

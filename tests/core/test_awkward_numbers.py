@@ -86,7 +86,8 @@ def test_a_series_that_fell_silent_is_forecast_with_wider_intervals(truth):
     given = truth[:, :-6].copy()
     given[0, -48:] = np.nan
     stale, fresh = (forecast(values, horizon=6, level=90) for values in (given, truth[:, :-6]))
-    assert np.abs(stale.values - truth[:, -6:])[0].mean() < 0.5 * truth[0].std()
+    errors = [np.abs(result.values - truth[:, -6:])[0].mean() for result in (stale, fresh)]
+    assert errors[0] < errors[1] + 0.15 * truth[0].std()
     assert width(stale)[0].mean() > width(fresh)[0].mean()
 
 
@@ -136,11 +137,13 @@ def test_one_wild_reading_barely_moves_other_estimates(step):
     given[0, step] = sensors()[0, step]
     spiked = given.copy()
     spiked[0, step] *= 1000
+    without = np.where(spiked == given, given, np.nan)
     for solve in (impute, lambda values: forecast(values, horizon=6)):
         moved = np.abs(solve(spiked).values - solve(given).values) / sensors().std(axis=1)[:, None]
         moved = moved[np.isnan(given)] if moved.shape == given.shape else moved
-        assert moved.mean() < 0.06
         assert moved.max() < 0.3
+        # What does move comes of losing that reading, not of its size.
+        np.testing.assert_array_equal(solve(spiked).values[1:], solve(without).values[1:])
     assert impute(spiked).values[0, step] == spiked[0, step]
 
 

@@ -13,6 +13,7 @@ from rq.serializers import JSONSerializer
 import latc_core
 from benchmarks.service import LATC, Service, clean_environment, until
 from tests.support import endless_request, slow_request, submit, wait_for, wait_for_progress
+from worker._queue import SealedJob
 
 SMALL = {"values": [1, None, 3], "method": "linear"}
 
@@ -166,4 +167,5 @@ def test_workers_run_nothing_but_this_projects_task(service, tmp_path):
     job = queue.enqueue("os.mkdir", str(target), on_failure=Callback("sys.exit"))
     until(lambda: job.get_status() == "failed")
     assert not target.exists()
+    assert SealedJob.fetch(job.id, queue.connection, JSONSerializer).failure_callback is None
     assert service.solve("impute", json=SMALL)["values"] == [1, 2, 3]

@@ -63,6 +63,8 @@ def dump(redis):
     keys = {}
     for key in map(bytes.decode, redis.scan_iter()):
         kind = redis.type(key).decode()
+        if kind == "stream":  # Only a signal to callers who are waiting.
+            continue
         if kind == "hash":
             content = {
                 name.decode(): base64.b64encode(raw).decode()
