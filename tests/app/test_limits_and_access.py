@@ -40,7 +40,7 @@ def zipped(name, content):
         ("max_windows", "[1,2,3,4,5]", {"horizon": 1, "windows": 4}),
         ("max_lags", "[1,2,3,4,5]", {"lags": "1,2,3,4"}),
         ("max_iterations", "[1]", {"max_iter": 4}),
-        ("max_body_bytes", gzip.compress(b"[1,2]"), {}),
+        ("max_body_bytes", gzip.compress(b"[1,2]", mtime=0), {}),
     ],
 )
 def test_each_limit_is_a_setting_that_its_refusal_names(setting, body, options):
