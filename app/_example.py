@@ -12,7 +12,7 @@ def synthetic_power(n_days: int = 28) -> tuple[pd.DataFrame, pd.DataFrame]:
     times = pd.date_range("2024-01-01", periods=24 * n_days, freq="h", name="time")
     hours, shape = times.hour.to_numpy(), (len(_ROOMS), len(times))
     peaks, sizes = rng.uniform(10, 16, (len(_ROOMS), 1)), rng.uniform(5, 20, (len(_ROOMS), 1))
-    busy = np.exp(-(((hours - peaks) / 4) ** 2)) * np.where(times.dayofweek < 5, 1, 0.35)
+    busy = np.exp(-(((hours - peaks) / 4) ** 2)) * np.where(times.day_of_week < 5, 1, 0.35)
     weather = np.convolve(rng.normal(size=len(times)), np.hanning(48), "same") / 20
     power = sizes * (0.4 + busy * (1 + 0.5 * weather) + 0.3 * weather + rng.normal(0, 0.02, shape))
     gaps = rng.random(shape) < 0.08

@@ -4,9 +4,16 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, paper, scaling, soak, speed
+from benchmarks import accuracy, faults, paper, scaling, soak, speed
 
-PARTS = {"accuracy": accuracy, "paper": paper, "speed": speed, "scaling": scaling, "soak": soak}
+PARTS = {
+    "accuracy": accuracy,
+    "paper": paper,
+    "speed": speed,
+    "scaling": scaling,
+    "soak": soak,
+    "faults": faults,
+}
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("folder", type=Path, help="see docs/benchmarks.md for what it holds")
