@@ -1,10 +1,11 @@
 """What a method is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from latc_core._arrays import Floats, Ints, Progress
+from latc_core._arrays import Floats, Ints, Progress, stage
 from latc_core._options import Options, Params
 from latc_core._result import Notice
 
@@ -22,6 +23,12 @@ class Setup:
     def first_step(self, origin: int) -> int:
         """Return the oldest step that a forecast made at `origin` may use."""
         return max(0, origin - (self.lookback or origin))
+
+    def shared_among(self, parts: list[Ints]) -> Iterator[tuple[Ints, "Setup"]]:
+        """Yield each part of the work, with an equal share of the progress."""
+        for index, part in enumerate(parts):
+            share = stage(self.progress, index / len(parts), (index + 1) / len(parts))
+            yield part, replace(self, progress=share)
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import socket
+import sys
 
 from app import _logs
 from app._errors import CommandError, SettingError
@@ -50,5 +51,6 @@ def api(arguments: argparse.Namespace, settings: Settings) -> None:
         timeout_graceful_shutdown=_DRAIN_SECONDS,
         timeout_keep_alive=75,
     )
+    sys.setswitchinterval(0.001)  # So the event loop soon gets its turn beside a parsing thread.
     gc.freeze()  # Parsing sets off collections, which need not walk every imported module.
     uvicorn.Server(config).run([socket.socket(fileno=arguments.socket)])

@@ -1,18 +1,17 @@
 """The default method. docs/methods.md explains the design."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, stage
+from latc_core._arrays import Floats, Ints
 from latc_core._auto import low_rank
 from latc_core._auto.blend import Findings, Trial
 from latc_core._auto.forecasting import baseline_name
-from latc_core._auto.groups import group_series
 from latc_core._auto.imputation import BASELINE
 from latc_core._auto.solve import forecast_group, impute_group
 from latc_core._gaps import last_readings
+from latc_core._groups import group_series, varying_rows
 from latc_core._method import Estimate, Method, Setup
 from latc_core._metrics import error_metrics, scaled_mae
 from latc_core._result import Notice
@@ -34,8 +33,8 @@ class Auto(Method):
         estimate = Estimate(np.zeros(values.shape))
         estimate.margins = {level: np.zeros(values.shape) for level in setup.levels}
         findings = Findings()
-        groups = group_series(values)
-        for rows, own in _shares(groups, setup):
+        groups = group_series(values, varying_rows(values))
+        for rows, own in setup.shared_among(groups):
             impute_group(values, rows, own, estimate, findings)
         constant = np.setdiff1d(np.arange(len(values)), np.concatenate([[], *groups]))
         estimate.values[constant] = np.fmax.reduce(values[constant], axis=1, keepdims=True)
@@ -51,20 +50,15 @@ class Auto(Method):
         if setup.season > 1:
             enough = min(enough, _MAX_SHORT_SEASONS * setup.season)
         longest = min(setup.lookback or origins[-1], max(_MAX_SEASONS * setup.season, enough))
-        for windows, block in _shares(_blocks(origins, horizon, longest, len(values)), setup):
+        for windows, block in setup.shared_among(_blocks(origins, horizon, longest, len(values))):
             first = max(0, origins[windows[-1]] - longest)
             past, starts = values[:, first : origins[windows[-1]]], origins[windows] - first
             if setup.season > starts[0]:
                 block = replace(block, season=1)
-            for rows, own in _shares(group_series(past[:, : starts[0]]), block):
+            fitted = past[:, : starts[0]]
+            for rows, own in block.shared_among(group_series(fitted, varying_rows(fitted))):
                 forecast_group(past, rows, starts, windows, own, estimate, findings)
         return _describe(estimate, findings, baseline_name(setup.season), setup)
-
-
-def _shares(parts: list[Ints], setup: Setup) -> Iterator[tuple[Ints, Setup]]:
-    for index, part in enumerate(parts):
-        share = stage(setup.progress, index / len(parts), (index + 1) / len(parts))
-        yield part, replace(setup, progress=share)
 
 
 def _blocks(origins: Ints, horizon: int, longest: int, n_series: int) -> list[Ints]:

@@ -1,6 +1,7 @@
 """The paper's four tensor methods: its imputer (Algorithm 1) and predictor (Algorithm 2)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from latc_core._admm import Completion, Schedule, Solver, scale_free
 from latc_core._arrays import Floats, Ints, Mask, stage
 from latc_core._autoregression import paper_lags
 from latc_core._gaps import last_readings
+from latc_core._groups import group_series
 from latc_core._method import Estimate, Method, Setup
 from latc_core._options import Options
 from latc_core._profile import first_guess
@@ -35,11 +37,20 @@ class TensorCompletion(Method):
         return None if options.history is None else options.history - options.horizon
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
+        return _by_groups(self._imputer, values, values, setup)
+
+    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+        known = values[:, setup.first_step(origins[0]) : origins[0]]
+        return _by_groups(
+            lambda part, own: self._predictor(part, origins, horizon, own), values, known, setup
+        )
+
+    def _imputer(self, values: Floats, setup: Setup) -> Estimate:
         schedule, units = self._schedule(values.shape, setup), _Units(values, setup)
         solved = units.solver(values, schedule).run(setup.progress)
         return _estimate(units.scaling.restore(solved.estimate), schedule, setup, [solved])
 
-    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+    def _predictor(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
         usual = _DEFAULT_SEASONS * setup.season if setup.season > 1 else _DEFAULT_STEPS
         usual = max(usual - horizon, 3 * horizon, 2 * max(setup.params.lags or (0,)))
         setup = replace(setup, lookback=setup.lookback or usual)
@@ -82,6 +93,24 @@ class TensorCompletion(Method):
             lags=paper_lags(setup.season, shape[1]) * self.autoregressive,
         )
         return defaults.overridden(setup.params, *self.parameters - {"warm_start"})
+
+
+def _by_groups(
+    solve: Callable[[Floats, Setup], Estimate], values: Floats, known: Floats, setup: Setup
+) -> Estimate:
+    """Solve many series in groups, unless a given ρ asks for the published algorithm exactly."""
+    if (
+        setup.params.rho is not None
+        or len(groups := group_series(known, np.arange(len(known)))) == 1
+    ):
+        return solve(values, setup)
+    parts = [solve(values[rows], own) for rows, own in setup.shared_among(groups)]
+    return replace(
+        parts[0],
+        values=np.concatenate([part.values for part in parts])[np.argsort(np.concatenate(groups))],
+        iterations=sum(part.iterations for part in parts),
+        converged=all(part.converged for part in parts),
+    )
 
 
 def _estimate(

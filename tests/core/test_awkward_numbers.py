@@ -182,9 +182,12 @@ def test_auto_uses_a_week_only_where_there_is_one():
     assert forecast(sensors(5, 24 * 35), horizon=6, season=24).model["week"] is None
 
 
-def test_many_series_are_solved_in_groups():
+@pytest.mark.parametrize("method", ["auto", "latc-tnn"])
+def test_many_series_are_solved_in_groups(method):
     truth = sensors(700, 96)
-    result = impute(with_gaps(truth), season=24)
+    ahead = forecast(waves(96, 450), horizon=2, season=24, method=method).values
+    np.testing.assert_allclose(ahead, waves(98, 450)[:, -2:], atol=1)
+    result = impute(with_gaps(truth), season=24, method=method)
     assert (
         np.mean((np.abs(result.values - truth) / truth.std(1, keepdims=True))[result.filled]) < 0.12
     )

@@ -9,15 +9,17 @@ _MAX_GROUP = 400
 _POWER_ITERATIONS = 8
 
 
-def group_series(values: Floats) -> list[Ints]:
-    """Return groups of rows. Series that are constant or empty are left out."""
-    rows = np.flatnonzero(
-        np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) >= MIN_RANGE
-    )
+def varying_rows(values: Floats) -> Ints:
+    """Return the rows that are neither constant nor empty."""
+    ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+    return np.flatnonzero(ranges >= MIN_RANGE)
+
+
+def group_series(values: Floats, rows: Ints) -> list[Ints]:
+    """Return `rows` in groups."""
     if len(rows) <= _MAX_GROUP:
         return [rows] if len(rows) else []
-    scores = Scaling.fit(values).standardise(values)[0]
-    return _bisect(scores, rows)
+    return _bisect(Scaling.fit(values).standardise(values)[0], rows)
 
 
 def _bisect(scores: Floats, rows: Ints) -> list[Ints]:
