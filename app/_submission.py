@@ -4,6 +4,7 @@ import gzip
 import io
 import zlib
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,7 @@ from latc_core import InputError
 from latc_core._arrays import Ints
 from latc_core._checks import check
 from latc_core._options import Kind, Options
-from latc_core._result import Notice
-from worker._codec import Parcel
+from worker._codec import Parcel, unpack_notices
 
 _USUAL_MARKERS = (
     *(-200, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768),
@@ -42,6 +42,7 @@ class Submission:
         n_steps = self.panel.values.shape[1] + self.options.get("horizon", 0)
         return self.panel.axis.slots(n_steps) if self.panel.axis else None
 
+    @cached_property
     def n_result_cells(self) -> int:
         options, values = self.core_options(), self.panel.values
         n_estimates = len(values) * options.horizon * (1 + (options.windows or 0))
@@ -69,7 +70,7 @@ def panel_of(parcel: Parcel) -> Panel:
         stored["series"],
         TimeAxis(**stored["axis"]) if stored["axis"] else None,
         Layout(**stored["layout"]),
-        [Notice(n["code"], n["message"], tuple(n["series"])) for n in stored["warnings"]],
+        unpack_notices(stored["warnings"]),
     )
 
 
@@ -103,7 +104,7 @@ def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) 
         check(panel.values, submission.core_options())
     except InputError as error:
         raise RequestError(error.field, error.message) from None
-    if (n_cells := submission.n_result_cells()) > _RESULT_CELLS_PER_CELL * settings.max_cells:
+    if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
         raise TooLargeError(
             "horizon" if kind == "forecast" else "level",
             f"asks for {n_cells:,} estimates and bounds, over {_RESULT_CELLS_PER_CELL} times the "

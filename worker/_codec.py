@@ -74,6 +74,10 @@ def _flatten(prefix: str, values: Floats, intervals: dict[float, Interval]) -> d
     return arrays
 
 
+def unpack_notices(stored: list[dict[str, Any]]) -> list[Notice]:
+    return [Notice(n["code"], n["message"], tuple(n["series"])) for n in stored]
+
+
 def unpack_result(parcel: Parcel, readings: Floats) -> Result:
     document, arrays, filled = parcel.document, dict(parcel.arrays), None
     if "filled" in arrays:
@@ -100,5 +104,5 @@ def unpack_result(parcel: Parcel, readings: Floats) -> Result:
         intervals(""),
         rolling,
         document["validation"],
-        [Notice(n["code"], n["message"], tuple(n["series"])) for n in document["warnings"]],
+        unpack_notices(document["warnings"]),
     )

@@ -113,7 +113,7 @@ def _accept(
         fingerprint = hashlib.sha256(orjson.dumps([kind, sorted([*query, *fields])]))
         fingerprint.update(content)
         record.idempotency_key, record.fingerprint = digest(key), fingerprint.hexdigest()
-    result_bytes = 8 * submission.n_result_cells()
+    result_bytes = 8 * submission.n_result_cells
     stored = service.store.submit(record, submission.to_parcel(), result_bytes, settings.max_queue)
     _log.info("job accepted", extra={"job_id": stored.id, "kind": kind})
     return stored

@@ -1,7 +1,6 @@
 """A column of dates, epoch numbers or index numbers to instants."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -10,12 +9,11 @@ import pandas as pd
 
 from app._errors import RequestError, quote
 from app._readers._cells import COMPACT_DATE, Column
-from app._readers._dates import parse_dates
+from app._readers._dates import Place, parse_dates
 from app._readers._source import Source
 from app._time_axis import DAY, EPOCH_UNITS, SECOND
 from latc_core._arrays import Floats, Ints
 
-Place = Callable[[int], str]
 _EXCEL_EPOCH_DAYS = 25_569
 
 
