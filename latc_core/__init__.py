@@ -5,8 +5,8 @@
 array([1., 2., 3.])
 """
 
-from latc_core._api import forecast, impute
-from latc_core._errors import InputError
-from latc_core._result import Result
+from latc_core._contract.errors import InputError
+from latc_core._contract.result import Result
+from latc_core._engine.api import forecast, impute
 
 __all__ = ["InputError", "Result", "forecast", "impute"]

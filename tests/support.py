@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app._options import from_text
-from app._settings import Settings
-from app._submission import prepare
+from app.options import from_text
+from app.settings import Settings
+from app.submission import prepare
 from benchmarks.service import until
 
 ROOT = Path(__file__).parent.parent

@@ -4,17 +4,17 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints
 from latc_core._auto import low_rank
 from latc_core._auto.blend import Findings, Trial
 from latc_core._auto.forecasting import baseline_name
 from latc_core._auto.imputation import BASELINE
 from latc_core._auto.solve import forecast_group, impute_group
-from latc_core._gaps import last_readings
-from latc_core._groups import group_series, varying_rows
-from latc_core._method import Estimate, Method, Setup
-from latc_core._metrics import error_metrics, scaled_mae
-from latc_core._result import Notice
+from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.result import Notice
+from latc_core._scoring.metrics import error_metrics, scaled_mae
+from latc_core._series.arrays import Floats, Ints
+from latc_core._series.gaps import last_readings
+from latc_core._series.groups import group_series, varying_rows
 
 # Older seasons would have no weight in any profile, and only cost time.
 _MAX_SEASONS, _MIN_HISTORY, _MAX_SHORT_SEASONS = 112, 4096, 400

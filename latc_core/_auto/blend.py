@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, Progress, divide
 from latc_core._auto.frame import Frame
 from latc_core._auto.gate import N_NETWORKS, Gate
-from latc_core._calibration import Calibration
+from latc_core._scoring.calibration import Calibration
+from latc_core._series.arrays import Floats, Ints, Progress, divide
 
 _N_PARTS = 2 * N_NETWORKS
 _MIN_TRAINING_CELLS = 100

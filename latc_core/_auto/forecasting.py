@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from latc_core._arrays import Floats, Ints, Mask, divide, log_size, row_blocks
 from latc_core._auto.blend import Candidates
 from latc_core._auto.nowcast import fill_causally, moving_average
 from latc_core._auto.week import find_week, season_distances, weekday_likeness
-from latc_core._gaps import previous_reading
-from latc_core._profile import fold, repeat, seasonal_profile
+from latc_core._series.arrays import Floats, Ints, Mask, divide, log_size, row_blocks
+from latc_core._series.gaps import previous_reading
+from latc_core._series.profile import fold, repeat, seasonal_profile
 
 _FILLED_WEIGHT = 0.6
 _MEMORY_SEASONS, _RECENT_SEASONS = 28, 2

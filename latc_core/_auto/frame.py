@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, Mask, row_blocks
-from latc_core._scaling import Scaling
+from latc_core._series.arrays import Floats, Ints, Mask, row_blocks
+from latc_core._series.scaling import Scaling
 
 _STEADY_SHARE = 0.95
 _MIN_SKEW = 0.3

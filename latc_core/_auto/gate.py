@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, Progress, row_blocks
+from latc_core._series.arrays import Floats, Ints, Progress, row_blocks
 
 N_NETWORKS = 3
 _HIDDEN = (48, 24)

@@ -6,8 +6,8 @@ Since a guide exists at the readings too, its error beside a gap says how it err
 
 import numpy as np
 
-from latc_core._arrays import Floats, Mask, row_blocks
-from latc_core._profile import fold
+from latc_core._series.arrays import Floats, Mask, row_blocks
+from latc_core._series.profile import fold
 
 _SHRINKAGE = 0.1
 _SEASONS_A_BLOCK = 64

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from latc_core._arrays import Floats, Ints, Mask, Progress, log_size, row_blocks
 from latc_core._auto import guides
 from latc_core._auto.blend import Candidates
 from latc_core._auto.spectral import smooth_gaps
-from latc_core._gaps import next_reading, observed_mean, previous_reading
-from latc_core._profile import repeat, seasonal_profile
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, log_size, row_blocks
+from latc_core._series.gaps import next_reading, observed_mean, previous_reading
+from latc_core._series.profile import repeat, seasonal_profile
 
 BASELINE = "linear"
 _NEAR_STEPS = 4

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from latc_core._admm import Schedule, Solver, scale_free
-from latc_core._arrays import Floats, Mask, Progress
 from latc_core._auto.blend import Findings
-from latc_core._options import Params
-from latc_core._profile import first_guess
+from latc_core._contract.options import Params
+from latc_core._series.arrays import Floats, Mask, Progress
+from latc_core._series.profile import first_guess
+from latc_core._tensor.admm import Schedule, Solver, scale_free
 
 _MAX_SEASONS = 400
 _PLAIN_FOLD = 24

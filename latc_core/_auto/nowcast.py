@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
-from latc_core._arrays import Floats, Mask, divide, row_blocks
 from latc_core._auto.guides import precision
-from latc_core._conjugate import descend
-from latc_core._gaps import previous_reading
+from latc_core._series.arrays import Floats, Mask, divide, row_blocks
+from latc_core._series.gaps import previous_reading
+from latc_core._tensor.conjugate import descend
 
 _CG_STEPS = 8
 _BLOCK_STEPS = 64

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, Mask, Progress, stage
 from latc_core._auto.blend import Blend, Examples, Findings
 from latc_core._auto.forecasting import Forecasts, baseline_name
 from latc_core._auto.frame import Frame
 from latc_core._auto.imputation import BASELINE, Imputations
 from latc_core._auto.low_rank import complete_low_rank
 from latc_core._auto.week import find_week, season_distances
-from latc_core._gaps import previous_reading
-from latc_core._holdout import hide_like_gaps
-from latc_core._method import Estimate, Setup
+from latc_core._contract.method import Estimate, Setup
+from latc_core._scoring.holdout import hide_like_gaps
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
+from latc_core._series.gaps import previous_reading
 
 # Small data is held out many times over, since it is examples that the gate runs short of.
 _HOLDOUT_CELLS, _MAX_HOLDOUTS = 2_000_000, 12

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from latc_core._arrays import Floats, Mask, divide
-from latc_core._conjugate import descend
+from latc_core._series.arrays import Floats, Mask, divide
+from latc_core._tensor.conjugate import descend
 
 _CG_STEPS = 10
 _N_BANDS = 5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from latc_core._arrays import Floats, divide
-from latc_core._season import WEEK_LENGTHS
+from latc_core._series.arrays import Floats, divide
+from latc_core._series.season import WEEK_LENGTHS
 
 _SIGNIFICANCE = 2.5
 _PLAINLY_CLOSER = 0.6

@@ -1,7 +1,7 @@
 """The methods, by public name. A new one is a `Method` subclass and a line here."""
 
 from latc_core._auto import Auto
-from latc_core._method import Method
+from latc_core._contract.method import Method
 from latc_core._methods.btmf import Btmf
 from latc_core._methods.naive import Linear, SeasonalNaive
 from latc_core._methods.tensor import TensorCompletion

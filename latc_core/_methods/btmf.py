@@ -9,8 +9,8 @@ from itertools import count
 
 import numpy as np
 
-from latc_core._arrays import Floats, Mask, Progress
 from latc_core._methods.factor import FactorMethod, Factors, grams
+from latc_core._series.arrays import Floats, Mask, Progress
 
 _UPDATE_SWEEPS = 6
 # The prior scale of Σ and of 1/τ, small beside the unit variance of factors and readings.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints, Mask, Progress, stage
-from latc_core._autoregression import paper_lags
-from latc_core._method import Estimate, Method, Setup
-from latc_core._profile import first_guess
-from latc_core._scaling import Scaling
+from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
+from latc_core._series.profile import first_guess
+from latc_core._series.scaling import Scaling
+from latc_core._tensor.autoregression import paper_lags
 
 _IMPUTE_LAGS = (1, 2)
 _MAX_DEFAULT_RANK = 20

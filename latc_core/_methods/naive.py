@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from latc_core._arrays import Floats, Ints
-from latc_core._gaps import interpolate, last_readings, previous_reading
-from latc_core._method import Estimate, Method, Setup
-from latc_core._profile import fold, repeat
+from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._series.arrays import Floats, Ints
+from latc_core._series.gaps import interpolate, last_readings, previous_reading
+from latc_core._series.profile import fold, repeat
 
 
 class Linear(Method):

@@ -6,16 +6,16 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from latc_core import _warm_start
-from latc_core._admm import Completion, Schedule, Solver, scale_free
-from latc_core._arrays import Floats, Ints, Mask, stage
-from latc_core._autoregression import paper_lags
-from latc_core._gaps import last_readings
-from latc_core._groups import group_series
-from latc_core._method import Estimate, Method, Setup
-from latc_core._options import Options
-from latc_core._profile import first_guess
-from latc_core._scaling import Scaling
+from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.options import Options
+from latc_core._series.arrays import Floats, Ints, Mask, stage
+from latc_core._series.gaps import last_readings
+from latc_core._series.groups import group_series
+from latc_core._series.profile import first_guess
+from latc_core._series.scaling import Scaling
+from latc_core._tensor import warm_start
+from latc_core._tensor.admm import Completion, Schedule, Solver, scale_free
+from latc_core._tensor.autoregression import paper_lags
 
 _DEFAULT_SEASONS = 28
 _DEFAULT_STEPS = 2048
@@ -67,9 +67,9 @@ class TensorCompletion(Method):
             solver = units.solver(tensor, schedule)
             shifts = origins[index + 1 :] - origins[index]
             shifts = shifts[
-                (shifts <= _warm_start.reach(solver, horizon)) & bool(setup.params.warm_start)
+                (shifts <= warm_start.reach(solver, horizon)) & bool(setup.params.warm_start)
             ]
-            followers = _warm_start.Followers(
+            followers = warm_start.Followers(
                 solver, shifts, (units.start(window(origins[index] + s)) for s in shifts)
             )
             progress = stage(

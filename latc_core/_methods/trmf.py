@@ -7,10 +7,10 @@ by alternating least squares, with one autoregression for each factor.
 
 import numpy as np
 
-from latc_core import _autoregression
-from latc_core._arrays import Floats, Mask, Progress
-from latc_core._conjugate import descend
 from latc_core._methods.factor import FactorMethod, Factors, grams
+from latc_core._series.arrays import Floats, Mask, Progress
+from latc_core._tensor import autoregression
+from latc_core._tensor.conjugate import descend
 
 # Penalties are in units of the noise variance.
 _LOADING_PENALTY = 40.0
@@ -33,7 +33,7 @@ class _Model(Factors):
             self._noise = float(np.mean((values - estimate)[observed] ** 2)) + 1e-4
             self._coefficients: Floats = np.zeros((len(self.factors), len(self.lags)))
             if values.shape[1] > max(self.lags):
-                self._coefficients = _autoregression.fit(
+                self._coefficients = autoregression.fit(
                     self.factors, self.factors, self.lags, _AR_RIDGE
                 )
             self.update(values, observed)
@@ -51,7 +51,7 @@ class _Model(Factors):
         def apply(factors: Floats) -> Floats:
             image = self.loadings.T @ ((self.loadings @ factors) * observed) + shrinkage * factors
             if n_steps > first:
-                predicted = _autoregression.predict(factors, self._coefficients, self.lags, first)
+                predicted = autoregression.predict(factors, self._coefficients, self.lags, first)
                 surprise = smoothness * (factors[:, first:] - predicted)
                 image[:, first:] += surprise
                 for lag, weight in zip(self.lags, self._coefficients.T, strict=True):

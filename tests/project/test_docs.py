@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from app._example import synthetic_power
-from app._options import OPTIONS, Params
-from app._settings import Settings, variable
+from app.example import synthetic_power
+from app.options import OPTIONS, Params
+from app.settings import Settings, variable
 from benchmarks.service import clean_environment
 from tests.support import ROOT
 
@@ -54,5 +54,5 @@ def test_every_option_setting_and_warning_is_documented():
     )
     names = {name for model in (*OPTIONS.values(), Params) for name in model.model_fields}
     names |= {variable(item.name) for item in fields(Settings)}
-    names |= set(re.findall(r'(?:\.warn|Notice|_about)\(\s*"(\w+)"', source))
+    names |= set(re.findall(r'(?:Notice|_about)\(\s*"(\w+)"', source))
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []

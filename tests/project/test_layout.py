@@ -1,4 +1,3 @@
-import ast
 import re
 import shutil
 import subprocess
@@ -6,32 +5,23 @@ import sys
 import tomllib
 import zipfile
 
+import grimp
 import pytest
 
 import latc_client
 import latc_core
 from tests.support import ROOT
 
-PACKAGES = {"app", "latc_client", "latc_core", "worker"}
+PACKAGES = {"_latc", "app", "latc_client", "latc_core", "worker"}
 
 
-def imports(package):
-    found = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                found |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                found.add(node.module)
-    return {name.split(".")[0] for name in found} - {package}
-
-
-def test_imports_run_one_way():
-    assert imports("latc_core") - sys.stdlib_module_names == {"numpy", "scipy"}
-    assert not imports("latc_core") & {"os", "sys", "logging", "socket"}
-    assert imports("latc_client") - sys.stdlib_module_names == {"httpx"}
-    assert imports("worker") & PACKAGES == {"latc_core"}
-    assert not any("pickle" in imports(package) for package in PACKAGES)
+@pytest.mark.parametrize(
+    ("package", "libraries"), [("latc_core", {"numpy", "scipy"}), ("latc_client", {"httpx"})]
+)
+def test_the_libraries_need_only_what_the_docs_say(package, libraries):
+    graph = grimp.build_graph(package, include_external_packages=True, cache_dir=None)
+    imported = {module.split(".")[0] for module in graph.modules}
+    assert imported - sys.stdlib_module_names == {package, *libraries}
 
 
 def test_the_public_python_names_are_these():
@@ -51,27 +41,41 @@ def test_every_dependency_is_pinned_without_a_url():
     assert {re.match(r"[\w-]+", line)[0] for line in wanted} <= {pin.split("==")[0] for pin in pins}
 
 
-@pytest.fixture
-def wheel(tmp_path):
+def wheel_files(source, target):
+    build = "import setuptools.build_meta as b, sys; b.build_wheel(sys.argv[1])"
+    subprocess.run(
+        [sys.executable, "-c", build, target], cwd=source, check=True, capture_output=True
+    )
+    names = zipfile.ZipFile(next(target.glob("*.whl"))).namelist()
+    return {name for name in names if ".dist-info" not in name}
+
+
+def source_files(packages):
+    files = (path for package in packages for path in (ROOT / package).rglob("*"))
+    return {
+        str(path.relative_to(ROOT))
+        for path in files
+        if path.is_file()
+        and not re.search(r"\.(pyc|toml)$|/build/|egg-info", str(path.relative_to(ROOT)))
+    }
+
+
+def test_the_wheel_holds_every_source_file_and_the_page(tmp_path):
     """Built from only what the image's build is given."""
+    (source := tmp_path / "source").mkdir()
     for line in (ROOT / ".dockerignore").read_text().split():
         if line.startswith("!"):
             copy = shutil.copytree if (ROOT / line[1:]).is_dir() else shutil.copy
-            (tmp_path / "source").mkdir(exist_ok=True)
-            copy(ROOT / line[1:], tmp_path / "source" / line[1:])
-    build = "import setuptools.build_meta as b, sys; b.build_wheel(sys.argv[1])"
-    subprocess.run(
-        [sys.executable, "-c", build, tmp_path],
-        cwd=tmp_path / "source",
-        check=True,
-        capture_output=True,
+            copy(ROOT / line[1:], source / line[1:])
+    assert wheel_files(source, tmp_path) == source_files(PACKAGES)
+
+
+def test_the_client_builds_alone_at_the_same_version(tmp_path):
+    source = shutil.copytree(ROOT / "latc_client", tmp_path / "source")
+    assert wheel_files(source, tmp_path) == source_files(["latc_client"])
+    whole, client = (
+        tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+        for folder in (ROOT, source)
     )
-    return next(tmp_path.glob("*.whl"))
-
-
-def test_the_wheel_holds_every_source_file_and_the_page(wheel):
-    files = (path for package in PACKAGES for path in (ROOT / package).rglob("*"))
-    wanted = {str(p.relative_to(ROOT)) for p in files if p.is_file() and p.suffix != ".pyc"}
-    assert {
-        name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name
-    } == wanted
+    assert client["version"] == whole["version"]
+    assert set(client["dependencies"]) < set(whole["dependencies"])

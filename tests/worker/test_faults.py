@@ -13,7 +13,7 @@ from rq.serializers import JSONSerializer
 import latc_core
 from benchmarks.service import LATC, Service, clean_environment, until
 from tests.support import endless_request, slow_request, submit, wait_for, wait_for_progress
-from worker._queue import SealedJob
+from worker.store.queue import SealedJob
 
 SMALL = {"values": [1, None, 3], "method": "linear"}
 

@@ -1,0 +1,52 @@
+"""The machine that the processes run on."""
+
+import ctypes
+import math
+import os
+import socket
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_PR_SET_PDEATHSIG = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def host_id() -> str:
+    """Name the kernel rather than the container, since containers share their host's cores."""
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return socket.gethostname()
+
+
+def n_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def cpu_quota(cgroup: Path = Path("/sys/fs/cgroup")) -> float:
+    """Return the container's CPU limit in cores, from cgroup v2 or v1."""
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((cgroup / f).read_text() for f in files).split())
+            if quota > 0:
+                return quota / period
+    return math.inf
+
+
+def threads_each(n_workers: int, share_quota: bool) -> int:
+    """Divide the cores among a host's workers. In one container they also share its quota."""
+    quota = cpu_quota() / (n_workers if share_quota else 1)
+    return max(1, int(min(n_cores() / n_workers, quota)))
+
+
+def die_with_parent(signal_number: int) -> None:
+    """Have Linux signal this process when its parent ends, even by SIGKILL."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal_number))
+
+
+def reuse_memory(block_megabytes: int) -> None:
+    """Have glibc keep freed blocks up to this size, rather than fault them in again each time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, block_megabytes << 20)
+        mallopt(_M_TRIM_THRESHOLD, 4 * block_megabytes << 20)

@@ -1,5 +1,0 @@
-import sys
-
-from app._cli import main
-
-sys.exit(main())

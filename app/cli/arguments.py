@@ -1,0 +1,105 @@
+"""The flags, taken from the settings and from the API's options."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from dataclasses import fields
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel
+
+from app.options import OPTIONS, Params, ReadOptions
+from app.settings import Settings, variable
+
+_WORKER_SETTINGS = ("redis_url", "threads", "log_level", "shutdown_grace")
+
+
+class _Option(argparse.Action):
+    """Collect (name, text) pairs, as a query string has them."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        namespace.options = [*namespace.options, (self.dest, values)]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "latc", description="Fill gaps in sensor data, and forecast it."
+    )
+    parser.add_argument("--version", action="version", version=f"latc {version('latc')}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, function: str, **texts: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when a flag is added.
+        sub = commands.add_parser(name, allow_abbrev=False, description=texts.get("help"), **texts)  # type: ignore[arg-type]
+        sub.set_defaults(entry=(module, function), kind=name, options=[])
+        # So that "--missing-values -200,-999" is a value rather than a flag.
+        sub._negative_number_matcher = re.compile(r"-\.?\d")
+        return sub
+
+    serve = command("serve", "serve", "serve", help="run the API and its workers")
+    _add_settings(serve, [item.name for item in fields(Settings) if item.name != "api_keys"])
+    _add_settings(
+        command("worker", "processes", "worker", help="run one more worker"), _WORKER_SETTINGS
+    )
+    for kind, summary in (("impute", "fill the gaps in a file"), ("forecast", "forecast a file")):
+        sub = command(kind, "solve", "solve_file", help=summary)
+        sub.add_argument("file", metavar="FILE", help="the data, or - for standard input")
+        sub.add_argument("-o", "--output", help="where to write (default: standard output)")
+        sub.add_argument(
+            "--format",
+            choices=("csv", "json", "parquet", "npy"),
+            help="default: from the output's ending, else csv",
+        )
+        sub.add_argument("--force", action="store_true", help="allow the output to replace FILE")
+        sub.add_argument("--plot", metavar="PNG", help="also draw the result")
+        sub.add_argument("--url", help="use this running service, with the key in LATC_API_KEY")
+        sub.add_argument("-q", "--quiet", action="store_true", help="no progress and no warnings")
+        _add_options(sub, OPTIONS[kind])
+        _add_options(sub.add_argument_group("method parameters"), Params)
+
+    compare = command("compare", "compare", "compare", help="score every method on a file")
+    compare.add_argument("file", metavar="FILE", help="the data, or - for standard input")
+    compare.add_argument(
+        "--hide",
+        choices=("cells", "days", "blackouts"),
+        default="cells",
+        help="what to hide: random cells (default), series-days, or all series at once",
+    )
+    compare.add_argument("--share", type=float, default=0.2, help="share to hide (default: 0.2)")
+    compare.add_argument("--methods", help="separated by commas (default: all)")
+    _add_options(compare, OPTIONS["forecast"], [*ReadOptions.model_fields, "season"])
+    _add_options(compare, Params, ["seed"])
+    rolling = compare.add_argument_group("to roll forecasts instead of hiding readings")
+    _add_options(rolling, OPTIONS["forecast"], ["horizon", "windows", "history"])
+
+    command("demo", "demo", "demo", help="run a synthetic example through a private service")
+    command("_api", "processes", "api").add_argument("socket", type=int)
+    command("_worker-health", "processes", "worker_health")
+    return parser
+
+
+def _flags(name: str) -> list[str]:
+    """Errors name options with underscores, so that spelling works too."""
+    return list(dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"]))
+
+
+def _add_settings(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    for item in fields(Settings):
+        if item.name in names:
+            default = "" if item.default is None else f" (default: {item.default})"
+            meaning = f"{item.metadata['help']}{default} [{variable(item.name)}]"
+            parser.add_argument(_flags(item.name)[0], metavar="X", help=meaning)
+
+
+def _add_options(parser: Any, model: type[BaseModel], names: Iterable[str] | None = None) -> None:
+    for name in names or model.model_fields:
+        field = model.model_fields[name]
+        is_switch = field.annotation in (bool, bool | None)
+        extra = {"nargs": "?", "const": "true"} if is_switch else {}
+        extra["metavar"] = "true|false" if is_switch else "X"
+        shown, *others = _flags(name)
+        meaning = (field.description or "").replace("`", "")
+        parser.add_argument(shown, action=_Option, help=meaning, **extra)
+        for flag in others:
+            parser.add_argument(flag, action=_Option, help=argparse.SUPPRESS, **extra)

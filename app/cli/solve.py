@@ -1,0 +1,124 @@
+"""`latc impute` and `latc forecast`."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from app.cli import files
+from app.errors import CommandError, RequestError
+from app.options import from_text
+from app.settings import Settings
+from app.submission import prepare
+from app.tables import FORMATS, Outcome
+from latc_core import Result
+from latc_core._engine import Interval, Progress, no_progress, solve
+
+_LISTED_SERIES = 5
+
+
+def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
+    body, given = files.read_input(arguments.file, settings), from_text(arguments.options)
+    output = None if arguments.output == "-" else arguments.output
+    format_name = _format(arguments.format, output)
+    for flag, target in (("--output", output), ("--plot", arguments.plot)):
+        if target:
+            files.check_target(flag, target, arguments.file, arguments.force and target == output)
+    if output and arguments.plot and Path(output).resolve() == Path(arguments.plot).resolve():
+        raise RequestError("--plot", "names the same file as --output")
+
+    pieces: Iterable[bytes]
+    with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
+        if arguments.url:
+            remote, content = _solve_remotely(arguments, body, given, format_name, progress)
+            pieces, warnings = [content], remote.warnings
+            if arguments.plot:
+                outcome = Outcome(
+                    prepare(arguments.kind, body, given, settings).panel, _arrays(remote)
+                )
+        else:
+            job = prepare(arguments.kind, body, given, settings)
+            outcome = Outcome(
+                job.panel, solve(job.panel.values, job.core_options(), job.slots(), progress)
+            )
+            pieces, warnings = FORMATS[format_name].write(outcome), outcome.warnings()
+    if not arguments.quiet:
+        print_warnings(warnings)
+    files.write_output(output, pieces)
+    if arguments.plot:
+        from app.cli.plot import draw  # Late: Matplotlib is slow to load.
+
+        files.write_output(arguments.plot, [draw(outcome, Path(arguments.plot).suffix)])
+
+
+def _format(chosen: str | None, output: str | None) -> str:
+    ending = Path(output or "").suffix.lower().lstrip(".")
+    if not chosen and ending in ("xlsx", "xls", "tsv", "gz"):
+        raise RequestError("--output", f"cannot be .{ending}; choose from {', '.join(FORMATS)}")
+    name = chosen or (ending if ending in FORMATS else "csv")
+    if name in ("parquet", "npy") and not output and sys.stdout.isatty():
+        raise RequestError("--format", f"{name} is binary; give --output or use a pipe")
+    return name
+
+
+def print_warnings(warnings: list[dict[str, Any]]) -> None:
+    for warning in warnings:
+        names = [repr(name) for name in warning["series"]]
+        more = ["…"] * (len(names) > _LISTED_SERIES)
+        about = f" ({', '.join(names[:_LISTED_SERIES] + more)})" if names else ""
+        print(f"latc: warning: {warning['message']}{about}", file=sys.stderr)
+
+
+@contextmanager
+def _progress_bar(shown: bool) -> Iterator[Progress]:
+    if not shown:
+        yield no_progress
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {elapsed}") as bar:
+
+        def advance(fraction: float) -> None:
+            bar.update(max(0, min(fraction, 1) - bar.n))
+
+        yield advance
+
+
+def _solve_remotely(
+    arguments: argparse.Namespace,
+    body: bytes,
+    given: dict[str, Any],
+    format_name: str,
+    progress: Progress,
+) -> tuple[Any, bytes]:
+    import latc_client  # Late: local runs need no HTTP.
+
+    try:
+        with latc_client.Client(arguments.url, retries=5) as client:
+            job = client.submit(arguments.kind, body, **given)
+            try:
+                return job.wait(progress=progress), job.download(
+                    FORMATS[format_name].media_types[0]
+                )
+            except KeyboardInterrupt:
+                with suppress(latc_client.LatcError):
+                    job.cancel()
+                raise
+    except latc_client.InputError as error:
+        field, _, message = str(error).partition(": ")
+        raise RequestError(field, message) from None
+    except latc_client.LatcError as error:
+        raise CommandError(str(error)) from None
+
+
+def _arrays(remote: Any) -> Result:
+    def matrix(lists: Any, dtype: type = float) -> Any:
+        return np.atleast_2d(np.array(lists, dtype))
+
+    filled = None if remote.filled is None else matrix(remote.filled, bool)
+    intervals = {level: Interval(*map(matrix, band)) for level, band in remote.intervals.items()}
+    return Result(matrix(remote.values), remote.model, filled, intervals)

@@ -1,0 +1,73 @@
+"""Liveness, readiness and metrics."""
+
+from collections.abc import Iterator
+from itertools import accumulate, product
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from prometheus_client import generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from app.http import openapi
+from app.http.problems import RETRY_SOON, Problem
+from app.http.schemas import Health, Readiness
+from app.http.service import Owner, TheService
+from app.options import OPTIONS
+from worker.store import ACTIVE_KEY, BUCKET_SECONDS, FINAL, Store, counters, live_workers
+
+router = APIRouter(tags=["health"])
+
+
+@router.get("/healthz")
+async def alive() -> Health:
+    """The API process is alive."""
+    return Health(status="ok")
+
+
+@router.get("/readyz", responses=openapi.errors(503))
+def ready(service: TheService) -> Readiness:
+    """Redis answers and there is a worker."""
+    if n_workers := len(live_workers(service.store.redis)):
+        return Readiness(status="ok", workers=n_workers)
+    raise Problem(503, "no_workers", "No worker is running. Start `latc worker`.", RETRY_SOON)
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(401, 503))
+def metrics(owner: Owner, service: TheService) -> PlainTextResponse:
+    """Prometheus metrics for the whole deployment."""
+    text = generate_latest(_Deployment(service.store))
+    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
+
+
+class _Deployment(Collector):
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def collect(self) -> Iterator[Metric]:
+        redis = self._store.redis
+        totals = counters(redis)
+        yield GaugeMetricFamily("latc_queue_depth", "Jobs waiting.", self._store.queue.count)
+        yield GaugeMetricFamily(
+            "latc_jobs_active", "Jobs waiting or running.", redis.scard(ACTIVE_KEY)
+        )
+        yield GaugeMetricFamily("latc_workers", "Live workers.", len(live_workers(redis)))
+        ended = CounterMetricFamily(
+            "latc_jobs", "Jobs that have ended.", labels=["kind", "outcome"]
+        )
+        for kind, outcome in product(OPTIONS, FINAL):
+            ended.add_metric([kind, outcome], totals.get(f"jobs:{kind}:{outcome}", 0))
+        yield ended
+        edges = [*map(str, BUCKET_SECONDS), "+Inf"]
+        for name, meaning in (
+            ("queue_wait", "Time until a job starts."),
+            ("job", "Time a job runs."),
+        ):
+            counts = accumulate(totals.get(f"{name}:{index}", 0) for index in range(len(edges)))
+            buckets, total = list(zip(edges, counts, strict=True)), totals.get(f"{name}:sum", 0)
+            yield HistogramMetricFamily(f"latc_{name}_seconds", meaning, buckets, total)

@@ -1,0 +1,160 @@
+"""The documents that the API sends and takes, as OpenAPI describes them."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.options import ForecastOptions, ImputeOptions
+from latc_core._engine import Kind
+from worker.store import Record, Status
+
+Matrix = list[list[float | None]] | list[float | None]
+Mask = list[list[bool]] | list[bool]
+Timestamps = list[str | float] | None
+
+
+class Cause(BaseModel):
+    field: str = Field(description="The field, or the row and column.")
+    message: str = Field(description="The rule, the value and the fix.")
+
+
+class ProblemDocument(BaseModel):
+    """An RFC 9457 problem document."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str = Field(description="A stable name for the kind of problem.")
+    detail: str
+    errors: list[Cause]
+
+
+class JobError(BaseModel):
+    code: str
+    message: str
+
+
+class Links(BaseModel):
+    self: str
+    result: str
+    cancel: str
+
+
+class Job(BaseModel):
+    id: str
+    kind: Kind
+    status: Status
+    progress: float = Field(ge=0, le=1)
+    attempts: int = Field(description="How often a worker has started on it.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None = Field(description="When it is removed. Set once it has ended.")
+    error: JobError | None
+    links: Links
+
+    @classmethod
+    def of(cls, record: Record, root: str) -> "Job":
+        path = f"{root}/jobs/{record.id}"
+        times = {
+            name: value and datetime.fromtimestamp(value, UTC)
+            for name, value in vars(record).items()
+            if name.endswith("_at")
+        }
+        links = Links(self=path, result=f"{path}/result", cancel=f"{path}/cancel")
+        return cls.model_validate(vars(record) | times | {"links": links})
+
+
+class JobPage(BaseModel):
+    jobs: list[Job] = Field(description="Newest first.")
+    next: str | None = Field(description="The path of the next page, if there is one.")
+
+
+class Health(BaseModel):
+    status: str
+
+
+class Readiness(Health):
+    workers: int
+
+
+class _Data(BaseModel):
+    values: Matrix = Field(
+        description="Series × time, or one series. null is a gap; 0 is a reading."
+    )
+    nan_mask: Mask | None = Field(None, description="Same shape; true marks a further gap.")
+    timestamps: Timestamps = Field(None, description="The time of each step.")
+
+
+class ImputeRequest(ImputeOptions, _Data):
+    """A matrix to fill, and the options."""
+
+
+class ForecastRequest(ForecastOptions, _Data):
+    """A matrix to forecast from, and the options."""
+
+
+class Band(BaseModel):
+    lower: Matrix
+    upper: Matrix
+
+
+class Metrics(BaseModel):
+    mae: float | None
+    rmse: float | None
+    mape: float | None = Field(description="In percent, leaving out zeros.")
+
+
+class RollingResult(BaseModel):
+    timestamps: Timestamps
+    values: Matrix = Field(description="Series × windows·horizon.")
+    intervals: dict[str, Band] | None
+    metrics: Metrics
+
+
+class Score(Metrics):
+    scaled_mae: float | None = Field(
+        description="Mean |error| in standard deviations of its series."
+    )
+
+
+class BaselineScore(Score):
+    method: str
+
+
+class Validation(Score):
+    cells: int = Field(description="How many held-out readings were scored.")
+    baseline: BaselineScore
+
+
+class Model(BaseModel):
+    method: str
+    season: int | None
+    params: dict[str, Any]
+    iterations: int
+    converged: bool
+    seconds: float
+    week: int | None = Field(None, description="`auto`: seasons in a week, if the data shows one.")
+    weights: dict[str, float] | None = Field(None, description="`auto`: each part's share.")
+
+
+class ResultWarning(BaseModel):
+    code: str
+    message: str
+    series: list[str] = Field(description="The series concerned; empty for all.")
+
+
+class JobResult(BaseModel):
+    job_id: str
+    series: list[str]
+    timestamps: Timestamps
+    values: Matrix = Field(description="Impute: the input's shape. Forecast: series × horizon.")
+    filled: Mask | None = Field(description="Impute: true where a value is an estimate.")
+    intervals: dict[str, Band] | None = Field(description="By level.")
+    rolling: RollingResult | None
+    validation: Validation | None
+    model: Model
+    warnings: list[ResultWarning]

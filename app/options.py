@@ -1,0 +1,184 @@
+"""The request's options: one definition for JSON fields, query parameters and flags."""
+
+import json
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from app.errors import RequestError, quote
+
+_MAX_CAUSES = 10
+_LIST_OPTIONS = {
+    "level",
+    "missing_values",
+    "series",
+    "time_column",
+    "series_column",
+    "value_column",
+}
+_LIST_PARAMS = {"lags", "alpha"}
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list) else [value]
+
+
+def _list_methods(schema: dict[str, Any]) -> None:
+    from latc_core._engine import METHODS  # Late, so that `latc --help` need not load SciPy.
+
+    schema["enum"] = list(METHODS)
+
+
+Whole = Annotated[int, Field(le=2**53), BeforeValidator(_not_boolean)]
+Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_not_boolean)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
+Text = Annotated[str, Field(max_length=1000)]
+Names = Annotated[list[Text] | None, BeforeValidator(_listed)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+
+class Params(_Strict):
+    """Method parameters. What is left out is chosen from the data."""
+
+    rho: Number | None = Field(
+        None, description="First ADMM penalty, in the data's units. Turns scaling off."
+    )
+    ar_weight: Number | None = Field(None, description="λ/ρ at the start.")
+    theta: Whole | None = Field(None, description="Singular values left unshrunk.")
+    lags: list[Count] | None = Field(None, description="Autoregressive lags, in steps.")
+    alpha: list[Number] | None = Field(
+        None, description="Weights of the series, step and season unfoldings."
+    )
+    tol: Number | None = Field(None, description="Relative change at which to stop.")
+    max_iter: Count | None = Field(None, description="Most iterations.")
+    rank: Count | None = Field(None, description="Rank of `trmf` and `btmf`.")
+    seed: Whole | None = Field(None, description="Seed for hold-outs and sampling.")
+    warm_start: bool | None = Field(
+        None, description="Tensor methods: reuse work from one rolling window in the next."
+    )
+
+
+class ReadOptions(_Strict):
+    """How to read the data."""
+
+    missing_values: Annotated[
+        list[Annotated[Number | Text, Field(union_mode="left_to_right")]] | None,
+        BeforeValidator(_listed),
+    ] = Field(None, description='Readings or words that mean "no reading".')
+    series: Names = Field(None, description="Names for the series, in order.")
+    start: Text | None = Field(None, description="Time of the first step, with `freq`.")
+    freq: Text | None = Field(None, description="Step of the time grid: `5min`, `1h`, `1D`, `MS`.")
+    timezone: Text | None = Field(None, description="IANA zone of the local clock.")
+    day_first: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
+    duplicates: Literal["mean", "first", "last", "error"] = Field(
+        "mean", description="What to do with several readings at one time."
+    )
+    on_change: bool = Field(False, description="A reading holds until the next one is logged.")
+    time_column: Names = Field(None, description="The time column, or a date and a time column.")
+    series_column: Names = Field(None, description="Long tables: the columns that name a series.")
+    value_column: Names = Field(None, description="The columns that hold readings.")
+    header_row: Whole | None = Field(None, ge=0, description="Row of the names, from 1; 0: none.")
+    separator: Text | None = Field(None, description="Field separator: a character, or `tab`.")
+    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark.")
+    encoding: Text | None = Field(None, description="Text encoding, such as `cp1251`.")
+    sheet: Text | None = Field(None, description="Name of the workbook's sheet.")
+
+
+class SolveOptions(ReadOptions):
+    season: Count | None = Field(
+        None, description="Steps per season, 1 for none. Default: from the time axis or the data."
+    )
+    method: Text = Field("auto", description="How to estimate.", json_schema_extra=_list_methods)
+    params: Params | None = Field(None, description="The method's parameters.")
+    level: Annotated[
+        Annotated[list[Number], Field(max_length=9)] | None, BeforeValidator(_listed)
+    ] = Field(None, description="Interval levels in percent.")
+    min_value: Number | None = Field(None, description="Lower bound on estimates and intervals.")
+    max_value: Number | None = Field(None, description="Upper bound on estimates and intervals.")
+
+    def for_core(self) -> dict[str, Any]:
+        return self.model_dump(exclude=set(ReadOptions.model_fields), exclude_none=True)
+
+
+class ImputeOptions(SolveOptions):
+    max_gap: Whole | None = Field(None, description="Longer gaps stay null.")
+
+
+class ForecastOptions(SolveOptions):
+    horizon: Count = Field(description="Steps ahead.")
+    history: Count | None = Field(None, description="The most steps that one forecast may use.")
+    windows: Whole | None = Field(
+        None, description="Also forecast the last `windows × horizon` steps, window by window."
+    )
+
+
+OPTIONS: dict[str, type[SolveOptions]] = {"impute": ImputeOptions, "forecast": ForecastOptions}
+
+
+def validate(kind: str, given: dict[str, Any]) -> SolveOptions:
+    try:
+        return OPTIONS[kind].model_validate(given)
+    except ValidationError as error:
+        first, *more = (_cause(kind, item) for item in error.errors()[:_MAX_CAUSES])
+        raise RequestError(*first, *more) from None
+
+
+def _cause(kind: str, item: Any) -> tuple[str, str]:
+    path = [str(part)[:60] for part in item["loc"] if "[" not in str(part)]
+    place = ".".join(path).encode(errors="replace").decode() or "body"
+    if item["type"] == "extra_forbidden":
+        known = (Params if len(path) > 1 else OPTIONS[kind]).model_fields
+        return place, f"is not a field of {kind}; choose from {', '.join(known)}"
+    if item["type"] == "missing":
+        return place, "is required"
+    rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    is_scalar = isinstance(item["input"], str | int | float)
+    return place, f"is {quote(item['input'])}, but {rule}" if is_scalar else rule
+
+
+def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    """Read options from a query string, a form or flags.
+
+    A list is repeated, separated by commas or written as JSON. Parameters are `params` as JSON,
+    or one by one as `params.rho` or `rho`.
+    """
+    given: dict[str, Any] = {}
+    params: dict[str, Any] = {}
+    for name, text in pairs:
+        short = name.removeprefix("params.")
+        if name == "params":
+            if not isinstance(parsed := _json_or_text(text), dict):
+                raise RequestError("params", 'must be a JSON object, such as {"theta": 5}')
+            params |= parsed
+        elif short in _LIST_PARAMS:
+            params[short] = [*(_listed(params.get(short)) or []), *_items(text, split=True)]
+        elif short != name or short in Params.model_fields:
+            params[short] = text
+        elif name in _LIST_OPTIONS:
+            # A column's name may hold a comma; the reader splits it if no column is so named.
+            given.setdefault(name, []).extend(_items(text, split=not name.endswith("_column")))
+        else:
+            given[name] = text
+    return given | {"params": params} if params else given
+
+
+def _json_or_text(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def _items(text: str, split: bool) -> list[Any]:
+    parsed = _json_or_text(text)
+    return parsed if isinstance(parsed, list) else list(text.split(",") if split else [text])

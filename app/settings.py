@@ -1,0 +1,83 @@
+"""Every setting, with its default. Each is a flag and an LATC_* environment variable."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from typing import Any
+
+from app.errors import SettingError
+
+
+def _setting(default: Any, kind: type, meaning: str, least: float = 1, secret: bool = False) -> Any:
+    metadata = {"kind": kind, "help": meaning, "least": least}
+    return field(default=default, metadata=metadata, repr=not secret)
+
+
+@dataclass(frozen=True)
+class Settings:
+    host: str = _setting("127.0.0.1", str, "address to listen on")
+    port: int = _setting(8000, int, "port to listen on; 0 takes a free one", least=0)
+    workers: int | None = _setting(None, int, "workers to run (default: half the cores)", least=0)
+    data_dir: str | None = _setting(None, str, "embedded server's folder (~/.local/share/latc)")
+    redis_url: str | None = _setting(None, str, "Redis to use, not the embedded one", secret=True)
+    api_keys: str = _setting("", str, "bearer keys, separated by commas", secret=True)
+    threads: int | None = _setting(None, int, "BLAS threads a worker (default: its share)")
+    log_level: str = _setting("info", str, "debug, info, warning or error")
+    shutdown_grace: float = _setting(5.0, float, "seconds a job gets after SIGTERM", least=0)
+    job_timeout: float = _setting(3600.0, float, "seconds a job may run")
+    result_ttl: float = _setting(86400.0, float, "seconds a finished job is kept")
+    max_attempts: int = _setting(4, int, "tries for a job whose worker dies")
+    max_queue: int = _setting(1000, int, "most jobs waiting")
+    max_body_bytes: int = _setting(512 << 20, int, "largest body, also after decompression")
+    max_cells: int = _setting(30_000_000, int, "most series × steps")
+    max_series: int = _setting(10_000, int, "most series")
+    max_json_depth: int = _setting(32, int, "deepest JSON nesting")
+    max_horizon: int = _setting(10_000, int, "largest horizon")
+    max_windows: int = _setting(5_000, int, "most rolling windows")
+    max_lags: int = _setting(128, int, "most lags")
+    max_iterations: int = _setting(10_000, int, "largest max_iter")
+
+    @classmethod
+    def load(cls, environment: Mapping[str, str], flags: Mapping[str, Any]) -> "Settings":
+        """Read the environment, then the flags. An empty variable is one that is not set."""
+        given = {}
+        for item in fields(cls):
+            text = flags.get(item.name) or environment.get(variable(item.name), "").strip()
+            if text:
+                given[item.name] = _parse(item, text)
+        settings = cls(**given)
+        if settings.log_level.lower() not in ("debug", "info", "warning", "error"):
+            raise SettingError("LATC_LOG_LEVEL must be debug, info, warning or error")
+        if settings.api_keys and not settings.keys:
+            raise SettingError("LATC_API_KEYS is set but holds no key")
+        if not (settings.redis_url or "unix://").startswith(("redis://", "rediss://", "unix://")):
+            raise SettingError("LATC_REDIS_URL must start with redis://, rediss:// or unix://")
+        return settings
+
+    def to_environment(self) -> dict[str, str]:
+        return {
+            variable(name): str(value) for name, value in vars(self).items() if value is not None
+        }
+
+    @property
+    def keys(self) -> list[str]:
+        return self.api_keys.replace(",", " ").split()
+
+
+def variable(name: str) -> str:
+    return f"LATC_{name.upper()}"
+
+
+def _parse(item: Field[Any], text: str) -> Any:
+    kind, least = item.metadata["kind"], item.metadata["least"]
+    if kind is str:
+        return text
+    try:
+        if least <= (value := kind(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    noun = "whole number" if kind is int else "number"
+    raise SettingError(
+        f"{variable(item.name)} is {text!r}, but must be a {noun} of {least} or more"
+    )

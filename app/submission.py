@@ -1,0 +1,138 @@
+"""From a body and its options to a checked job, for the API and the command line alike."""
+
+import gzip
+import io
+import zlib
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from app import tables
+from app.errors import MalformedError, RequestError, TooLargeError
+from app.limits import body_too_large
+from app.markers import suspected_markers
+from app.settings import Settings, variable
+from app.tables import Layout, Panel, TimeAxis
+from latc_core import InputError
+from latc_core._engine import Ints, Kind, Options, check
+from worker.store import Parcel, unpack_notices
+
+# With intervals a result is larger than its input, but one Redis transaction must hold it.
+_RESULT_CELLS_PER_CELL = 3
+
+
+@dataclass(frozen=True)
+class Submission:
+    kind: Kind
+    panel: Panel
+    options: dict[str, Any]
+
+    def core_options(self) -> Options:
+        return Options.of(self.kind, **self.options)
+
+    def slots(self) -> Ints | None:
+        n_steps = self.panel.values.shape[1] + self.options.get("horizon", 0)
+        return self.panel.axis.slots(n_steps) if self.panel.axis else None
+
+    @cached_property
+    def n_result_cells(self) -> int:
+        options, values = self.core_options(), self.panel.values
+        n_estimates = len(values) * options.horizon * (1 + (options.windows or 0))
+        n_estimates = n_estimates or int(np.count_nonzero(np.isnan(values)))
+        return n_estimates * (1 + 2 * len(options.levels))
+
+    def to_parcel(self) -> Parcel:
+        panel, slots = self.panel, self.slots()
+        document = {
+            "options": self.options,
+            "series": panel.series,
+            "axis": asdict(panel.axis) if panel.axis else None,
+            "layout": vars(panel.layout),
+            "warnings": [asdict(notice) for notice in panel.warnings],
+        }
+        return Parcel(
+            document, {"values": panel.values} | ({} if slots is None else {"slots": slots})
+        )
+
+
+def panel_of(parcel: Parcel) -> Panel:
+    stored = parcel.document
+    return Panel(
+        parcel.arrays["values"],
+        stored["series"],
+        TimeAxis(**stored["axis"]) if stored["axis"] else None,
+        Layout(**stored["layout"]),
+        unpack_notices(stored["warnings"]),
+    )
+
+
+def gunzip(body: bytes, settings: Settings) -> bytes:
+    """Return the body, decompressed if it is gzip."""
+    if not body.startswith(b"\x1f\x8b"):
+        return body
+    try:
+        # Measured first and not kept, so that a bomb is refused without taking its memory.
+        with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
+            if stream.seek(settings.max_body_bytes + 1) > settings.max_body_bytes:
+                raise body_too_large(settings)
+        return gzip.decompress(body)
+    except (OSError, EOFError, zlib.error):
+        raise MalformedError("body", "starts like gzip, but is damaged or cut short") from None
+
+
+def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) -> Submission:
+    """Read and check everything, so that what is accepted can be solved."""
+    try:
+        panel, asked = tables.read(kind, gunzip(body, settings), given, settings)
+        options = asked.for_core()
+        panel = _with_names(panel, asked.series)
+        _check_limits(options, settings)
+        if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
+            raise RequestError("freq", "takes the time grid beyond the year 9999")
+        panel = replace(panel, warnings=panel.warnings + suspected_markers(panel.values))
+        submission = Submission(kind, panel, _with_season(options, panel))
+        check(panel.values, submission.core_options())
+    except InputError as error:
+        raise RequestError(error.field, error.message) from None
+    if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
+        raise TooLargeError(
+            "horizon" if kind == "forecast" else "level",
+            f"asks for {n_cells:,} estimates and bounds, over {_RESULT_CELLS_PER_CELL} times the "
+            f"limit of {settings.max_cells:,} cells (LATC_MAX_CELLS); ask for fewer",
+        )
+    return submission
+
+
+def _with_names(panel: Panel, names: list[str] | None) -> Panel:
+    if names is None:
+        return panel
+    if len(names) != len(panel.series):
+        raise RequestError("series", f"has {len(names)} names for {len(panel.series)} series")
+    if len(set(names)) < len(names):
+        raise RequestError("series", "holds a name twice; names must differ")
+    return replace(panel, series=names)
+
+
+def _check_limits(options: dict[str, Any], settings: Settings) -> None:
+    params = options.get("params", {})
+    for field, asked, setting in (
+        ("horizon", options.get("horizon", 0), "max_horizon"),
+        ("windows", options.get("windows", 0), "max_windows"),
+        ("params.lags", len(params.get("lags", ())), "max_lags"),
+        ("params.max_iter", params.get("max_iter", 0), "max_iterations"),
+    ):
+        if asked > (limit := getattr(settings, setting)):
+            raise RequestError(
+                field, f"asks for {asked:,}, over the limit of {limit:,} ({variable(setting)})"
+            )
+
+
+def _with_season(options: dict[str, Any], panel: Panel) -> dict[str, Any]:
+    """Take the season from the time axis, if the data holds two of them."""
+    season = panel.axis.season() if panel.axis else None
+    n_steps = panel.values.shape[1] - options.get("windows", 0) * options.get("horizon", 0)
+    if "season" not in options and season and 2 * season <= n_steps:
+        return options | {"season": season}
+    return options

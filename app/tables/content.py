@@ -1,0 +1,53 @@
+"""What a format finds in the bytes, before any of it is given a meaning."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from app.tables.cells import Column
+from latc_core._engine import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells of text, indexed by row number, with a header somewhere among them."""
+
+    cells: pd.DataFrame
+    commas_are_decimal: bool = False
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Named columns of trimmed text, numbers or datetimes, indexed by row number.
+
+    `keys` are the columns that name a row's series, where the format says so.
+    """
+
+    names: list[str]
+    columns: list[Column]
+    row_word: str = "row"
+    commas_are_decimal: bool = False
+    keys: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Series × time, or one flat series. The mask and the timestamps are as sent, unchecked."""
+
+    values: Floats
+    nan_mask: Any = None
+    timestamps: Any = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Readings, each with its own time in microseconds and the index of its series in `names`."""
+
+    names: list[str]
+    series: Ints
+    ticks: Ints
+    readings: Floats
+
+
+Content = Sheet | Columns | Matrix | Samples

@@ -1,0 +1,55 @@
+"""InfluxDB's annotated CSV, whose tables may each have other columns."""
+
+import csv
+import io
+import re
+
+import pandas as pd
+
+from app.errors import MalformedError
+from app.limits import admit_fields
+from app.options import ReadOptions
+from app.settings import Settings
+from app.tables.content import Columns
+from latc_core._engine import Notice
+
+_OPENING = re.compile(rb'\s*(?:"?#(?:datatype|group|default)"?,|,result,table,)')
+_BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
+
+
+def matches(text: bytes) -> bool:
+    return bool(_OPENING.match(text))
+
+
+def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, list[Notice]]:
+    admit_fields(limits, text.count(b",") + text.count(b"\n"))
+    records: dict[int, dict[str, str]] = {}
+    header: list[str] = []
+    defaults: list[str] = []
+    rows = csv.reader(io.StringIO(text.decode(), newline=""))
+    try:
+        for row in rows:
+            if not any(row) or row[0].startswith("#"):
+                header = []
+                defaults = row if row[:1] == ["#default"] else defaults * any(row)
+            elif not header or row == header:
+                header = row
+            else:
+                record = dict(zip(header, defaults, strict=False))
+                record |= {name: cell for name, cell in zip(header, row, strict=False) if cell}
+                records[rows.line_num] = record
+    except csv.Error as error:
+        raise MalformedError(f"row {rows.line_num}", f"is not valid CSV: {error}") from None
+    every_name = dict.fromkeys(name for record in records.values() for name in record)
+    names = [name for name in every_name if name not in _BOOKKEEPING]
+    admit_fields(limits, len(names) * len(records))
+    columns = [
+        pd.Series([record.get(name, "") for record in records.values()], list(records), dtype="str")
+        for name in names
+    ]
+    keys = None
+    if "_value" in names:
+        tags = dict(zip(names, columns, strict=True))
+        varying = [n for n in names if n not in ("_time", "_value") and tags[n].nunique() > 1]
+        keys = varying or [name for name in ("_field",) if name in names]
+    return Columns(names, columns, keys=keys), []

@@ -1,0 +1,93 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from app.errors import MalformedError, RequestError, UnsupportedError, quote
+from app.limits import admit_bytes, admit_fields
+from app.options import ReadOptions
+from app.settings import Settings
+from app.tables.content import Sheet
+from latc_core._engine import Notice
+
+# They concern styles and extensions, which are not read, and they quote cells.
+warnings.filterwarnings("ignore", module="openpyxl")
+
+
+def matches(body: bytes) -> bool:
+    return body.startswith(b"PK\x03\x04")
+
+
+def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, list[Notice]]:
+    try:
+        sheets = dict(_sheets(body, options.sheet, limits))
+    except RequestError:
+        raise
+    except Exception:  # openpyxl lets through whatever zip, zlib and XML raise.
+        raise MalformedError("body", "starts like an xlsx workbook, but is damaged") from None
+    if not sheets:
+        raise RequestError("body", "is a workbook with no table in it")
+
+    def n_numbers(name: str) -> int:
+        return sum(cell[:1].isdigit() for row in sheets[name].values() for cell in row)
+
+    name, notices = max(sheets, key=n_numbers), []
+    if len(sheets) > 1:
+        notices.append(
+            Notice(
+                "sheet_guessed",
+                f"Of {len(sheets)} sheets, the fullest was read: {quote(name)}. "
+                "Set sheet for another.",
+            )
+        )
+    rows = sheets[name]
+    width = max(map(len, rows.values()))
+    admit_fields(limits, len(rows) * width)
+    grid = pd.DataFrame(
+        [row + [""] * (width - len(row)) for row in rows.values()], list(rows), dtype="str"
+    )
+    return Sheet(grid), notices
+
+
+def _sheets(
+    body: bytes, wanted: str | None, limits: Settings
+) -> Iterator[tuple[str, dict[int, list[str]]]]:
+    import openpyxl  # Late: it takes a fifth of a second, and most files are not workbooks.
+
+    with zipfile.ZipFile(io.BytesIO(body)) as archive:
+        # zipfile stops at a member's stated size, so the sum is a true bound.
+        admit_bytes(limits, sum(member.file_size for member in archive.infolist()))
+        if not any(name.startswith("xl/") for name in archive.namelist()):
+            raise UnsupportedError("body", "is a zip archive but no xlsx workbook; unpack it")
+    book = openpyxl.load_workbook(io.BytesIO(body), read_only=True, data_only=True)
+    n_fields, n_bytes = 0, 0
+    if wanted is not None and wanted not in book.sheetnames:
+        choices = ", ".join(map(quote, book.sheetnames[:20]))
+        raise RequestError("sheet", f"is {quote(wanted)}; choose from {choices}")
+    for sheet in book.worksheets:
+        if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
+            sheet.reset_dimensions()  # Many writers state them wrongly.
+            rows = {}
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                admit_fields(limits, n_fields := n_fields + 1 + len(row))
+                if any(cells := [_text(cell) for cell in row]):
+                    admit_bytes(limits, n_bytes := n_bytes + sum(map(len, cells)))
+                    rows[number] = cells
+            if rows:
+                yield sheet.title, rows
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ")
+    if isinstance(cell, float):
+        # An exponent leaves no doubt that the point is the decimal mark, whatever text cells use.
+        text = repr(cell)
+        return text + "e0" if text[-4:-3] == "." and "e" not in text else text
+    return "" if cell is None else str(cell).strip()

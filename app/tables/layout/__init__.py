@@ -1,0 +1,1 @@
+"""What the cells mean: the header, each column's role, and the numbers."""

@@ -1,0 +1,137 @@
+"""Columns of text to readings, under either decimal mark."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from app.errors import RequestError, quote
+from app.options import ReadOptions
+from app.tables.cells import CURRENCY, MISSING_WORDS, UNIT, Column, first_row
+from latc_core._engine import MAX_MAGNITUDE, Floats, Notice
+
+Place = Callable[[int, int], str]
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{2,3}})*{thousands}[0-9]{{3}}"
+    return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:[eE][+-]?[0-9]+)?"
+
+
+_NUMBER = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+# Full-width characters and Arabic-Indic digits.
+_TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {
+    0x660 + n: 0x30 + n for n in range(10)
+}
+_PLAIN = r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?|"
+
+
+def parse_numbers(
+    options: ReadOptions, columns: list[Column], place: Place, commas_are_decimal: bool
+) -> tuple[Floats, list[Notice]]:
+    """Return columns × rows. `place(column, row)` names a cell in an error."""
+    words: set[str] = set()
+    texts = {}
+    for index, column in enumerate(columns):
+        if column.dtype.kind not in "fiu":
+            texts[index], own_words = _digits(options, column, index, place)
+            words.update(own_words)
+    own_marks = {index: options.decimal or _decimal_mark(t) for index, t in texts.items()}
+    file_marks = set(own_marks.values()) - {None}
+    values = np.empty((len(columns), len(columns[0])))
+    for index, column in enumerate(columns):
+        if index not in texts:
+            values[index] = column.to_numpy(np.float64)
+        else:
+            text, mark = texts[index], own_marks[index]
+            if not mark and len(file_marks) == 1:
+                mark = next(iter(file_marks))
+            mark = mark or _unambiguous_mark(text, commas_are_decimal, index, place)
+            values[index] = _convert(text, mark, index, place)
+        if (huge := np.abs(values[index]) > MAX_MAGNITUDE).any():
+            raise RequestError(place(index, column.index[huge.argmax()]), _INFINITE)
+    listed = ", ".join(map(quote, sorted(words)[:5]))
+    message = f"Words among the readings were read as gaps: {listed}."
+    return values, [Notice("text_as_gap", message)] if words else []
+
+
+_INFINITE = "is infinite or beyond ±1e100; empty it, or list it in missing_values"
+
+
+def _digits(
+    options: ReadOptions, column: Column, index: int, place: Place
+) -> tuple[Column, list[str]]:
+    """Reduce cells to signs, digits and marks. Gaps become empty; a few words are returned."""
+    given = {str(marker).lower() for marker in options.missing_values or ()}
+    if column.str.fullmatch(_PLAIN).all():
+        return column, []
+    if column.str.contains("[！-～٠-٩]").any():
+        column = column.str.translate(_TO_ASCII)
+    lower = column.str.lower()
+    column = column.mask(lower.isin(MISSING_WORDS | given), "")
+    if "inf" in given:
+        column = column.mask(lower.str.fullmatch(r"[+-]?inf(inity)?"), "")
+    if (infinite := column.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)")).any():
+        raise RequestError(place(index, first_row(infinite)), _INFINITE)
+    is_word = (column != "") & ~column.str.contains("[0-9]")
+    words = list(column[is_word].unique()[:5])
+    column = column.mask(is_word, "").str.replace("[−–]", "-", regex=True)
+    if column.str.contains(f"[0-9][ \u00a0]?{UNIT}$").any():
+        units = column.str.extract(f"[0-9][ \u00a0]?({UNIT})$", expand=False).dropna()
+        if (other := units != units.iloc[0]).any():
+            raise RequestError(
+                place(index, first_row(other)),
+                f"is in {quote(units[other].iloc[0])}, but the column starts in "
+                f"{quote(units.iloc[0])}; convert it to one unit",
+            )
+        # A letter on a few readings is a flag or a multiplier, and must not pass unseen.
+        if len(units) == (column != "").sum():
+            column = column.str.replace(f"[ \u00a0]?{UNIT}$", "", regex=True)
+    for pattern, replacement in (
+        (f"^([(+-]?){CURRENCY}[ \u00a0]?", r"\1"),
+        ("[ '’\u00a0\u202f\u2009]([0-9]{3})", r"\1"),
+        (r"^\((.*)\)$", r"-\1"),
+        ("^([^-]*)-$", r"-\1"),
+    ):
+        column = column.str.replace(pattern, replacement, regex=True)
+    return column, words
+
+
+def _decimal_mark(text: Column) -> str | None:
+    """Return the mark that the column itself proves, if it does."""
+    marked = text[text.str.contains("[.,]")]
+    if marked.empty:
+        return None
+    point, comma = (int(marked.iloc[:2000].str.fullmatch(_NUMBER[mark]).sum()) for mark in ".,")
+    if point == comma and len(marked) > 2000:
+        point, comma = (int(marked.str.fullmatch(_NUMBER[mark]).sum()) for mark in ".,")
+    return None if point == comma else "." if point > comma else ","
+
+
+def _unambiguous_mark(text: Column, commas_are_decimal: bool, index: int, place: Place) -> str:
+    doubtful = text.str.contains("[.,]" if commas_are_decimal else ",")
+    if not (doubtful & text.str.fullmatch(_NUMBER["."])).any():
+        return "."
+    # Fixed decimals would give 987 as 987,000; trimmed ones would not always be three.
+    if doubtful.sum() >= 20 and text.str.fullmatch("-?[0-9]{3}").any():
+        return "." if "," in text[doubtful].iloc[0] else ","
+    raise RequestError(
+        place(index, first_row(doubtful)),
+        f"{quote(text[doubtful].iloc[0])} could hold a decimal mark or a thousands mark, and "
+        "nothing in the file says which; set decimal to . or ,",
+    )
+
+
+def _convert(text: Column, mark: str, index: int, place: Place) -> Floats:
+    if not (valid := text.str.fullmatch(_NUMBER[mark] + "|")).all():
+        raise RequestError(
+            place(index, first_row(~valid)),
+            f"{quote(text[~valid].iloc[0])} is not a number with the decimal mark {mark!r}; "
+            "mend it, set decimal, or list it in missing_values",
+        )
+    text = text.str.replace("," if mark == "." else ".", "", regex=False)
+    if mark == ",":
+        text = text.str.replace(",", ".", regex=False)
+    # Arrow rounds correctly, so readings come back exactly as they were sent.
+    numbers = pa.array(text.mask(text == "").str.removeprefix("+")).cast(pa.float64())
+    return np.asarray(numbers.to_numpy(zero_copy_only=False))

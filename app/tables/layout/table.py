@@ -1,0 +1,65 @@
+"""Columns under distinct names, each with the kind of its cells."""
+
+from dataclasses import dataclass
+
+from app.errors import RequestError, quote
+from app.limits import admit_matrix
+from app.settings import Settings
+from app.tables.cells import CellKind, Column, column_kind
+from app.tables.content import Columns
+from latc_core._engine import Notice
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns with distinct names. Their index is the row number in the caller's file."""
+
+    columns: dict[str, Column]
+    kinds: dict[str, CellKind]
+    unnamed: set[str]
+    row_word: str
+
+    def cell(self, name: str, row: int) -> str:
+        """Name a cell for an error."""
+        return f"{self.row_word} {row}, column {quote(name)}"
+
+    def of_kind(self, kind: CellKind) -> list[str]:
+        return [name for name, found in self.kinds.items() if found == kind]
+
+    def named(self, option: str, wanted: list[str] | None) -> list[str]:
+        """Return the columns that an option names."""
+        folded = {name.casefold(): name for name in self.columns}
+        found = []
+        for item in wanted or ():
+            for part in [item] if item.strip().casefold() in folded else item.split(","):
+                name = part if part in self.columns else folded.get(part.strip().casefold())
+                if name is None:
+                    raise RequestError(option, f"{quote(part)} is no column; {self.choices()}")
+                found.append(name)
+        return list(dict.fromkeys(found))
+
+    def choices(self, names: list[str] | None = None) -> str:
+        return "choose from " + ", ".join(map(quote, (names or list(self.columns))[:20]))
+
+
+def name_columns(content: Columns, limits: Settings) -> tuple[Table, list[Notice]]:
+    if not content.columns or not len(content.columns[0]):
+        raise RequestError("body", "holds no rows of readings")
+    admit_matrix(limits, len(content.columns) // 4, 0)
+    columns: dict[str, Column] = {}
+    unnamed, renamed = set(), []
+    for position, (given, column) in enumerate(zip(content.names, content.columns, strict=True), 1):
+        base = name = " ".join(given.split()) or f"column_{position}"
+        copy = 1
+        while name in columns or (copy > 1 and name in content.names):
+            copy += 1
+            name = f"{base}_{copy}"
+        columns[name] = column.str.strip() if column.dtype == "str" else column
+        if not given.strip():
+            unnamed.add(name)
+        elif copy > 1:
+            renamed.append(name)
+    kinds = {name: column_kind(column) for name, column in columns.items()}
+    table = Table(columns, kinds, unnamed, content.row_word)
+    message = f"Repeated column names were numbered: {', '.join(map(quote, renamed[:10]))}."
+    return table, [Notice("repeated_names", message)] if renamed else []

@@ -1,0 +1,1 @@
+"""Dates, zones, the step and the grid."""

@@ -1,0 +1,124 @@
+"""A column of dates, epoch numbers or index numbers to instants."""
+
+import re
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from app.errors import RequestError, quote
+from app.options import ReadOptions
+from app.tables.cells import COMPACT_DATE, Column
+from app.tables.time.axis import DAY, EPOCH_UNITS, SECOND
+from app.tables.time.dates import Place, parse_dates
+from latc_core._engine import Floats, Ints, Notice
+
+_EXCEL_EPOCH_DAYS = 25_569
+
+
+@dataclass(frozen=True)
+class Times:
+    """Microseconds since 1970, or index numbers. `is_local`: still on `zone`'s clock."""
+
+    ticks: Ints
+    zone: str | int | None = None
+    is_local: bool = False
+    is_index: bool = False
+    index_scale: int = 1
+    epoch_unit: str | None = None
+
+    @classmethod
+    def of_epoch(cls, options: ReadOptions, ticks: Ints, unit: str) -> "Times":
+        return cls(ticks, _named_zone(options) or 0, epoch_unit=unit)
+
+
+def _named_zone(options: ReadOptions) -> str | None:
+    name = options.timezone
+    try:
+        return None if name is None else ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        rule = "is not an IANA zone such as Europe/Berlin or UTC"
+        raise RequestError("timezone", f"{quote(name)} {rule}") from None
+
+
+def parse_times(
+    options: ReadOptions, column: Column, name: str, place: Place
+) -> tuple[Times, list[Notice]]:
+    """Read a time column. `place(row)` names a cell in an error."""
+    zone = _named_zone(options)
+    if column.dtype.kind == "M":
+        times = pd.DatetimeIndex(column).as_unit("us")
+        if times.tz is None:
+            return Times(times.to_numpy().view(np.int64), zone, is_local=zone is not None), []
+        offset = times[0].utcoffset()
+        own = getattr(times.tz, "key", None) or int(offset.total_seconds() if offset else 0)
+        return Times(times.tz_convert(None).to_numpy().view(np.int64), zone or own), []
+    # A long table repeats each time for every series.
+    codes, distinct = pd.factorize(column)
+    rows = column.index[np.unique(codes, return_index=True)[1]]
+    text = pd.Series(distinct, rows).astype("str")
+    is_number = text.str.fullmatch(r"[+-]?[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
+    if is_number.all() and not text.str.fullmatch(COMPACT_DATE).all():
+        numbers = text.str.replace(",", ".").to_numpy(np.float64)
+        found, notices = _from_numbers(options, numbers, name)
+    else:
+        found, notices = _from_dates(options.day_first, text, zone, place)
+    return replace(found, ticks=found.ticks[codes]), notices
+
+
+def _from_dates(
+    day_first: bool | None, text: Column, zone: str | None, place: Place
+) -> tuple[Times, list[Notice]]:
+    wall, offsets, notices = parse_dates(text, day_first, place)
+    if offsets is None:
+        return Times(wall, zone, is_local=zone is not None), notices
+    instants = wall - offsets * SECOND
+    if zone or (offsets == offsets[0]).all():
+        return Times(instants, zone or int(offsets[0])), notices
+    notices.append(
+        Notice(
+            "mixed_offsets",
+            "The times have several UTC offsets and are returned in UTC. Set timezone to keep the "
+            "daily pattern on the local clock.",
+        )
+    )
+    return Times(instants, 0), notices
+
+
+def _from_numbers(options: ReadOptions, numbers: Floats, name: str) -> tuple[Times, list[Notice]]:
+    for unit, micros in EPOCH_UNITS.items():
+        # From 1973 to 2286: the ranges of the four units do not overlap.
+        seconds = numbers * (micros / SECOND)
+        if seconds.min() >= 1e8 and seconds.max() < 1e10:
+            return Times.of_epoch(options, np.rint(numbers * micros).astype(np.int64), unit), []
+    is_whole = bool((numbers == np.rint(numbers)).all())
+    named_date = re.search("date|datum" if is_whole else "date|datum|time|zeit|^ds$", name.lower())
+    if named_date and numbers.min() > 30_000 and numbers.max() < 60_000:
+        message = f"The numbers in {quote(name)} were read as Excel's dates."
+        ticks = np.rint((numbers - _EXCEL_EPOCH_DAYS) * (DAY / SECOND)).astype(np.int64) * SECOND
+        zone = _named_zone(options)
+        return Times(ticks, zone, is_local=zone is not None), [Notice("excel_dates", message)]
+    scale = 1 if is_whole else SECOND
+    if np.abs(numbers).max() * scale > 2**53:
+        raise RequestError(name, "holds numbers too large for an index and unlike epoch times")
+    return Times(np.rint(numbers * scale).astype(np.int64), is_index=True, index_scale=scale), []
+
+
+def to_instants(times: Times, groups: Ints) -> Times:
+    """Take local times to UTC. In a series, a repeated hour's second visit is the later one."""
+    if not times.is_local:
+        return times
+    assert isinstance(times.zone, str)
+    visits = pd.DataFrame({"group": groups, "tick": times.ticks}).groupby(["group", "tick"])
+    newest_first = np.sign(np.diff(times.ticks)).sum() < 0
+    is_first = visits.cumcount(ascending=not newest_first).to_numpy() == 0
+    wall = pd.DatetimeIndex(times.ticks.view("M8[us]"))
+    local = wall.tz_localize(times.zone, ambiguous=is_first, nonexistent="NaT")
+    if local.hasnans:
+        raise RequestError(
+            "timezone",
+            f"{wall[local.isna()][0]} does not exist in {times.zone}, where the clocks skip it. "
+            "If the logger ignores summer time, give a fixed zone such as Etc/GMT-1, or none",
+        )
+    return replace(times, ticks=local.tz_convert(None).to_numpy().view(np.int64), is_local=False)

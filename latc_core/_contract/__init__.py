@@ -1,0 +1,1 @@
+"""What is asked and answered: options, results, errors and the `Method` base."""

@@ -1,0 +1,71 @@
+"""What a method is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from latc_core._contract.options import Options, Params
+from latc_core._contract.result import Notice
+from latc_core._series.arrays import Floats, Ints, Progress, stage
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A request as a method sees it. A season of 1 means none."""
+
+    season: int
+    params: Params
+    levels: tuple[float, ...]
+    lookback: int | None
+    progress: Progress
+
+    def first_step(self, origin: int) -> int:
+        """Return the oldest step that a forecast made at `origin` may use."""
+        return max(0, origin - (self.lookback or origin))
+
+    def shared_among(self, parts: list[Ints]) -> Iterator[tuple[Ints, "Setup"]]:
+        """Yield each part of the work, with an equal share of the progress."""
+        for index, part in enumerate(parts):
+            share = stage(self.progress, index / len(parts), (index + 1) / len(parts))
+            yield part, replace(self, progress=share)
+
+
+@dataclass
+class Estimate:
+    """A method's answer, in the data's units.
+
+    `margins` holds the intervals' half-widths by level. Unless the method `calibrates_itself`,
+    they are found for it, by running it again on held-out readings.
+    """
+
+    values: Floats
+    params: dict[str, Any] = field(default_factory=dict)
+    iterations: int = 0
+    converged: bool = True
+    margins: dict[float, Floats] = field(default_factory=dict)
+    validation: dict[str, Any] | None = None
+    model: dict[str, Any] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+
+class Method(ABC):
+    """A way to estimate. `values` is series × time with NaN gaps, and no series is empty."""
+
+    parameters: frozenset[str] = frozenset()
+    calibrates_itself = False
+    # Whether a series with no negative reading gets no negative estimate.
+    keeps_sign = False
+    is_seasonal = True
+
+    @abstractmethod
+    def impute(self, values: Floats, setup: Setup) -> Estimate:
+        """Return estimates shaped like `values`. Only those in the gaps are used."""
+
+    @abstractmethod
+    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+        """Return series × origins × horizon, each forecast from the steps before its origin."""
+
+    def lookback(self, options: Options) -> int | None:
+        """Return how many past steps one forecast may use."""
+        return options.history

@@ -1,0 +1,69 @@
+"""What a caller can ask for. `_checks` decides whether it is valid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+import numpy as np
+
+from latc_core._contract.errors import InputError
+
+Kind = Literal["impute", "forecast"]
+
+
+@dataclass(frozen=True)
+class Params:
+    """Method parameters. None means "choose from the data"."""
+
+    rho: float | None = None
+    ar_weight: float | None = None
+    theta: int | None = None
+    lags: tuple[int, ...] | None = None
+    alpha: tuple[float, ...] | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    rank: int | None = None
+    seed: int | None = None
+    warm_start: bool | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed or 0)
+
+
+@dataclass(frozen=True)
+class Options:
+    """One request, without its data."""
+
+    kind: Kind
+    method: str = "auto"
+    season: int | None = None
+    params: Params = field(default_factory=Params)
+    levels: tuple[float, ...] = ()
+    min_value: float | None = None
+    max_value: float | None = None
+    max_gap: int | None = None
+    horizon: int = 0
+    history: int | None = None
+    windows: int | None = None
+
+    @classmethod
+    def of(
+        cls, kind: Kind, params: Mapping[str, Any] | None = None, level: Any = None, **others: Any
+    ) -> "Options":
+        """Build from the public spelling, which is also the stored one."""
+        known = [item.name for item in fields(Params)]
+        given = dict(params or {})
+        for name, value in given.items():
+            if name not in known:
+                raise InputError(f"params.{name}", f"is unknown; choose from {', '.join(known)}")
+            if name in ("lags", "alpha") and value is not None:
+                given[name] = _as_tuple(value)
+        levels = () if level is None else tuple(dict.fromkeys(_as_tuple(level)))
+        return cls(kind, params=Params(**given), levels=levels, **others)
+
+
+def _as_tuple(value: Any) -> tuple[Any, ...]:
+    return tuple(np.ravel(value).tolist())

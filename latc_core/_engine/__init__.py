@@ -1,0 +1,38 @@
+"""Check and solve. Beside the public names, this is all that `app` and `worker` import."""
+
+from latc_core._contract.options import Kind, Options
+from latc_core._contract.result import Interval, Notice, Rolling
+from latc_core._engine.checks import MAX_MAGNITUDE, as_matrix, check, check_readings, mark_gaps
+from latc_core._engine.solving import solve
+from latc_core._methods import METHODS
+from latc_core._scoring.metrics import error_metrics, scaled_mae
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks
+from latc_core._series.gaps import previous_reading
+from latc_core._series.scaling import Scaling
+from latc_core._series.season import find_season
+
+__all__ = [
+    "MAX_MAGNITUDE",
+    "METHODS",
+    "Floats",
+    "Interval",
+    "Ints",
+    "Kind",
+    "Mask",
+    "Notice",
+    "Options",
+    "Progress",
+    "Rolling",
+    "Scaling",
+    "as_matrix",
+    "check",
+    "check_readings",
+    "error_metrics",
+    "find_season",
+    "mark_gaps",
+    "no_progress",
+    "previous_reading",
+    "row_blocks",
+    "scaled_mae",
+    "solve",
+]

@@ -1,0 +1,134 @@
+"""The two public functions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from latc_core._contract.options import Options
+from latc_core._contract.result import Interval, Result
+from latc_core._engine.checks import as_matrix, check, mark_gaps
+from latc_core._engine.solving import solve
+from latc_core._series.arrays import Progress, no_progress
+
+
+def impute(
+    values: ArrayLike,
+    *,
+    season: int | None = None,
+    method: str = "auto",
+    params: Mapping[str, Any] | None = None,
+    level: float | Sequence[float] | None = None,
+    nan_mask: ArrayLike | None = None,
+    missing_values: ArrayLike | None = None,
+    min_value: float | None = None,
+    max_value: float | None = None,
+    max_gap: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Estimate the gaps in a matrix of series.
+
+    Parameters
+    ----------
+    values : (n_series, n_steps) or (n_steps,)
+        Readings on a regular grid. NaN and None are gaps; zero is a reading.
+    season
+        Steps per season, 1 for none. Left out, it is found in the data.
+    method
+        `auto`, `latc-tnn`, `latc-nn`, `halrtc`, `halrtc-tnn`, `trmf`, `btmf`, `linear` or
+        `seasonal-naive`.
+    params
+        The method's parameters. What is left out is chosen from the data.
+    level
+        Interval levels in percent.
+    nan_mask : same shape as `values`
+        True marks a further gap.
+    missing_values
+        Readings that mean "no reading".
+    min_value, max_value
+        Bounds on estimates and intervals.
+    max_gap
+        Longer gaps stay NaN.
+    progress
+        Called with the share of the work done. An exception raised in it stops the work.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used.
+    """
+    options = Options.of(
+        "impute",
+        params=params,
+        level=level,
+        season=season,
+        method=method,
+        min_value=min_value,
+        max_value=max_value,
+        max_gap=max_gap,
+    )
+    result = _run(values, nan_mask, missing_values, options, progress)
+    if np.ndim(values) == 2:
+        return result
+    assert result.filled is not None
+    flat = {key: Interval(low[0], high[0]) for key, (low, high) in result.intervals.items()}
+    return replace(result, values=result.values[0], filled=result.filled[0], intervals=flat)
+
+
+def forecast(
+    values: ArrayLike,
+    *,
+    horizon: int,
+    season: int | None = None,
+    method: str = "auto",
+    params: Mapping[str, Any] | None = None,
+    level: float | Sequence[float] | None = None,
+    nan_mask: ArrayLike | None = None,
+    missing_values: ArrayLike | None = None,
+    min_value: float | None = None,
+    max_value: float | None = None,
+    history: int | None = None,
+    windows: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Forecast every series `horizon` steps past the end of `values`.
+
+    Parameters
+    ----------
+    horizon
+        Steps ahead.
+    history
+        The most steps that one forecast may use. For the paper's tensor methods, this is the
+        tensor's length, horizon included.
+    windows
+        Also forecast the last `windows · horizon` steps, each window from what came before it.
+
+    The other parameters are those of `impute`.
+    """
+    options = Options.of(
+        "forecast",
+        params=params,
+        level=level,
+        horizon=horizon,
+        season=season,
+        method=method,
+        min_value=min_value,
+        max_value=max_value,
+        history=history,
+        windows=windows,
+    )
+    return _run(values, nan_mask, missing_values, options, progress)
+
+
+def _run(
+    values: ArrayLike,
+    nan_mask: ArrayLike | None,
+    missing_values: ArrayLike | None,
+    options: Options,
+    progress: Progress | None,
+) -> Result:
+    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
+    check(matrix, options)
+    return solve(matrix, options, progress=progress or no_progress)

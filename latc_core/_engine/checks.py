@@ -1,0 +1,180 @@
+"""Everything that can be known to be wrong before any solving starts."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from latc_core._contract.errors import InputError
+from latc_core._contract.options import Options, Params
+from latc_core._methods import METHODS
+from latc_core._series.arrays import Floats
+
+# Squares of readings and of errors must stay finite.
+MAX_MAGNITUDE = 1e100
+MAX_RANK = 200
+
+
+def as_matrix(values: ArrayLike) -> Floats:
+    """Return `values` as a float64 matrix, series × time."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("values", _ragged(values)) from None
+    if array.dtype.kind not in "fiuO":
+        raise InputError("values", f"must hold real numbers, not {array.dtype}")
+    if array.ndim not in (1, 2):
+        raise InputError("values", f"must be series × time, but has {array.ndim} dimensions")
+    if isinstance(values, list | tuple) or array.dtype.kind == "O":
+        _refuse_non_numbers(np.atleast_2d(np.asarray(values, dtype=object)))
+    matrix = np.atleast_2d(array.astype(np.float64, copy=False))
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, matrix)
+    return matrix
+
+
+def _ragged(values: Any) -> str:
+    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in values]
+    row = next((row for row, length in enumerate(lengths) if length != lengths[0]), None)
+    if row is None:
+        return "must be series × time, with one number or gap in each cell"
+    return f"row {row} has {lengths[row]} steps but row 0 has {lengths[0]}; pad with gaps"
+
+
+def _refuse_non_numbers(cells: Any) -> None:
+    kinds = set(map(type, cells.flat)) - {type(None)}
+    wrong = {kind for kind in kinds if kind is bool or not issubclass(kind, Real)}
+    if wrong:
+        row, step = next(at for at, cell in np.ndenumerate(cells) if type(cell) in wrong)
+        found = type(cells[row, step]).__name__
+        raise InputError(f"values[{row}][{step}]", f"must be a number or a gap, not a {found}")
+
+
+def mark_gaps(
+    values: Floats, nan_mask: ArrayLike | None, missing_values: ArrayLike | None
+) -> Floats:
+    """Turn masked cells and marker readings into NaN, leaving the caller's array alone."""
+    if nan_mask is not None:
+        try:
+            mask = np.atleast_2d(nan_mask)
+        except ValueError:
+            raise InputError("nan_mask", _ragged(nan_mask)) from None
+        if mask.shape != values.shape:
+            raise InputError("nan_mask", f"has shape {mask.shape} but values has {values.shape}")
+        if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+            raise InputError("nan_mask", "must hold only true and false")
+        values = np.where(mask, np.nan, values)
+    if missing_values is not None and np.size(missing_values):
+        markers = np.ravel(missing_values)
+        if markers.dtype.kind not in "fiu":
+            raise InputError("missing_values", "must be a list of numbers")
+        # A marker such as -99.9 may have passed through float32 on its way here.
+        with np.errstate(over="ignore"):
+            markers = np.concatenate([markers, markers.astype(np.float32)])
+        values = np.where(np.isin(values, markers), np.nan, values)
+    return values
+
+
+def check(values: Floats, options: Options) -> None:
+    """Raise InputError unless `options` can be carried out on `values`."""
+    check_readings(values)
+    if options.method not in METHODS:
+        raise InputError("method", f"is {options.method!r}; choose from {', '.join(METHODS)}")
+    for name, least in (("season", 1), ("history", 1), ("windows", 0), ("max_gap", 0)):
+        _whole(name, getattr(options, name), least)
+    for name in ("min_value", "max_value"):
+        _number(name, getattr(options, name), "between -1e100 and 1e100", _is_moderate)
+    low, high = options.min_value, options.max_value
+    if low is not None and high is not None and low > high:
+        raise InputError("min_value", f"is {low}, above max_value {high}")
+    for level in options.levels:
+        _number(
+            "level", level, "a percentage from 1 to 99.99, such as 95", lambda p: 1 <= p <= 99.99
+        )
+    n_usable = values.shape[1] if options.kind == "impute" else _check_forecast(values, options)
+    _check_params(options.params, n_usable)
+
+
+def _is_moderate(value: float) -> bool:
+    return abs(value) <= MAX_MAGNITUDE
+
+
+def check_readings(values: Floats) -> None:
+    """Raise InputError unless there is a reading, and every reading is of a usable size."""
+    if not values.size or np.isnan(largest := np.fmax.reduce(values, axis=None)):
+        raise InputError("values", "holds no reading at all; send at least one number")
+    if not (_is_moderate(largest) and _is_moderate(np.fmin.reduce(values, axis=None))):
+        row, step = np.argwhere(np.abs(values) > MAX_MAGNITUDE)[0]
+        raise InputError(
+            f"values[{row}][{step}]",
+            "is infinite or beyond ±1e100; send a finite number, or null for a gap",
+        )
+
+
+def _check_forecast(values: Floats, options: Options) -> int:
+    """Return how many steps the earliest forecast can see."""
+    _whole("horizon", 0 if options.horizon is None else options.horizon, 1)
+    n_steps, rolled = values.shape[1], (options.windows or 0) * options.horizon
+    if rolled >= n_steps:
+        raise InputError(
+            "windows",
+            f"windows × horizon is {rolled}, which leaves none of the {n_steps} steps to learn "
+            f"from; use at most {(n_steps - 1) // options.horizon}",
+        )
+    lookback = METHODS[options.method].lookback(options)
+    if lookback is not None and lookback < 1:
+        raise InputError(
+            "history",
+            f"is {options.history}, but for {options.method} it includes the horizon "
+            f"({options.horizon}) and must exceed it",
+        )
+    for field, origin in (("history", n_steps), ("windows", n_steps - rolled)):
+        start = max(0, origin - (lookback or origin))
+        if np.isnan(values[:, start:origin]).all():
+            raise InputError(
+                field,
+                f"leaves steps {start} to {origin - 1} to learn from, and they hold no reading; "
+                "raise history or lower windows",
+            )
+    return min(n_steps - rolled, lookback or n_steps)
+
+
+def _check_params(params: Params, n_steps: int) -> None:
+    _number("params.rho", params.rho, "from 1e-30 to 1e30", lambda rho: 1e-30 <= rho <= 1e30)
+    _number("params.ar_weight", params.ar_weight, "from 0 to 1e6", lambda c: 0 <= c <= 1e6)
+    _number("params.tol", params.tol, "0 or more", lambda tol: tol >= 0)
+    for name, least in (("theta", 0), ("max_iter", 1), ("rank", 1), ("seed", 0)):
+        _whole(f"params.{name}", getattr(params, name), least)
+    _number("params.rank", params.rank, f"at most {MAX_RANK}", lambda rank: rank <= MAX_RANK)
+    if params.alpha is not None:
+        for weight in params.alpha:
+            _number("params.alpha", weight, "weights of 0 or more", lambda a: a >= 0)
+        if len(params.alpha) != 3 or abs(sum(params.alpha) - 1) > 0.011:
+            raise InputError("params.alpha", f"is {list(params.alpha)}; give 3 that sum to 1")
+    if params.lags is not None:
+        for lag in params.lags:
+            _whole("params.lags", 0 if lag is None else lag, 1)
+        if not params.lags:
+            raise InputError("params.lags", "is empty; give at least one lag or leave it out")
+        if max(params.lags) >= n_steps:
+            raise InputError(
+                "params.lags",
+                f"holds {max(params.lags)}, but a lag must be shorter than the {n_steps} steps "
+                "of data; drop it or send more history",
+            )
+
+
+def _whole(field: str, value: Any, least: int) -> None:
+    rule = f"a whole number of {least} or more"
+    _number(field, value, rule, lambda n: isinstance(n, Integral) and least <= int(n) < 2**63)
+
+
+def _number(field: str, value: Any, rule: str, holds: Callable[[Any], bool]) -> None:
+    if value is None:
+        return
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and holds(value) and math.isfinite(value)):
+        raise InputError(field, f"is {value!r}, but must be {rule}")

@@ -1,0 +1,83 @@
+"""The warnings that every method can give."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from latc_core._contract.method import Estimate
+from latc_core._contract.options import Options
+from latc_core._contract.result import Notice
+from latc_core._methods import METHODS
+from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.profile import fold
+
+
+def _about(code: str, message: str, concerned: ArrayLike) -> list[Notice]:
+    rows = tuple(np.flatnonzero(concerned).tolist())
+    return [Notice(code, message, rows)] if rows else []
+
+
+def empty_series(solved_rows: Ints, n_series: int) -> list[Notice]:
+    message = "A series with no reading to learn from has no estimates."
+    return _about("empty_series", message, ~np.isin(np.arange(n_series), solved_rows))
+
+
+def long_gaps(too_long: Mask, max_gap: int) -> list[Notice]:
+    message = f"Gaps longer than max_gap ({max_gap} steps) were left unfilled."
+    return _about("gap_too_long", message, too_long.any(axis=1))
+
+
+def unforecast_windows(rolled: Floats) -> list[Notice]:
+    message = "Rolling windows are left empty for a series with no earlier reading to learn from."
+    return _about("empty_windows", message, np.isnan(rolled).any(axis=1))
+
+
+def found_season(season: int) -> Notice:
+    if season == 1:
+        message = "No season was found, so the fallback is a model without one. Set season if any."
+        return Notice("no_season", message)
+    return Notice("season_inferred", f"A season of {season} steps was found in the data.")
+
+
+def short_history(season: int, n_steps: int) -> Notice:
+    return Notice(
+        "short_history",
+        f"The {n_steps} steps of history are fewer than the season of {season}, "
+        "so the fallback is a model without a season.",
+    )
+
+
+def unread_phases(values: Floats, season: int) -> list[Notice]:
+    read = fold(~np.isnan(values).all(axis=0, keepdims=True), season).any(axis=(0, 1))
+    if read.all():
+        return []
+    message = (
+        f"{season - read.sum()} of the season's {season} steps have no reading in any series or "
+        "season. Estimates there are bridged from the steps around them and cannot be checked."
+    )
+    return [Notice("unobserved_phases", message)]
+
+
+def unused_params(options: Options) -> list[Notice]:
+    usable = METHODS[options.method].parameters | {"seed"}
+    unused = [
+        name for name, value in options.params.given().items() if value and name not in usable
+    ]
+    if not unused:
+        return []
+    return [Notice("unused_params", f"{options.method} does not use {', '.join(unused)}.")]
+
+
+def from_method(estimate: Estimate, rows: Ints) -> list[Notice]:
+    """Return the method's own warnings, about the caller's rows."""
+    notices = [
+        replace(notice, series=tuple(sorted(int(rows[row]) for row in notice.series)))
+        for notice in estimate.notices
+    ]
+    if not estimate.converged:
+        message = (
+            "The solver stopped at max_iter before reaching tol. Raise either to let it settle."
+        )
+        notices.append(Notice("not_converged", message))
+    return notices

@@ -1,0 +1,1 @@
+"""How far to trust an estimate: hold-outs, backtests, calibration and metrics."""

@@ -1,0 +1,1 @@
+"""What all methods need to know of a series: gaps, scale, seasons and the clock."""

@@ -1,0 +1,39 @@
+"""Solve on the local clock, so that a daily pattern stays put when the clocks change."""
+
+import numpy as np
+
+from latc_core._series.arrays import Floats, Ints
+
+
+class Clock:
+    """Maps steps to slots on the wall clock. A skipped hour is a gap; a repeated one shares slots.
+
+    `slots` has one entry for each step of the data and of the horizon. None is a steady clock.
+    """
+
+    def __init__(self, slots: Ints | None, n_steps: int) -> None:
+        self._steady = slots is None
+        self._slots = np.arange(n_steps) if slots is None else slots - slots.min()
+        self._reached = np.maximum.accumulate(self._slots)
+
+    def to_wall(self, values: Floats) -> Floats:
+        """Lay the readings out by slot. A repeated hour keeps its first pass, to stay causal."""
+        if self._steady:
+            return values
+        reached = self._reached[: values.shape[1]]
+        first_pass = np.diff(reached, prepend=-1) > 0
+        wall = np.full((len(values), reached[-1] + 1), np.nan)
+        wall[:, reached[first_pass]] = values[:, first_pass]
+        return wall
+
+    def from_wall(self, wall: Floats) -> Floats:
+        return wall if self._steady else wall[:, self._slots]
+
+    def origins(self, origins: Ints) -> Ints:
+        """Return the first slot that is still to come at each origin."""
+        return self._reached[origins - 1] + 1
+
+    def steps_ahead(self, origins: Ints, horizon: int) -> Ints:
+        """Return, for each origin and step ahead, the slots ahead on the wall clock."""
+        slots = self._slots[origins[:, None] + np.arange(horizon)]
+        return np.maximum(slots - self.origins(origins)[:, None], 0)

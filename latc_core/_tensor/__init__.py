@@ -1,0 +1,1 @@
+"""The paper: ADMM, thresholding, autoregression and the warm start."""

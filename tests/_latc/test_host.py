@@ -1,0 +1,38 @@
+import math
+
+import pytest
+
+from _latc import host
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({"cpu.max": "250000 100000"}, 2.5),
+        ({"cpu.max": "max 100000"}, math.inf),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 0.5),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf),
+        ({}, math.inf),
+    ],
+)
+def test_a_containers_cpu_limit_is_read(tmp_path, files, cores):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text + "\n")
+    assert host.cpu_quota(tmp_path) == cores
+
+
+@pytest.mark.parametrize(
+    ("quota", "workers", "share_quota", "threads"),
+    [
+        (math.inf, 4, False, 4),
+        (math.inf, 32, False, 1),
+        (2, 4, False, 2),
+        (4, 2, True, 2),
+        (0.5, 1, True, 1),
+    ],
+)
+def test_cores_are_divided_among_workers(monkeypatch, quota, workers, share_quota, threads):
+    monkeypatch.setattr(host, "n_cores", lambda: 16)
+    monkeypatch.setattr(host, "cpu_quota", lambda: quota)
+    assert host.threads_each(workers, share_quota) == threads

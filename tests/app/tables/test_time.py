@@ -1,0 +1,153 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from app.errors import RequestError, TooLargeError
+from app.tables.writers import Outcome
+from latc_core._engine import solve
+from tests.support import codes, read, times_of
+
+
+def timed(timestamps, values=None, **options):
+    values = list(range(len(timestamps))) if values is None else values
+    kind = "forecast" if "horizon" in options else "impute"
+    return read(json.dumps({"values": values, "timestamps": timestamps, **options}), kind)
+
+
+def solved(job):
+    return Outcome(job.panel, solve(job.panel.values, job.core_options(), job.slots()))
+
+
+def day(*clocks):
+    return [f"2024-01-01T{clock}" for clock in clocks]
+
+
+def test_absent_and_unsorted_rows_give_the_full_grid():
+    outcome = solved(timed(day("04:00", "00:00", "01:00", "03:00"), [4, 0, 1, 3], method="linear"))
+    assert outcome.result.values.tolist() == [[0, 1, 2, 3, 4]]
+    assert outcome.result.filled.tolist() == [[False, False, True, False, False]]
+
+
+def test_jitter_is_snapped_with_a_warning():
+    panel = timed(day("00:00:01", "00:04:58", "00:10:03", "00:20:00")).panel
+    assert times_of(panel) == day("00:00:00", "00:05:00", "00:10:00", "00:15:00", "00:20:00")
+    assert "times_snapped" in codes(panel)
+
+
+def test_offsets_tell_a_repeated_hour_apart():
+    panel = timed(["2024-10-27T02:00+02:00", "2024-10-27T02:00+01:00"]).panel
+    assert times_of(panel) == ["2024-10-27T00:00:00Z", "2024-10-27T01:00:00Z"]
+
+
+@pytest.mark.parametrize("start", ["2024-03-22", "2024-10-18"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_daily_pattern_stays_on_the_local_clock(start, order):
+    times = pd.date_range(start, periods=24 * 12, freq="h", tz="Europe/Berlin")
+    pattern = np.where(times.hour == 8, 100.0, 10.0)
+    local = times.strftime("%Y-%m-%d %H:%M").tolist()
+
+    def run(n_steps, values, **options):
+        stamps = local[:n_steps][::order]
+        return solved(
+            timed(stamps, values[:n_steps].tolist()[::order], timezone="Europe/Berlin", **options)
+        )
+
+    filled = run(288, np.where(np.arange(288) // 24 == 10, np.nan, pattern))
+    assert times_of(filled.panel) == [time.isoformat() for time in times]
+    np.testing.assert_allclose(filled.result.values[0], pattern, atol=1)
+    np.testing.assert_allclose(
+        run(204, pattern, horizon=48).result.values[0], pattern[204:252], atol=1
+    )
+    np.testing.assert_allclose(
+        run(288, pattern, horizon=6, windows=16).result.rolling.values[0], pattern[-96:], atol=1
+    )
+
+
+def test_a_time_that_the_clocks_skip_is_refused():
+    with pytest.raises(RequestError, match="does not exist in Europe/Berlin"):
+        timed([f"2024-03-31 0{hour}:30" for hour in (1, 2, 3)], timezone="Europe/Berlin")
+
+
+@pytest.mark.parametrize(("rule", "expected"), [("mean", 3), ("first", 2), ("last", 4)])
+def test_duplicates_follow_the_rule(rule, expected):
+    panel = timed(day("00:00", "01:00", "01:00", "02:00"), [1, 2, 4, 5], duplicates=rule).panel
+    assert panel.values.tolist() == [[1, expected, 5]]
+    assert codes(panel) == ["duplicate_times"]
+
+
+def test_duplicates_can_be_refused():
+    with pytest.raises(RequestError, match="2024-01-01T01:00:00"):
+        timed(day("00:00", "01:00", "01:00"), duplicates="error")
+
+
+def test_the_whole_column_decides_the_order_of_day_and_month():
+    assert times_of(timed(["11/01/2024", "12/01/2024", "13/01/2024"]).panel)[0][:10] == "2024-01-11"
+    assert times_of(timed(["01/11/2024", "01/12/2024", "01/13/2024"]).panel)[0][:10] == "2024-01-11"
+    across_midnight = timed(["01/02/2024 22:00", "01/02/2024 23:00", "02/02/2024 00:00"]).panel
+    assert (times_of(across_midnight)[0][:10], codes(across_midnight)) == (
+        "2024-02-01",
+        ["date_order_guessed"],
+    )
+    with pytest.raises(RequestError, match="day_first"):
+        timed(["01/02/2024 10:00", "01/02/2024 11:00"])
+    with pytest.raises(RequestError, match=r"timestamps\[1\]"):
+        timed(["13/01/2024", "01/14/2024", "15/01/2024"])
+
+
+@pytest.mark.parametrize(
+    ("timestamps", "future"),
+    [
+        (
+            ["2023-11-01", "2023-12-01", "2024-01-01"],
+            ["2024-02-01T00:00:00", "2024-03-01T00:00:00"],
+        ),
+        (
+            ["2023-10-31", "2023-11-30", "2024-01-31"],
+            ["2024-02-29T00:00:00", "2024-03-31T00:00:00"],
+        ),
+        (["2023-11", "2023-12", "2024-01"], ["2024-02-01T00:00:00", "2024-03-01T00:00:00"]),
+        (["Nov 2023", "Dec 2023", "Jan 2024"], ["2024-02-01T00:00:00", "2024-03-01T00:00:00"]),
+        (
+            ["2024-01-01", "2024-04-01", "2024-07-01"],
+            ["2024-10-01T00:00:00", "2025-01-01T00:00:00"],
+        ),
+        (["2023Q2", "2023Q3", "2023Q4"], ["2024-01-01T00:00:00", "2024-04-01T00:00:00"]),
+        (
+            ["2024-01-01", "2024-01-08", "2024-01-22"],
+            ["2024-01-29T00:00:00", "2024-02-05T00:00:00"],
+        ),
+        (["2024-01-01 23:00", "2024-01-01 24:00"], ["2024-01-02T01:00:00", "2024-01-02T02:00:00"]),
+        (day("00:00+05:30", "01:00+05:30"), day("02:00:00+05:30", "03:00:00+05:30")),
+        ([1704067200, 1704067260], day("00:02:00Z", "00:03:00Z")),
+        ([1704067200000, 1704067260000], day("00:02:00Z", "00:03:00Z")),
+        ([10, 20, 40], [50, 60]),
+        ([0, 0.1, 0.2], [0.3, 0.4]),
+    ],
+)
+def test_the_future_continues_the_axis(timestamps, future):
+    outcome = solved(timed(timestamps, horizon=2, method="linear"))
+    assert outcome.labels(outcome.steps) == future
+
+
+@pytest.mark.parametrize(
+    ("freq", "season"), [("5min", 288), ("1H", 24), ("15m", 96), ("D", 7), ("MS", 12), ("Q", 4)]
+)
+def test_the_season_comes_from_the_time_axis(freq, season):
+    job = read(json.dumps({"values": [1] * 600, "start": "2024-01-01", "freq": freq}))
+    assert job.options["season"] == season
+
+
+def test_an_absurd_grid_is_refused_before_it_is_allocated():
+    with pytest.raises(TooLargeError, match="2014-01-01T00:00:00 to 2024"):
+        timed(["2014-01-01", "2024-01-01"], freq="1s")
+    with pytest.raises(RequestError, match="steps have a row"):
+        timed([*day("00:00", "01:00", "02:00"), "2204-01-01T03:00"])
+
+
+def test_readings_logged_on_change_need_a_step_and_then_hold():
+    stamps = day("00:00:00", "00:00:41", "00:07:13", "00:09:02", "00:31:50", "00:34:07")
+    with pytest.raises(RequestError, match="on_change"):
+        timed(stamps)
+    assert timed(stamps, freq="10min", on_change=True).panel.values.tolist() == [[0, 3, 3, 3, 5]]

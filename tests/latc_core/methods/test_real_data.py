@@ -1,0 +1,70 @@
+"""Quick guards on the figures that `python -m benchmarks` measures in full."""
+
+import numpy as np
+import pytest
+
+from benchmarks import accuracy, paper
+from benchmarks.data import load_case, read_table
+from latc_core._series.season import find_season
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        ("impute", "rm20", "latc-tnn"),
+        ("impute", "rm40", "halrtc"),
+        ("impute", "nm20", "halrtc-tnn"),
+        ("impute", "nm40", "latc-nn"),
+        ("forecast", "nm20", "latc-tnn"),
+        ("impute", "rm20", "trmf"),
+        ("forecast", "nm40", "btmf"),
+    ],
+    ids="-".join,
+)
+def test_the_papers_results_hold_through_the_service(service, data, cell):
+    row = next(r for r in read_table(data, "paper") if (r["task"], r["mask"], r["method"]) == cell)
+    ours = paper.run_cell(service, data, row)
+    if row["rank"]:
+        assert ours.mape <= 1.1 * float(row["mape"])
+    else:
+        assert (ours.mape, ours.rmse) == pytest.approx(
+            (float(row["mape"]), float(row["rmse"])), rel=0.01
+        )
+
+
+@pytest.mark.parametrize(
+    ("task", "cases", "limit"),
+    [
+        (
+            "impute",
+            [("beijing", "bm20"), ("melbourne", "nm40"), ("solar", "rm20"), ("water", "rm40")],
+            0.72,
+        ),
+        ("forecast", [("hangzhou", "none"), ("beijing", "nm40"), ("water", "rm40")], 0.8),
+    ],
+)
+def test_auto_beats_its_rivals_with_honest_intervals(data, task, cases, limit):
+    best = {
+        (r["data"], r["mask"]): float(r["best"])
+        for r in read_table(data, "rivals")
+        if r["task"] == task
+    }
+    scores = [accuracy.score_case(data, task, *case) for case in cases]
+    ratios = [score.scaled_mae / best[case] for score, case in zip(scores, cases, strict=True)]
+    assert max(ratios) < 1.02
+    assert np.exp(np.log(ratios).mean()) < limit
+    assert all(82 < score.coverage < 96 for score in scores)
+
+
+def test_auto_forecasts_electricity_better_than_last_weeks_reading(data):
+    mape, rmse = accuracy.electricity_scores(data, "forecast", "none")
+    assert mape < 11.72
+    assert rmse < 779
+
+
+@pytest.mark.parametrize(
+    "name", ["electricity", "guangzhou", "hangzhou", "melbourne", "pems", "solar", "water"]
+)
+def test_the_day_is_found_in_real_data(data, name):
+    case = load_case(data, "impute", name, "rm20")
+    assert find_season(case.given) == case.options["season"]

@@ -1,0 +1,109 @@
+"""Jobs stored by any release open in this one.
+
+Each file in `stored/` is a Redis's whole content, written by the release that introduced the
+format: finished jobs with the replies they gave, and one still queued. Never regenerate one. For a
+new format, run this file as a script.
+"""
+
+import base64
+import json
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from benchmarks.service import Service
+from tests.support import submit, wait_for
+from worker.store.codec import FORMAT
+
+FOLDER = Path(__file__).with_name("stored")
+QUEUED = {"values": [[1, None, 3]], "method": "linear", "level": [80]}
+LONG = "unique_id,ds,y\n" + "".join(
+    f"{name},2024-10-27 0{hour}:00,{hour if hour != 3 else ''}\n"
+    for name in ("a", "é")
+    for hour in (0, 1, 2, 2, 3, 4, 5)
+)
+
+
+def restore(redis, keys):
+    for key, (kind, content) in keys.items():
+        if kind == "hash":
+            redis.hset(key, mapping={name: base64.b64decode(raw) for name, raw in content.items()})
+        elif kind == "zset":
+            redis.zadd(key, dict(content))
+        else:
+            {"set": redis.sadd, "list": redis.rpush, "string": redis.set}[kind](key, *content)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
+    sample = json.loads((FOLDER / f"format-{version}.json").read_text())
+    with Service(tmp_path) as service:
+        with service.redis().pipeline() as pipe:
+            restore(pipe, sample["keys"])
+            pipe.execute()
+        for path, accept, expected in sample["replies"]:
+            reply = service.http.get(path, headers={"Accept": accept})
+            if accept == "text/csv":
+                assert reply.text == expected
+            else:
+                assert {name: reply.json()[name] for name in expected} == expected
+        assert submit(service, QUEUED, headers={"Idempotency-Key": "k"}) == sample["queued"]
+        wait_for(service, sample["queued"], "succeeded")
+        assert service.http.get(f"{sample['queued']}/result").json()["values"] == [[1, 2, 3]]
+
+
+def test_a_job_from_a_later_release_is_refused_rather_than_misread(service):
+    job_id = service.solve("impute", json=QUEUED)["job_id"]
+    service.redis().hset(f"latc:job:{job_id}", mapping={"format": FORMAT + 1, "unknown": 1})
+    assert service.http.get(f"/jobs/{job_id}/result").json()["code"] == "newer_format"
+
+
+def dump(redis):
+    keys = {}
+    for key in map(bytes.decode, redis.scan_iter()):
+        kind = redis.type(key).decode()
+        if kind == "stream":  # Only a signal to callers who are waiting.
+            continue
+        if kind == "hash":
+            content = {
+                name.decode(): base64.b64encode(raw).decode()
+                for name, raw in redis.hgetall(key).items()
+            }
+        elif kind == "zset":
+            content = [
+                (member.decode(), score)
+                for member, score in redis.zrange(key, 0, -1, withscores=True)
+            ]
+        else:
+            readers = {"set": redis.smembers, "list": lambda k: redis.lrange(k, 0, -1)}
+            content = [item.decode() for item in readers.get(kind, lambda k: [redis.get(k)])(key)]
+        if not key.startswith(("rq:worker", "latc:workers", "latc:sweep")):
+            keys[key] = (kind, content)
+    return dict(sorted(keys.items()))
+
+
+def write_sample():
+    with tempfile.TemporaryDirectory() as folder, Service(Path(folder), result_ttl=3e9) as service:
+        replies = []
+        for kind, extra in (("impute", {}), ("forecast", {"horizon": 1, "windows": 2})):
+            query = {"timezone": "Europe/Berlin", "level": 90} | extra
+            path = "/jobs/" + service.solve(kind, content=LONG, params=query)["job_id"]
+            replies += [
+                (p, "application/json", service.http.get(p).json())
+                for p in (path, f"{path}/result")
+            ]
+            table = service.http.get(f"{path}/result", headers={"Accept": "text/csv"}).text
+            replies.append((f"{path}/result", "text/csv", table))
+        service.stop()
+        service.settings["workers"] = 0
+        service.start()
+        wait_for(service, path, "succeeded")
+        queued = submit(service, QUEUED, headers={"Idempotency-Key": "k"})
+        sample = {"queued": queued, "replies": replies, "keys": dump(service.redis())}
+    with (FOLDER / f"format-{FORMAT}.json").open("x") as file:
+        json.dump(sample, file, indent=1)
+
+
+if __name__ == "__main__":
+    write_sample()

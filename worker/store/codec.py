@@ -1,0 +1,108 @@
+"""The stored form of inputs and results: JSON beside raw array bytes, and nothing pickled."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from latc_core import Result
+from latc_core._engine import Floats, Interval, Notice, Rolling
+
+FORMAT = 1
+# Well under Redis's limit of 512 MiB on one value.
+_CHUNK_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Named arrays and a JSON document about them."""
+
+    document: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+    def n_bytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays.values())
+
+    def to_fields(self) -> dict[str, bytes | memoryview]:
+        """Return the fields of a Redis hash."""
+        fields: dict[str, bytes | memoryview] = {}
+        layout = {}
+        for name, array in self.arrays.items():
+            raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+            starts = range(0, len(raw), _CHUNK_BYTES)
+            for index, start in enumerate(starts):
+                fields[f"{name}:{index}"] = raw[start : start + _CHUNK_BYTES]
+            layout[name] = {"dtype": array.dtype.str, "shape": array.shape, "chunks": len(starts)}
+        fields["arrays"] = orjson.dumps(layout)
+        fields["document"] = orjson.dumps(self.document, option=orjson.OPT_SERIALIZE_NUMPY)
+        return fields
+
+    @classmethod
+    def from_fields(cls, fields: dict[bytes, bytes]) -> "Parcel":
+        arrays = {}
+        for name, layout in orjson.loads(fields[b"arrays"]).items():
+            raw = b"".join([fields.pop(f"{name}:{i}".encode()) for i in range(layout["chunks"])])
+            arrays[name] = np.frombuffer(raw, layout["dtype"]).reshape(layout["shape"])
+        return cls(orjson.loads(fields[b"document"]), arrays)
+
+
+def pack_result(result: Result) -> Parcel:
+    """Pack a result. An imputation keeps only its estimates: the input is stored beside it."""
+    arrays = _flatten("", result.values, result.intervals)
+    if result.filled is not None:
+        cells = np.flatnonzero(result.filled)
+        arrays = {name: array.take(cells) for name, array in arrays.items()}
+        arrays["filled"] = np.packbits(result.filled)
+    if result.rolling:
+        arrays |= _flatten("rolling.", result.rolling.values, result.rolling.intervals)
+    document = {
+        "levels": [float(level) for level in result.intervals],
+        "metrics": result.rolling.metrics if result.rolling else None,
+        "validation": result.validation,
+        "model": result.model,
+        "warnings": [asdict(notice) for notice in result.warnings],
+    }
+    return Parcel(document, arrays)
+
+
+def _flatten(prefix: str, values: Floats, intervals: dict[float, Interval]) -> dict[str, Any]:
+    arrays = {f"{prefix}values": values}
+    for index, (lower, upper) in enumerate(intervals.values()):
+        arrays |= {f"{prefix}lower.{index}": lower, f"{prefix}upper.{index}": upper}
+    return arrays
+
+
+def unpack_notices(stored: list[dict[str, Any]]) -> list[Notice]:
+    return [Notice(n["code"], n["message"], tuple(n["series"])) for n in stored]
+
+
+def unpack_result(parcel: Parcel, readings: Floats) -> Result:
+    document, arrays, filled = parcel.document, dict(parcel.arrays), None
+    if "filled" in arrays:
+        bits = np.unpackbits(arrays.pop("filled"), count=readings.size)
+        filled = bits.view(bool).reshape(readings.shape)
+        cells = np.flatnonzero(filled)
+        for name, estimates in arrays.items():
+            arrays[name] = readings.copy()
+            arrays[name].put(cells, estimates)
+
+    def intervals(prefix: str) -> dict[float, Interval]:
+        return {
+            level: Interval(arrays[f"{prefix}lower.{index}"], arrays[f"{prefix}upper.{index}"])
+            for index, level in enumerate(document["levels"])
+        }
+
+    rolling = None
+    if "rolling.values" in arrays:
+        rolling = Rolling(arrays["rolling.values"], intervals("rolling."), document["metrics"])
+    return Result(
+        arrays["values"],
+        document["model"],
+        filled,
+        intervals(""),
+        rolling,
+        document["validation"],
+        unpack_notices(document["warnings"]),
+    )

@@ -1,0 +1,65 @@
+"""The one task: solve a stored job and store its outcome."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from redis.exceptions import OutOfMemoryError, RedisError
+
+from latc_core import Result
+from latc_core._engine import Options, solve
+from worker.store.codec import pack_result
+from worker.store.errors import NewerFormatError, SupersededError
+from worker.store.jobs import Store
+from worker.store.record import Record
+
+_log = logging.getLogger("latc.worker")
+_REPORT_SECONDS = 0.2
+# On smaller matrices, BLAS threads spend longer waiting for each other than they save.
+_CELLS_WORTH_THREADS = 1_000_000
+_FAILURES = {
+    MemoryError: ("out_of_memory", "The worker ran out of memory. Give it more, or send less."),
+    OutOfMemoryError: ("store_full", "Redis had no room for the result. Raise its maxmemory."),
+    NewerFormatError: ("newer_format", "A later release stored this job. Upgrade the workers."),
+}
+
+
+def run(store: Store, job_id: str, runner: str, use_threads: Callable[[], object]) -> None:
+    """Run one attempt. If Redis is lost the error escapes, and the job is tried again."""
+    about = {"job_id": job_id}
+    with suppress(SupersededError):
+        record = store.claim(job_id, runner)
+        _log.info("job started", extra=about | {"attempt": record.attempts})
+        try:
+            result = _solve(store, record, runner, use_threads)
+            store.succeed(job_id, runner, pack_result(result))
+            _log.info("job succeeded", extra=about | {"seconds": result.model["seconds"]})
+        except Exception as error:
+            known = next((v for kind, v in _FAILURES.items() if isinstance(error, kind)), None)
+            if not known and isinstance(error, SupersededError | RedisError):
+                raise
+            # An exception's text can quote readings, so only its type is passed on.
+            fault = f"The solver raised {type(error).__name__}. The worker's log has the trace."
+            _log.exception("job failed", extra=about)
+            store.fail(job_id, runner, *(known or ("solver_error", fault)))
+
+
+def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], object]) -> Result:
+    parcel = store.load(record, "input")
+    if parcel is None:
+        raise SupersededError
+    if parcel.arrays["values"].size >= _CELLS_WORTH_THREADS:
+        use_threads()
+    due = time.monotonic() + _REPORT_SECONDS
+
+    def report(fraction: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            # Progress is not worth the job.
+            with suppress(RedisError):
+                store.report(record.id, runner, min(fraction, 0.99))
+            due = time.monotonic() + _REPORT_SECONDS
+
+    options = Options.of(record.kind, **parcel.document["options"])
+    return solve(parcel.arrays["values"], options, parcel.arrays.get("slots"), report)
