@@ -1,6 +1,7 @@
 """The request's options: one definition for JSON fields, query parameters and flags."""
 
 import json
+import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
@@ -40,6 +41,7 @@ Whole = Annotated[int, Field(le=2**53), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_not_boolean)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Text = Annotated[str, Field(max_length=1000)]
+SeriesKind = Literal["gauge", "counter", "angle", "count", "state"]
 Names = Annotated[list[Text] | None, BeforeValidator(_listed)]
 
 
@@ -77,7 +79,9 @@ class ReadOptions(_Strict):
     ] = Field(None, description='Readings or words that mean "no reading".')
     series: Names = Field(None, description="Names for the series, in order.")
     start: Text | None = Field(None, description="Time of the first step, with `freq`.")
-    freq: Text | None = Field(None, description="Step of the time grid: `5min`, `1h`, `1D`, `MS`.")
+    freq: Text | None = Field(
+        None, description="Step of the time grid: `5min`, `1h`, `1D`, `B`, `MS`."
+    )
     timezone: Text | None = Field(None, description="IANA zone of the local clock.")
     day_first: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
     duplicates: Literal["mean", "first", "last", "error"] = Field(
@@ -105,6 +109,15 @@ class SolveOptions(ReadOptions):
     ] = Field(None, description="Interval levels in percent.")
     min_value: Number | None = Field(None, description="Lower bound on estimates and intervals.")
     max_value: Number | None = Field(None, description="Upper bound on estimates and intervals.")
+
+    kinds: dict[Text, SeriesKind] | None = Field(
+        None,
+        description="Series name to `gauge`, `counter`, `angle`, `count` or `state`; `*` is all "
+        "others. Default: detected where plain.",
+    )
+    point: Literal["median", "mean"] | None = Field(
+        None, description="`median` (default), or `mean` for estimates that will be summed."
+    )
 
     def for_core(self) -> dict[str, Any]:
         return self.model_dump(exclude=set(ReadOptions.model_fields), exclude_none=True)
@@ -150,7 +163,7 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Read options from a query string, a form or flags.
 
     A list is repeated, separated by commas or written as JSON. Parameters are `params` as JSON,
-    or one by one as `params.rho` or `rho`.
+    or one by one as `params.rho` or `rho`. Kinds are JSON too, or `NAME=KIND`, or one for all.
     """
     given: dict[str, Any] = {}
     params: dict[str, Any] = {}
@@ -160,6 +173,9 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
             if not isinstance(parsed := _json_or_text(text), dict):
                 raise RequestError("params", 'must be a JSON object, such as {"theta": 5}')
             params |= parsed
+        elif name == "kinds" or name.startswith("kinds."):
+            found = _kinds(text) if name == "kinds" else {name.removeprefix("kinds."): text}
+            given["kinds"] = given.get("kinds", {}) | found
         elif short in _LIST_PARAMS:
             params[short] = [*(_listed(params.get(short)) or []), *_items(text, split=True)]
         elif short != name or short in Params.model_fields:
@@ -170,6 +186,15 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
         else:
             given[name] = text
     return given | {"params": params} if params else given
+
+
+def _kinds(text: str) -> dict[str, Any]:
+    if isinstance(parsed := _json_or_text(text), dict):
+        return parsed
+    # A name may hold commas and equals signs, as Prometheus' do. A kind is a bare word.
+    *pairs, rest = re.split(r"[=:] ?(\w+)(?:, ?|$)", text)
+    kinds = dict(zip(pairs[::2], pairs[1::2], strict=True))
+    return kinds | {"*": rest} if rest or not kinds else kinds
 
 
 def _json_or_text(text: str) -> Any:

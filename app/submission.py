@@ -3,6 +3,7 @@
 import gzip
 import io
 import zlib
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from app import tables
-from app.errors import MalformedError, RequestError, TooLargeError
+from app.errors import MalformedError, RequestError, TooLargeError, quote
 from app.limits import body_too_large
 from app.markers import suspected_markers
 from app.settings import Settings, variable
@@ -32,9 +33,13 @@ class Submission:
     def core_options(self) -> Options:
         return Options.of(self.kind, **self.options)
 
-    def slots(self) -> Ints | None:
-        n_steps = self.panel.values.shape[1] + self.options.get("horizon", 0)
-        return self.panel.axis.slots(n_steps) if self.panel.axis else None
+    def clock(self) -> dict[str, Ints]:
+        """Return what the core takes of the time axis: `slots` and `times`, where there are any."""
+        axis, n_steps = self.panel.axis, self.panel.values.shape[1] + self.options.get("horizon", 0)
+        if axis is None or axis.is_index:
+            return {}
+        slots = axis.slots(n_steps)
+        return {"times": axis.wall_times(n_steps)} | ({} if slots is None else {"slots": slots})
 
     @cached_property
     def n_result_cells(self) -> int:
@@ -44,7 +49,7 @@ class Submission:
         return n_estimates * (1 + 2 * len(options.levels))
 
     def to_parcel(self) -> Parcel:
-        panel, slots = self.panel, self.slots()
+        panel = self.panel
         document = {
             "options": self.options,
             "series": panel.series,
@@ -52,9 +57,7 @@ class Submission:
             "layout": vars(panel.layout),
             "warnings": [asdict(notice) for notice in panel.warnings],
         }
-        return Parcel(
-            document, {"values": panel.values} | ({} if slots is None else {"slots": slots})
-        )
+        return Parcel(document, {"values": panel.values} | self.clock())
 
 
 def panel_of(parcel: Parcel) -> Panel:
@@ -88,6 +91,8 @@ def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) 
         panel, asked = tables.read(kind, gunzip(body, settings), given, settings)
         options = asked.for_core()
         panel = _with_names(panel, asked.series)
+        if asked.kinds:
+            options["kinds"] = _kinds_by_row(asked.kinds, panel.series)
         _check_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")
@@ -113,6 +118,14 @@ def _with_names(panel: Panel, names: list[str] | None) -> Panel:
     if len(set(names)) < len(names):
         raise RequestError("series", "holds a name twice; names must differ")
     return replace(panel, series=names)
+
+
+def _kinds_by_row(kinds: Mapping[str, str], names: list[str]) -> dict[str, str]:
+    if unknown := sorted(kinds.keys() - {*names, "*"}):
+        choices = ", ".join(map(quote, names[:20]))
+        raise RequestError("kinds", f"{quote(unknown[0])} is no series; choose from {choices}")
+    by_row = {str(row): kinds.get(name, kinds.get("*")) for row, name in enumerate(names)}
+    return {row: kind for row, kind in by_row.items() if kind}
 
 
 def _check_limits(options: dict[str, Any], settings: Settings) -> None:

@@ -4,11 +4,26 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import accuracy, faults, paper, scaling, soak, speed
+from benchmarks import (
+    ablation,
+    accuracy,
+    faults,
+    field,
+    leaderboard,
+    paper,
+    scaling,
+    soak,
+    speed,
+    timing,
+)
 
 PARTS = {
+    "leaderboard": leaderboard,
+    "field": field,
     "accuracy": accuracy,
+    "ablation": ablation,
     "paper": paper,
+    "timing": timing,
     "speed": speed,
     "scaling": scaling,
     "soak": soak,

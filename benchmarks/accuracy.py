@@ -39,6 +39,14 @@ def electricity_scores(folder: Path, task: str, mask: str) -> tuple[float, float
     return paper_scores(_solve(task, case, missing_values=[0])[0].values, case.truth)
 
 
+def aqi36_mae(folder: Path, **options: Any) -> float:
+    """Return the MAE on the standard mask of the whole Beijing year."""
+    with np.load(folder / "aqi36.npz") as data:
+        values, hidden = data["values"].astype(np.float64), data["mask"]
+    filled = latc_core.impute(np.where(hidden, np.nan, values), season=24, **options).values
+    return float(np.abs(filled - values)[hidden].mean())
+
+
 def _against_rivals(folder: Path, task: str) -> None:
     rows = [row for row in read_table(folder, "rivals") if row["task"] == task]
     masks = list(dict.fromkeys(row["mask"] for row in rows))
@@ -78,3 +86,4 @@ def run(folder: Path, scratch: Path) -> None:
     _against_rivals(folder, "impute")
     _against_rivals(folder, "forecast")
     _against_paper(folder)
+    print(f"\nAQI-36: MAE {aqi36_mae(folder):.2f}.")

@@ -52,6 +52,10 @@ def paper_scores(estimates: Array, truth: Array) -> tuple[float, float]:
     return 100 * float(np.mean(np.abs(errors / truth[scored]))), float(np.sqrt(np.mean(errors**2)))
 
 
+def geometric_mean(values: list[float]) -> float:
+    return float(np.exp(np.mean(np.log(values))))
+
+
 def print_row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 

@@ -72,10 +72,10 @@ def _one_window(case: Case) -> float:
         (Path(file).name, name): entry[3]
         for (file, _, name), entry in pstats.Stats(profile).stats.items()
     }
-    eigen = spent["_threshold.py", "__init__"]
-    products = spent["_threshold.py", "shrinkage"] - eigen
+    eigen = spent["threshold.py", "__init__"]
+    products = spent["threshold.py", "shrinkage"] - eigen
     shares = f"eigenproblems {eigen / total:.0%}, "
-    shares += f"AR fits {spent['_autoregression.py', 'fit'] / total:.0%}"
+    shares += f"AR fits {spent['autoregression.py', 'fit'] / total:.0%}"
     print_row("Its time in matrix products", shares, f"{products / total:.0%}")
     return float(np.mean(slow))
 

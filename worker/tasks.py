@@ -62,4 +62,5 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
             due = time.monotonic() + _REPORT_SECONDS
 
     options = Options.of(record.kind, **parcel.document["options"])
-    return solve(parcel.arrays["values"], options, parcel.arrays.get("slots"), report)
+    slots, times = parcel.arrays.get("slots"), parcel.arrays.get("times")
+    return solve(parcel.arrays["values"], options, report, slots=slots, times=times)

@@ -22,6 +22,7 @@ from latc_core._engine import (
     check,
     error_metrics,
     find_season,
+    no_progress,
     scaled_mae,
     solve,
 )
@@ -59,7 +60,7 @@ def compare(arguments: argparse.Namespace, settings: Settings) -> None:
 
     deviation, rows = Scaling.fit(job.panel.values).spread, []
     for method in methods:
-        result = solve(values, replace(options, method=method), job.slots())
+        result = solve(values, replace(options, method=method), no_progress, **job.clock())
         estimates = result.rolling.values if result.rolling else result.values
         known = truth[:, -estimates.shape[1] :]
         scores = scaled_mae(estimates, known, deviation), *error_metrics(estimates, known).values()

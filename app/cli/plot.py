@@ -42,14 +42,14 @@ def _figure(outcome: Outcome) -> Figure:
         if result.filled is not None:
             # One step wider, so that estimates join the readings beside them.
             shown = np.convolve(result.filled[row], [1, 1, 1])[1:-1] > 0
-        for level, (lower, upper) in result.intervals.items():
+        for level in result.intervals:
             style = {
                 "color": _ESTIMATE,
                 "alpha": 0.2,
                 "lw": 0,
                 "label": f"{level_name(level)}% interval",
             }
-            plot.fill_between(estimated_at, lower[row], upper[row], shown, **style)
+            plot.fill_between(estimated_at, *outcome.band(row, level), shown, **style)
         estimates = np.where(shown, result.values[row], np.nan)
         plot.plot(estimated_at, estimates, ".--", color=_ESTIMATE, lw=1, ms=1.5, label="estimates")
         plot.plot(read_at, panel.values[row, past], color=_READING, lw=1, label="readings")

@@ -43,7 +43,7 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
         else:
             job = prepare(arguments.kind, body, given, settings)
             outcome = Outcome(
-                job.panel, solve(job.panel.values, job.core_options(), job.slots(), progress)
+                job.panel, solve(job.panel.values, job.core_options(), progress, **job.clock())
             )
             pieces, warnings = FORMATS[format_name].write(outcome), outcome.warnings()
     if not arguments.quiet:
@@ -121,4 +121,5 @@ def _arrays(remote: Any) -> Result:
 
     filled = None if remote.filled is None else matrix(remote.filled, bool)
     intervals = {level: Interval(*map(matrix, band)) for level, band in remote.intervals.items()}
-    return Result(matrix(remote.values), remote.model, filled, intervals)
+    model = remote.model | {"kinds": list(remote.model.get("kinds", {}).values())}
+    return Result(matrix(remote.values), model, filled, intervals)

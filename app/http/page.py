@@ -61,7 +61,7 @@ def overview(record: OwnJob, service: TheService) -> Response:
             "gapMap": np.ceil(100 * shares).astype(np.uint8, order="C"),
             "timestamps": outcome.labels(np.arange(outcome.steps[-1] + 1)),
             "validation": outcome.result.validation,
-            "model": outcome.result.model,
+            "model": outcome.model(),
             "warnings": outcome.warnings(),
         }
     )
@@ -80,6 +80,6 @@ def one_series(record: OwnJob, row: int, service: TheService) -> Response:
             "offset": int(outcome.steps[0]),
             "values": result.values[row],
             "level": level,
-            "band": level and [bound[row] for bound in result.intervals[level]],
+            "band": level and outcome.band(row, level),
         }
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.options import ForecastOptions, ImputeOptions
+from app.options import ForecastOptions, ImputeOptions, SeriesKind
 from latc_core._engine import Kind
 from worker.store import Record, Status
 
@@ -139,6 +139,10 @@ class Model(BaseModel):
     seconds: float
     week: int | None = Field(None, description="`auto`: seasons in a week, if the data shows one.")
     weights: dict[str, float] | None = Field(None, description="`auto`: each part's share.")
+    adaptation: float | None = Field(
+        None, description="`auto` forecasts: how far the network was adapted to the job, 0 to 1."
+    )
+    kinds: dict[str, SeriesKind] | None = Field(None, description="What each series was taken for.")
 
 
 class ResultWarning(BaseModel):

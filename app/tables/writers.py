@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from app.tables.panel import Panel
 from app.tables.time.axis import EPOCH_UNITS
 from latc_core import Result
-from latc_core._engine import Interval, Ints, Notice, row_blocks
+from latc_core._engine import Circle, Floats, Interval, Ints, Notice, row_blocks
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PIECE_CELLS = 1 << 16
@@ -44,6 +44,21 @@ class Outcome:
         """An imputation comes back flat if it was sent flat."""
         is_flat = self.panel.layout.flat and self.result.filled is not None
         return array.reshape(-1) if is_flat else array
+
+    def model(self) -> dict[str, Any]:
+        """Return `model` with its kinds by name. Results stored in format 1 have none."""
+        model = self.result.model
+        if "kinds" not in model:
+            return model
+        return model | {"kinds": dict(zip(self.panel.series, model["kinds"], strict=True))}
+
+    def band(self, row: int, level: float) -> tuple[Floats, Floats]:
+        """Return a series' interval for drawing: where an angle's wraps, it runs past the end."""
+        lower, upper = (bound[row] for bound in self.result.intervals[level])
+        if self.result.model.get("kinds", [])[row : row + 1] != ["angle"]:
+            return lower, upper
+        turn, middle = Circle.of(self.panel.values[row]).turn, self.result.values[row]
+        return lower - turn * (lower > middle), upper + turn * (upper < middle)
 
     def warnings(self) -> list[dict[str, Any]]:
         return describe([*self.panel.warnings, *self.result.warnings], self.panel.series)
@@ -89,7 +104,7 @@ def write_json(outcome: Outcome) -> Iterator[bytes]:
             "intervals": bands(result.intervals),
             "rolling": rolling,
             "validation": result.validation,
-            "model": result.model,
+            "model": outcome.model(),
             "warnings": outcome.warnings(),
         }
     )

@@ -13,6 +13,8 @@ _MAX_SEASONS = 400
 def season_distances(completed: Floats, season: int) -> Floats:
     """Return the mean squared difference between each two of the latest whole seasons."""
     n_seasons = min(completed.shape[1] // season, _MAX_SEASONS)
+    if not n_seasons:
+        return np.zeros((0, 0))
     end = completed.shape[1] // season * season
     seasons = completed[:, end - n_seasons * season : end].reshape(
         len(completed), n_seasons, season

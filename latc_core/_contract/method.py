@@ -3,22 +3,33 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from latc_core._contract.options import Options, Params
 from latc_core._contract.result import Notice
-from latc_core._series.arrays import Floats, Ints, Progress, stage
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
+from latc_core._series.calendar import Calendar
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A request as a method sees it. A season of 1 means none."""
+    """A request as a method sees it. A season of 1 means none.
+
+    `mean_rows` marks the series whose mean is wanted rather than their median, if there are any.
+    """
 
     season: int
     params: Params
     levels: tuple[float, ...]
     lookback: int | None
     progress: Progress
+    calendar: Calendar | None = None
+    mean_rows: Mask | None = None
+
+    def means(self, n_series: int) -> Mask:
+        return np.zeros(n_series, bool) if self.mean_rows is None else self.mean_rows
 
     def first_step(self, origin: int) -> int:
         """Return the oldest step that a forecast made at `origin` may use."""
@@ -31,11 +42,18 @@ class Setup:
             yield part, replace(self, progress=share)
 
 
+class Margins(NamedTuple):
+    """How far an interval reaches below and above its estimate."""
+
+    below: Floats
+    above: Floats
+
+
 @dataclass
 class Estimate:
     """A method's answer, in the data's units.
 
-    `margins` holds the intervals' half-widths by level. Unless the method `calibrates_itself`,
+    `margins` holds the intervals by level. Unless the method `calibrates_itself`,
     they are found for it, by running it again on held-out readings.
     """
 
@@ -43,7 +61,7 @@ class Estimate:
     params: dict[str, Any] = field(default_factory=dict)
     iterations: int = 0
     converged: bool = True
-    margins: dict[float, Floats] = field(default_factory=dict)
+    margins: dict[float, Margins] = field(default_factory=dict)
     validation: dict[str, Any] | None = None
     model: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
@@ -57,6 +75,8 @@ class Method(ABC):
     # Whether a series with no negative reading gets no negative estimate.
     keeps_sign = False
     is_seasonal = True
+    # The others take a series for a gauge unless they are told, and so stay as published.
+    detects_kinds = False
 
     @abstractmethod
     def impute(self, values: Floats, setup: Setup) -> Estimate:

@@ -48,10 +48,18 @@ class Options:
     horizon: int = 0
     history: int | None = None
     windows: int | None = None
+    # By row, since the core knows no names.
+    kinds: Mapping[int, str] = field(default_factory=dict)
+    point: str = "median"
 
     @classmethod
     def of(
-        cls, kind: Kind, params: Mapping[str, Any] | None = None, level: Any = None, **others: Any
+        cls,
+        kind: Kind,
+        params: Mapping[str, Any] | None = None,
+        level: Any = None,
+        kinds: Any = None,
+        **others: Any,
     ) -> "Options":
         """Build from the public spelling, which is also the stored one."""
         known = [item.name for item in fields(Params)]
@@ -62,7 +70,16 @@ class Options:
             if name in ("lags", "alpha") and value is not None:
                 given[name] = _as_tuple(value)
         levels = () if level is None else tuple(dict.fromkeys(_as_tuple(level)))
-        return cls(kind, params=Params(**given), levels=levels, **others)
+        return cls(kind, params=Params(**given), levels=levels, kinds=_by_row(kinds), **others)
+
+
+def _by_row(kinds: Any) -> dict[int, str]:
+    """JSON's keys are text, so a row's number may be too."""
+    if kinds is None:
+        return {}
+    if not isinstance(kinds, Mapping) or not all(str(row).isdecimal() for row in kinds):
+        raise InputError("kinds", "must map rows' numbers to kinds, such as {0: 'counter'}")
+    return {int(row): kind for row, kind in kinds.items()}
 
 
 def _as_tuple(value: Any) -> tuple[Any, ...]:

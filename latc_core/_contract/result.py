@@ -49,7 +49,7 @@ class Result:
     validation
         For `auto`: its error on readings that it held out, beside a naive baseline's.
     model
-        Method, season and parameters as used, iterations, `converged`, seconds.
+        Method, season and parameters as used, each row's kind, iterations, `converged`, seconds.
     warnings
         Guesses, fallbacks and series left without estimates.
     """

@@ -6,6 +6,7 @@ from latc_core._engine.checks import MAX_MAGNITUDE, as_matrix, check, check_read
 from latc_core._engine.solving import solve
 from latc_core._methods import METHODS
 from latc_core._scoring.metrics import error_metrics, scaled_mae
+from latc_core._series.angles import Circle
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks
 from latc_core._series.gaps import previous_reading
 from latc_core._series.scaling import Scaling
@@ -14,6 +15,7 @@ from latc_core._series.season import find_season
 __all__ = [
     "MAX_MAGNITUDE",
     "METHODS",
+    "Circle",
     "Floats",
     "Interval",
     "Ints",

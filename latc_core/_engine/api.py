@@ -26,6 +26,8 @@ def impute(
     min_value: float | None = None,
     max_value: float | None = None,
     max_gap: int | None = None,
+    kinds: Mapping[int, str] | None = None,
+    point: str = "median",
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -51,6 +53,10 @@ def impute(
         Bounds on estimates and intervals.
     max_gap
         Longer gaps stay NaN.
+    kinds
+        Row number to `gauge`, `counter`, `angle`, `count` or `state`. `auto` detects the others.
+    point
+        `median`, or `mean` for estimates that will be summed.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -67,6 +73,8 @@ def impute(
         method=method,
         min_value=min_value,
         max_value=max_value,
+        kinds=kinds,
+        point=point,
         max_gap=max_gap,
     )
     result = _run(values, nan_mask, missing_values, options, progress)
@@ -91,6 +99,8 @@ def forecast(
     max_value: float | None = None,
     history: int | None = None,
     windows: int | None = None,
+    kinds: Mapping[int, str] | None = None,
+    point: str = "median",
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -116,6 +126,8 @@ def forecast(
         method=method,
         min_value=min_value,
         max_value=max_value,
+        kinds=kinds,
+        point=point,
         history=history,
         windows=windows,
     )

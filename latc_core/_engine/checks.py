@@ -12,6 +12,7 @@ from latc_core._contract.errors import InputError
 from latc_core._contract.options import Options, Params
 from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats
+from latc_core._series.kinds import KINDS
 
 # Squares of readings and of errors must stay finite.
 MAX_MAGNITUDE = 1e100
@@ -87,6 +88,7 @@ def check(values: Floats, options: Options) -> None:
         _whole(name, getattr(options, name), least)
     for name in ("min_value", "max_value"):
         _number(name, getattr(options, name), "between -1e100 and 1e100", _is_moderate)
+    _check_kinds(len(values), options)
     low, high = options.min_value, options.max_value
     if low is not None and high is not None and low > high:
         raise InputError("min_value", f"is {low}, above max_value {high}")
@@ -96,6 +98,16 @@ def check(values: Floats, options: Options) -> None:
         )
     n_usable = values.shape[1] if options.kind == "impute" else _check_forecast(values, options)
     _check_params(options.params, n_usable)
+
+
+def _check_kinds(n_series: int, options: Options) -> None:
+    if options.point not in ("median", "mean"):
+        raise InputError("point", f"is {options.point!r}; choose from median, mean")
+    for row, kind in options.kinds.items():
+        if row >= n_series:
+            raise InputError("kinds", f"names row {row}, but the last is {n_series - 1}")
+        if kind not in KINDS:
+            raise InputError("kinds", f"holds {kind!r}; choose from {', '.join(KINDS)}")
 
 
 def _is_moderate(value: float) -> bool:

@@ -12,20 +12,37 @@ from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.profile import fold
 
+_ORDINARY_GAP = 3
+
 
 def _about(code: str, message: str, concerned: ArrayLike) -> list[Notice]:
     rows = tuple(np.flatnonzero(concerned).tolist())
     return [Notice(code, message, rows)] if rows else []
 
 
-def empty_series(solved_rows: Ints, n_series: int) -> list[Notice]:
+def empty_series(is_empty: ArrayLike) -> list[Notice]:
     message = "A series with no reading to learn from has no estimates."
-    return _about("empty_series", message, ~np.isin(np.arange(n_series), solved_rows))
+    return _about("empty_series", message, is_empty)
 
 
 def long_gaps(too_long: Mask, max_gap: int) -> list[Notice]:
     message = f"Gaps longer than max_gap ({max_gap} steps) were left unfilled."
     return _about("gap_too_long", message, too_long.any(axis=1))
+
+
+def filled_outside(gaps: Mask, filled: Mask, season: int) -> list[Notice]:
+    """Name the series filled at an end for a season, or for longer than any gap within them."""
+    concerned = np.zeros(len(gaps), bool)
+    for row in np.flatnonzero(filled[:, 0] | filled[:, -1]):
+        steps = np.flatnonzero(~gaps[row])
+        outside = max(steps[0] * filled[row, 0], (gaps.shape[1] - 1 - steps[-1]) * filled[row, -1])
+        within = np.diff(steps).max(initial=1) - 1
+        concerned[row] = outside > max(_ORDINARY_GAP, min(within, season - 1 or within))
+    message = (
+        "Some series were filled before their first or after their last reading, when the sensor "
+        "may not have been there. Set max_gap to leave long gaps empty."
+    )
+    return _about("filled_outside_readings", message, concerned)
 
 
 def unforecast_windows(rolled: Floats) -> list[Notice]:

@@ -60,7 +60,8 @@ class _Model(Factors):
 
         latest = self.factors[:, -n_steps:]
         diagonal = (self.loadings**2).T @ observed + smoothness + shrinkage
-        descend(apply, latest, self.loadings.T @ values - apply(latest), 1 / diagonal, _CG_STEPS)
+        residual, inverse = self.loadings.T @ values - apply(latest), 1 / diagonal
+        descend(apply, latest, residual, lambda r: r * inverse, _CG_STEPS)
 
     def next_step(self, lagged: Floats) -> Floats:
         return np.asarray((self._coefficients * lagged).sum(axis=1))

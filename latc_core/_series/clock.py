@@ -3,18 +3,26 @@
 import numpy as np
 
 from latc_core._series.arrays import Floats, Ints
+from latc_core._series.calendar import Calendar
 
 
 class Clock:
     """Maps steps to slots on the wall clock. A skipped hour is a gap; a repeated one shares slots.
 
     `slots` has one entry for each step of the data and of the horizon. None is a steady clock.
+    `times`, if known, is what the wall clock shows at those steps, in microseconds since 1970.
     """
 
-    def __init__(self, slots: Ints | None, n_steps: int) -> None:
+    def __init__(self, slots: Ints | None, n_steps: int, times: Ints | None = None) -> None:
         self._steady = slots is None
         self._slots = np.arange(n_steps) if slots is None else slots - slots.min()
         self._reached = np.maximum.accumulate(self._slots)
+        if times is not None and slots is not None:
+            known, first = np.unique(self._slots, return_index=True)
+            times = np.rint(np.interp(np.arange(known[-1] + 1), known, times[first])).astype(
+                np.int64
+            )
+        self.calendar = None if times is None else Calendar(times)
 
     def to_wall(self, values: Floats) -> Floats:
         """Lay the readings out by slot. A repeated hour keeps its first pass, to stay causal."""

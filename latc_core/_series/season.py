@@ -46,7 +46,10 @@ def find_season(values: Floats) -> int:
     # Any multiple of the season scores as well as the season, and a week better than its day.
     target = 0.85 * score(best)
     parts = range(min(best // 2, 200), 1, -1)
-    period = next((p for k in parts if score(p := round(best / k)) >= target), best)
+    # Two or three long stretches can be alike by luck, which many short ones cannot.
+    is_rare = best > longest // 2
+    needed = {k: target / 2 if is_rare and k > 7 else target for k in parts}
+    period = next((p for k in parts if score(p := round(best / k)) >= needed[k]), best)
     for days in WEEK_LENGTHS:
         if period % days == 0 and period > 2 * days and score(period // days) >= 0.4 * target:
             return period // days
@@ -61,7 +64,7 @@ def _candidates(filled: Floats, longest: int) -> set[int]:
     # Differences show a short season under a trend; levels show a long one under noise.
     for signal in (filled, np.diff(filled)):
         n_steps = signal.shape[1]
-        pooled = _autocovariance(signal - signal.mean(axis=1, keepdims=True))[: longest + 2]
+        pooled = autocovariance(signal - signal.mean(axis=1, keepdims=True))[: longest + 2]
         pooled = pooled / np.sqrt(n_steps - np.arange(len(pooled)))
         rise = pooled - np.minimum.accumulate(pooled)
         peaks = 1 + np.flatnonzero((pooled[1:-1] > pooled[:-2]) & (pooled[1:-1] >= pooled[2:]))
@@ -69,7 +72,8 @@ def _candidates(filled: Floats, longest: int) -> set[int]:
     return found
 
 
-def _autocovariance(signal: Floats) -> Floats:
+def autocovariance(signal: Floats) -> Floats:
+    """Return the rows' products with themselves at each lag, summed over the rows."""
     size = fft.next_fast_len(2 * signal.shape[1], real=True)
     power = (np.abs(fft.rfft(signal, size)) ** 2).sum(axis=0)
     pooled: Floats = fft.irfft(power, size)[: signal.shape[1]]
@@ -94,7 +98,7 @@ def _likeness(filled: Floats, observed: Mask, period: int) -> float:
         return max(likeness, 0.0)
     # Smooth noise, and series that move together, hold fewer independent values than cells.
     rest = (swing - repeat(seasonal_profile(swing, observed, period), swing.shape[1])) * observed
-    covariance, gram = _autocovariance(rest)[: max(period, 4)], rest @ rest.T
+    covariance, gram = autocovariance(rest)[: max(period, 4)], rest @ rest.T
     redundancy = 2 * (divide(covariance, covariance[0]) ** 2).sum() - 1
     redundancy *= len(gram) * divide((gram**2).sum(), np.trace(gram) ** 2)
     redundancy = max(redundancy, 1)

@@ -11,12 +11,13 @@ def descend(
     apply: Callable[[Floats], Floats],
     solution: Floats,
     residual: Floats,
-    preconditioner: Floats,
+    precondition: Callable[[Floats], Floats],
     n_steps: int,
     per_column: bool = False,
 ) -> None:
     """Improve `solution` of a positive definite system in place, given its current `residual`.
 
+    `precondition` returns a new array: a cheap guess at the solution for that residual.
     With `per_column`, the columns are separate systems and none affects another.
     """
 
@@ -25,7 +26,7 @@ def descend(
             np.einsum("ij,ij->j", left, right) if per_column else np.vdot(left, right)
         )
 
-    direction = residual * preconditioner
+    direction = precondition(residual)
     size = dot(residual, direction)
     # Past this, what is left is rounding error, and steps along it would be noise over noise.
     solved = size * 1e-10 + 1e-20
@@ -35,7 +36,7 @@ def descend(
         image *= step
         residual -= image
         solution += np.multiply(direction, step, out=image)
-        np.multiply(residual, preconditioner, out=image)
+        image = precondition(residual)
         size, previous = dot(residual, image), size
         direction *= divide(size, previous)
         direction += image

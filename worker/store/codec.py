@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from latc_core import Result
 from latc_core._engine import Floats, Interval, Notice, Rolling
 
-FORMAT = 1
+# 2 adds the options `kinds` and `point`, the array `times`, and business days. 1 reads as it is.
+FORMAT = 2
 # Well under Redis's limit of 512 MiB on one value.
 _CHUNK_BYTES = 32 << 20
 

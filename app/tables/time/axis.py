@@ -35,6 +35,7 @@ class TimeAxis:
     """Step i is at `start + i · step`: microseconds since 1970, or plain numbers for an index.
 
     With `months`, it is that many months on instead, on the same day or at the month's end.
+    With `business_days`, it is that many days on from Monday to Friday.
     `zone` is an IANA name or seconds east of UTC. With one, `start` is in UTC, except that grids
     of whole days or months are always laid out on the local clock.
     """
@@ -47,12 +48,17 @@ class TimeAxis:
     is_index: bool = False
     index_scale: int = 1
     epoch_unit: str | None = None
+    business_days: bool = False
 
     @property
     def on_wall_clock(self) -> bool:
         return self.months > 0 or self.step % DAY == 0
 
     def ticks(self, steps: Ints) -> Ints:
+        if self.business_days:
+            first_day, time_of_day = divmod(self.start, DAY)
+            dates = np.busday_offset(np.datetime64(first_day, "D"), steps)
+            return dates.view(np.int64) * DAY + time_of_day
         if not self.months:
             return self.start + steps.astype(np.int64) * self.step
         first = np.datetime64(self.start, "us")
@@ -66,6 +72,7 @@ class TimeAxis:
 
     def reaches(self, n_steps: int) -> bool:
         """Say whether that many steps stay within the calendar."""
+        n_steps += 2 * (n_steps // 5 + 1) * self.business_days
         last = self.start + (n_steps - 1) * (self.months * 31 * DAY or self.step)
         return abs(last) < 2**62 if self.is_index else self.start >= EARLIEST and last <= LATEST
 
@@ -77,13 +84,18 @@ class TimeAxis:
             return 12 // self.months if 12 % self.months == 0 else None
         if self.step < DAY:
             return DAY // self.step if DAY % self.step == 0 else None
-        return {DAY: 7, WEEK: 52}.get(self.step)
+        return {DAY: 5 if self.business_days else 7, WEEK: 52}.get(self.step)
+
+    def wall_times(self, n_steps: int) -> Ints:
+        """Return what the local clock shows at each step."""
+        ticks = self.ticks(np.arange(n_steps))
+        return ticks if self.on_wall_clock else to_wall(ticks, self.zone)
 
     def slots(self, n_steps: int) -> Ints | None:
         """Return each step's place on the local clock, if the clocks change on the way."""
         if not isinstance(self.zone, str) or self.on_wall_clock:
             return None
-        wall = to_wall(self.ticks(np.arange(n_steps)), self.zone)
+        wall = self.wall_times(n_steps)
         slots, remainders = np.divmod(wall - wall[0], self.step)
         return None if remainders.any() or (np.diff(slots) == 1).all() else slots
 

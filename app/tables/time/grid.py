@@ -11,8 +11,14 @@ from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.time.axis import DAY, SECOND, TimeAxis, to_wall
 from app.tables.time.instants import Times, parse_times, to_instants
-from app.tables.time.step import calendar_months, exact_step, parse_freq, rough_step
-from latc_core._engine import Floats, Ints, Notice, previous_reading
+from app.tables.time.step import (
+    calendar_months,
+    exact_step,
+    is_business_days,
+    parse_freq,
+    rough_step,
+)
+from latc_core._engine import Floats, Ints, Mask, Notice, previous_reading
 
 _SAMPLED_SERIES = 50
 # A grid this empty comes of a mistyped date far more often than of a real outage.
@@ -38,7 +44,7 @@ def axis_from_start(options: ReadOptions) -> tuple[TimeAxis | None, list[Notice]
         )
     column = pd.Series([start], dtype="str")
     times, about_start = parse_times(options, column, "start", lambda row: "start")
-    grid, about_grid = _lay_out(options, times, np.zeros((1, 1)), np.zeros(1, int))
+    grid, about_grid = _lay_out(options, times, np.full((1, 1), np.nan), np.zeros(1, int))
     month_end = grid.axis.month_end and not freq.upper().endswith("S")
     return replace(grid.axis, month_end=month_end), about_start + about_grid
 
@@ -87,8 +93,16 @@ def place(
             f"{n_steps - n_used:,} absent times were restored as gaps. "
             "If readings are logged on change, set on_change."
         )
+        if _lacks_weekends(axis, steps):
+            message += " For business days, set freq=B."
         notices.append(Notice("rows_restored", message))
     return values, axis, notices
+
+
+def _lacks_weekends(axis: TimeAxis, steps: Ints) -> bool:
+    if axis.step != DAY or axis.is_index or axis.business_days:
+        return False
+    return bool(np.is_busday((axis.ticks(steps) // DAY).astype("M8[D]")).all())
 
 
 def _lay_out(
@@ -127,6 +141,9 @@ def _lay_out(
         notices.append(Notice("times_snapped", message))
     if not axis.reaches(int(steps.max()) + 1):
         raise RequestError("freq", "takes the time grid beyond the years 1 to 9999")
+    if is_business_days(options.freq):
+        has_reading = np.logical_and(~np.isnan(readings).all(axis=0), not options.on_change)
+        axis, steps = _without_weekends(axis, steps, has_reading)
     return Grid(axis, steps, ticks), notices
 
 
@@ -194,6 +211,20 @@ def _evenly(axis: TimeAxis, ticks: Ints) -> tuple[TimeAxis, Ints]:
         unit = step if abs(phase) < step / 4 else 60 * SECOND if step >= 600 * SECOND else 1
         label = round(phase / unit) * unit
     return replace(axis, start=int(steps.min()) * step + label), steps - steps.min()
+
+
+def _without_weekends(axis: TimeAxis, steps: Ints, has_reading: Mask) -> tuple[TimeAxis, Ints]:
+    """Take a daily grid to business days. A weekend's row without a reading counts as Monday's."""
+    dates = (axis.ticks(steps) // DAY).astype("M8[D]")
+    if (misplaced := has_reading & ~np.is_busday(dates)).any():
+        raise RequestError(
+            "freq",
+            f"is B, but there is a reading on {dates[misplaced].min()}, which is a weekend; "
+            "delete it, or set freq to 1D",
+        )
+    first = np.busday_offset(dates.min(), 0, "forward")
+    start = int(first.astype(np.int64)) * DAY + axis.start % DAY
+    return replace(axis, start=start, business_days=True), np.busday_count(first, dates).clip(0)
 
 
 def _monthly(axis: TimeAxis, wall: Ints) -> tuple[TimeAxis, Ints]:

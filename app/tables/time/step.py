@@ -24,9 +24,13 @@ _MONTHS = {"M|MS|ME|mo|months?": 1, "Q|QS|QE|quarters?": 3, "Y|YS|YE|A|AS|y|year
 _FIXED = {"[Ww]|weeks?": WEEK, "[Dd]": DAY, "H": _HOUR, "T": _MINUTE, "S": SECOND, "L": 1000}
 
 
+def is_business_days(freq: str | None) -> bool:
+    return (freq or "").strip().upper() in ("B", "1B")
+
+
 def parse_freq(freq: str) -> tuple[int, int]:
     """Return a step as (microseconds, 0) or (0, months)."""
-    text = freq.strip()
+    text = "D" if is_business_days(freq) else freq.strip()
     if parts := re.fullmatch(r"([1-9][0-9]{0,5})? *([A-Za-z]+)(?:-[A-Z]{3})?", text):
         count, unit = int(parts[1] or 1), parts[2]
         for pattern, size in (_MONTHS | _FIXED).items():
@@ -37,7 +41,9 @@ def parse_freq(freq: str) -> tuple[int, int]:
     with suppress(ValueError, OverflowError):
         if not text.isdigit() and (step := int(pd.Timedelta(text) / pd.Timedelta("1us"))) > 0:
             return step, 0
-    raise RequestError("freq", f"{quote(freq)} is not a step such as 30s, 5min, 1h, 1D, 1W or MS")
+    raise RequestError(
+        "freq", f"{quote(freq)} is not a step such as 30s, 5min, 1h, 1D, B, 1W or MS"
+    )
 
 
 def exact_step(distinct: Ints) -> int | None:

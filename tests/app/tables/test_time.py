@@ -17,7 +17,7 @@ def timed(timestamps, values=None, **options):
 
 
 def solved(job):
-    return Outcome(job.panel, solve(job.panel.values, job.core_options(), job.slots()))
+    return Outcome(job.panel, solve(job.panel.values, job.core_options(), **job.clock()))
 
 
 def day(*clocks):

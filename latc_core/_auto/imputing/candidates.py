@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from latc_core._auto import guides
-from latc_core._auto.blend import Candidates
-from latc_core._auto.spectral import smooth_gaps
+from latc_core._auto.imputing import guides
+from latc_core._auto.imputing.blend import Candidates
+from latc_core._auto.imputing.spectral import bridge_blackouts, smooth_gaps
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, log_size, row_blocks
 from latc_core._series.gaps import next_reading, observed_mean, previous_reading
 from latc_core._series.profile import repeat, seasonal_profile
@@ -19,19 +19,23 @@ _VOLATILITY_POWER = 0.7
 
 
 class Imputations:
-    """Every way of filling `scores` (0 in its gaps), given its low-rank completion."""
+    """Every way of filling `scores` (0 in its gaps), given its completion and yearly course."""
 
     def __init__(
-        self, scores: Floats, observed: Mask, low_rank: Floats, season: int, progress: Progress
+        self,
+        scores: Floats,
+        observed: Mask,
+        low_rank: Floats,
+        course: Floats,
+        season: int,
+        progress: Progress,
     ) -> None:
-        self._scores, self._observed, self._low_rank, self._season = (
-            scores,
-            observed,
-            low_rank,
-            season,
-        )
-        profile = repeat(seasonal_profile(low_rank, None, season), scores.shape[1])
+        self._scores, self._observed = scores, observed
+        self._low_rank, self._season = low_rank, season
+        profile = repeat(seasonal_profile(low_rank - course, None, season), scores.shape[1])
+        profile += course
         residuals = low_rank - profile
+        bridge_blackouts(residuals, observed)
         volatility = self._volatility(residuals)
         residuals /= volatility
         residuals = smooth_gaps(residuals, observed) * volatility

@@ -1,12 +1,13 @@
 """Blend candidates with a gate, check it on readings that it never saw, and size its intervals."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from latc_core._auto.frame import Frame
-from latc_core._auto.gate import N_NETWORKS, Gate
+from latc_core._auto.findings import Trial
+from latc_core._auto.imputing.frame import Frame
+from latc_core._auto.imputing.gate import N_NETWORKS, Gate
 from latc_core._scoring.calibration import Calibration
 from latc_core._series.arrays import Floats, Ints, Progress, divide
 
@@ -14,13 +15,14 @@ _N_PARTS = 2 * N_NETWORKS
 _MIN_TRAINING_CELLS = 100
 # The gate is scored one network at a time, against a candidate that was picked on the same cells.
 _HANDICAP = 1.2
+_PRIOR_CELLS = 100
 
 
 @dataclass
 class Candidates:
     """Estimates of some cells as offsets from `base`, and the context for choosing among them.
 
-    `distances` are steps to the nearest reading, or steps ahead. Named offsets can stand alone.
+    `distances` are steps to the nearest reading. Named offsets can stand alone.
     """
 
     rows: Ints
@@ -63,21 +65,6 @@ class Examples:
         self.size += count
 
 
-@dataclass(frozen=True)
-class Trial:
-    """Held-out readings beside the blend's and the baseline's estimates, in the data's units."""
-
-    truth: Floats
-    estimates: Floats
-    baseline: Floats
-    deviation: Floats
-
-    @classmethod
-    def join(cls, trials: list["Trial"]) -> "Trial":
-        names = [item.name for item in fields(cls)]
-        return cls(*(np.concatenate([[], *(getattr(t, name) for t in trials)]) for name in names))
-
-
 class Blend:
     """The gate or, where that cannot be trained or does clearly worse, the best single candidate.
 
@@ -98,6 +85,7 @@ class Blend:
     ) -> None:
         self._frame, self._gate, self._single = frame, None, baseline
         self.weights = {baseline: 1.0}
+        self._skews: Floats = np.zeros(len(floor))
         if not examples.size:
             self._spread, self.trial = 1.0, Trial.join([])
             self._calibration = Calibration(np.zeros(0), np.zeros(0, int), levels)
@@ -140,19 +128,32 @@ class Blend:
         )
         ratios = divide(np.abs(self.trial.estimates - self.trial.truth), units * spread)
         self._calibration = Calibration(ratios, distances[scored], levels)
+        self._skews = _skews(rows, self.trial, units * spread, len(floor))
 
     @property
     def is_plain(self) -> bool:
         return self._gate is None
 
-    def estimate(self, cells: Candidates) -> tuple[Floats, dict[float, Floats]]:
-        """Return estimates and the intervals' half-widths, in the data's units."""
+    def estimate(self, cells: Candidates) -> tuple[Floats, Floats, dict[float, Floats]]:
+        """Return medians, the means' excess over them, and half-widths, in the data's units."""
         if self._gate:
             offset, spread = self._gate.predict(cells.features())
         else:
             offset, spread = cells.offsets[cells.named[self._single]], np.array(self._spread)
         estimates, units = self._frame.leave(cells.base + offset, cells.rows, cells.steps)
-        return estimates, self._calibration.margins(spread * units, cells.distances)
+        expected = spread * units
+        excess = self._skews[cells.rows] * expected
+        return estimates, excess, self._calibration.margins(expected, cells.distances)
+
+
+def _skews(rows: Ints, trial: Trial, expected: Floats, n_series: int) -> Floats:
+    """Return each series' mean shortfall over its expected error, drawn toward that of all."""
+    sizes, shortfalls = (
+        np.bincount(rows, divide(part, trial.deviation), n_series)
+        for part in (expected, trial.truth - trial.estimates)
+    )
+    prior = _PRIOR_CELLS / len(rows)
+    return divide(shortfalls + prior * shortfalls.sum(), sizes + prior * sizes.sum())
 
 
 def _closest_mix(singles: dict[str, Floats], blended: Floats) -> dict[str, float]:
@@ -164,20 +165,3 @@ def _closest_mix(singles: dict[str, Floats], blended: Floats) -> dict[str, float
         shares *= step / (step + 2)
         shares[best] += 2 / (step + 2)
     return dict(zip(singles, shares.tolist(), strict=True))
-
-
-@dataclass
-class Findings:
-    """What is gathered over groups of series and blocks of windows, for the result's `model`."""
-
-    trials: list[Trial] = field(default_factory=list)
-    weights: list[dict[str, float]] = field(default_factory=list)
-    weeks: list[int | None] = field(default_factory=list)
-    iterations: int = 0
-    converged: bool = True
-    is_plain: bool = False
-
-    def add(self, blend: Blend) -> None:
-        self.trials.append(blend.trial)
-        self.weights.append(blend.weights)
-        self.is_plain |= blend.is_plain

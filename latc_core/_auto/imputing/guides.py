@@ -6,6 +6,7 @@ Since a guide exists at the readings too, its error beside a gap says how it err
 
 import numpy as np
 
+from latc_core._auto.low_rank import precision
 from latc_core._series.arrays import Floats, Mask, row_blocks
 from latc_core._series.profile import fold
 
@@ -15,14 +16,6 @@ _STEPS_A_GROUP = 500
 _N_ANALOGUES = 10
 _PHASE_PENALTY = 5
 _NEIGHBOUR_STRETCH = 24
-
-
-def precision(rows: Floats, shrinkage: float = _SHRINKAGE) -> Floats:
-    """Return the inverse of the rows' shrunk covariance."""
-    covariance = (rows @ rows.T).astype(np.float64) / rows.shape[1]
-    variances = np.diag(covariance)
-    ridge = shrinkage * variances + 1e-3 * variances.mean() + 1e-9
-    return np.linalg.inv(covariance + np.diag(ridge)).astype(np.float32)
 
 
 def from_other_rows(rows: Floats, shrinkage: float = _SHRINKAGE) -> Floats:

@@ -1,0 +1,71 @@
+"""Adapt the pretrained network to a job, as far as the job's latest steps justify."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from latc_core._auto.forecasting.backtests import Backtests
+from latc_core._auto.forecasting.network import Network, pinball
+from latc_core._auto.forecasting.training import Adam, Examples, Regime, train
+from latc_core._series.arrays import Floats, Progress, stage
+
+_BATCH = 256
+_READINGS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 100, 40, 200
+_RATE, _NOISE, _DAMPING = 5e-3, 0.3, 1e-4
+_EPOCHS = 2
+# How far to go from the pretrained weights toward the adapted ones.
+_SHARES = np.array([0, 0.5, 1])
+# A share whose held-out loss is higher by this much counts 1/e as much.
+_TOLERANCE = 0.005
+# A history of few windows has shown little of what can happen, and adapting to it would unlearn
+# the rest. With this many, the rate and the share are halved.
+_WINDOWS_FOR_RATE, _WINDOWS_FOR_SHARE = 1000, 50
+
+
+def steps_for(n_readings: int) -> int:
+    """Return how many steps a job of this size is worth, 0 if it would only be memorised."""
+    n_steps = min(n_readings // _READINGS_A_STEP, _MOST_STEPS)
+    return n_steps if n_steps >= _FEWEST_STEPS else 0
+
+
+def examples_for(n_steps: int) -> int:
+    return n_steps * _BATCH // _EPOCHS
+
+
+def adapt(
+    start: Network, tests: Backtests, n_steps: int, rng: np.random.Generator, progress: Progress
+) -> tuple[Network, Network, float]:
+    """Return the network to forecast with, one that never saw the held-out steps, and the share."""
+    if not (n_steps and tests.earlier and tests.held_out):
+        return start, start, 0.0
+    rate = _RATE * tests.n_windows / (tests.n_windows + _WINDOWS_FOR_RATE)
+    regime = Regime(n_steps, _BATCH, rate, _NOISE)
+    adapted = _train(start, tests.earlier, regime, rng, stage(progress, 0, 0.6))
+    losses = np.array([_loss(_between(start, adapted, s), tests.held_out) for s in _SHARES])
+    votes = np.exp((1 - losses / (losses.min() + 1e-9)).clip(-0.2) / _TOLERANCE)
+    share = float(votes @ _SHARES / votes.sum())
+    share *= tests.n_windows / (tests.n_windows + _WINDOWS_FOR_SHARE)
+    # The latest steps are the most like the future, so they are learnt from too in the end.
+    everything = Examples.join([tests.earlier[::_EPOCHS], tests.held_out])
+    regime = replace(regime, n_steps=n_steps // 2)
+    final = _train(adapted, everything, regime, rng, stage(progress, 0.7, 1))
+    return _between(start, final, share), _between(start, adapted, share), share
+
+
+def _train(
+    start: Network, examples: Examples, regime: Regime, rng: np.random.Generator, progress: Progress
+) -> Network:
+    network, direction = start, Adam(len(start.weights), _DAMPING)
+    for step, (network, _) in enumerate(train(start, examples, regime, direction, rng)):  # noqa: B007
+        progress(step / regime.n_steps)
+    return network
+
+
+def _between(start: Network, end: Network, share: float) -> Network:
+    weights: Floats = start.weights + np.float32(share) * (end.weights - start.weights)
+    return replace(start, weights=weights)
+
+
+def _loss(network: Network, examples: Examples) -> float:
+    quantiles, _ = network.predict(examples.features)
+    return float(pinball(quantiles, examples.targets) @ examples.features.scale)

@@ -1,0 +1,45 @@
+"""Forecast with a fit. Nothing is learnt here, and no forecast looks past its origin."""
+
+import numpy as np
+
+from latc_core._auto.forecasting.features import describe
+from latc_core._auto.forecasting.fitting import Fit
+from latc_core._auto.forecasting.history import Cells, History
+from latc_core._auto.forecasting.network import MEDIAN
+from latc_core._auto.forecasting.quantiles import at_probabilities, mean_of, widen
+from latc_core._contract.method import Estimate, Margins, Setup
+from latc_core._series.arrays import Floats, Ints, Mask
+
+
+def apply(
+    fit: Fit, values: Floats, origins: Ints, horizon: int, means: Mask, setup: Setup
+) -> Estimate:
+    """Return series × origins × horizon. `values` begins where the fitted history did.
+
+    The series in `means` get their mean, and the others their median.
+    """
+    history = History(*fit.scaling.standardise(values), fit.structure, setup.calendar)
+    shape = len(values), len(origins), horizon
+    tails = np.array(setup.levels) / 200
+    probabilities = np.r_[0.5 - tails, 0.5 + tails]
+    points, widths = np.empty(shape), np.empty((2, len(tails), *shape))
+    first_negative = np.where((values < 0).any(axis=1), (values < 0).argmax(axis=1), origins[-1])
+    for block in history.blocks():
+        rows, windows, steps = np.indices(points[block.rows].shape).reshape(3, -1)
+        cells = Cells(rows + block.rows.start, origins[windows] - 1, steps + 1)
+        for piece, features in describe(block, cells, fit.record):
+            own = cells.rows[piece]
+            quantiles = widen(fit.network.predict(features)[0], fit.widening)
+            quantiles = quantiles * features.scale[:, None] + features.centre[:, None]
+            quantiles = quantiles * fit.scaling.spread[own] + fit.scaling.centre[own]
+            point = quantiles[:, MEDIAN]
+            if means[own].any():
+                floor = np.where(cells.nows[piece] < first_negative[own], 0, -np.inf)
+                point = np.where(means[own], mean_of(np.maximum(quantiles, floor[:, None])), point)
+            below, above = np.split(at_probabilities(quantiles, probabilities).T - point, 2)
+            at = own, windows[piece], steps[piece]
+            points[at] = point
+            widths[:, :, *at] = np.maximum([-below, above], 0)
+            setup.progress((block.rows.start + piece.stop / len(origins) / horizon) / len(values))
+    margins = {level: Margins(*widths[:, index]) for index, level in enumerate(setup.levels)}
+    return Estimate(points, margins=margins)

@@ -1,0 +1,78 @@
+"""Forecasts of a job's own past, to learn from and to be judged on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latc_core._auto.forecasting.features import describe
+from latc_core._auto.forecasting.history import Cells, History
+from latc_core._auto.forecasting.record import Record, keep_record, probed_steps
+from latc_core._auto.forecasting.training import Examples
+from latc_core._series.arrays import Progress
+
+# A reading is the target of this many examples at most, each from another origin.
+_REUSE = 4
+
+
+@dataclass(frozen=True)
+class Backtests:
+    """Every target of `earlier` lies before every origin's first target in `held_out`.
+
+    `n_windows` is how many separate horizons, or seasons if longer, the series span in all.
+    """
+
+    record: Record
+    earlier: Examples | None
+    held_out: Examples | None
+    held_out_cells: Cells
+    n_windows: float
+
+
+def run_backtests(
+    history: History,
+    n_held_out: int,
+    horizon: int,
+    counts: tuple[int, int],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Backtests:
+    """`counts` are the most examples to draw before, and among, the last `n_held_out` steps."""
+    n_series, n_steps = history.filled.shape
+    split = n_steps - n_held_out
+    first = n_steps - probed_steps(history, n_steps, horizon)
+    wanted = (
+        _draw(history, first + (split - first) // 5, split, horizon, counts[0], rng),
+        _draw(history, split - 1, n_steps, horizon, counts[1], rng),
+    )
+    records: list[Record] = []
+    found: tuple[list[Examples], list[Examples]] = [], []
+    for block in history.blocks():
+        record = keep_record(block, n_steps, n_held_out, horizon)
+        for cells, parts in zip(wanted, found, strict=True):
+            for piece, features in describe(block, cells, record, block.rows.start):
+                truth = history.filled[cells.rows[piece], cells.targets[piece]]
+                parts.append(Examples.of(features, truth))
+        records.append(record.closed())
+        progress(block.rows.stop / n_series)
+    earlier, held_out = (Examples.join(parts) if parts else None for parts in found)
+    n_spanned = (n_steps - np.maximum(history.starts, first)).sum()
+    n_windows = float(n_spanned / max(horizon, history.cycles.season))
+    return Backtests(Record.join(records), earlier, held_out, wanted[1], n_windows)
+
+
+def _draw(
+    history: History, first: int, stop: int, horizon: int, most: int, rng: np.random.Generator
+) -> Cells:
+    """Return cells from origin `first` on, whose target is a reading before `stop`."""
+    readings = history.observed[:, first + 1 : stop]
+    reach, n_readings = min(horizon, readings.shape[1]), int(np.count_nonzero(readings))
+    count = min(most, min(_REUSE, reach) * n_readings)
+    # Drawn with room to spare, since some land on gaps or before the series began.
+    n_drawn = min(2 * count * readings.size // max(n_readings, 1), 20 * count)
+    rows = rng.integers(len(readings), size=n_drawn)
+    ahead = 1 + (reach * rng.random(n_drawn)).astype(np.intp)
+    # The later a step, the more it is like the future.
+    nows = first + ((stop - first - ahead) * rng.random(n_drawn) ** 0.8).astype(np.intp)
+    cells = Cells(rows, nows, ahead)
+    cells = cells[history.observed[rows, cells.targets] & (nows >= history.starts[rows])][:count]
+    return cells[np.lexsort((cells.nows, cells.rows))]

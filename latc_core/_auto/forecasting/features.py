@@ -1,0 +1,128 @@
+"""Cells as the network sees them: everything relative to the best candidates' centre and scale."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from latc_core._auto.forecasting.candidates import CANDIDATES, gather
+from latc_core._auto.forecasting.context import FACTS, NUDGES, SIZES
+from latc_core._auto.forecasting.history import Block, Cells
+from latc_core._auto.forecasting.moments import Outlook
+from latc_core._auto.forecasting.record import CHUNK_CELLS, Record
+from latc_core._series.arrays import Floats, Ints
+
+# In standard scores. Anything smaller is float32's rounding.
+_LEAST_SCALE = np.float32(1e-4)
+# A candidate that has erred twice as much as another is trusted 2³ times less.
+_TRUST_POWER = np.float32(3)
+_DISAGREEMENT_SHARES = np.array([0.85, 0.15], np.float32)
+# In scales. Beyond this, even a sliver of a wild candidate would spoil the mix.
+_FARTHEST_OFFSET = 100
+_RECORD_NAMES = (
+    "consensus' error",
+    "consensus' error when low",
+    "consensus' error when high",
+    "disagreement of the trusted",
+    "disagreement of all",
+    "probes",
+)
+
+
+@dataclass(frozen=True)
+class Features:
+    """One row a cell. A forecast is `centre + scale ·` a mix of the `offsets`.
+
+    `offsets` are the candidates', then the nudges. `priors` start each candidate's logit.
+    `importance` is the cell's scale against its series' usual one.
+    """
+
+    inputs: Floats
+    offsets: Floats
+    priors: Floats
+    centre: Floats
+    scale: Floats
+    importance: Floats
+
+    def __len__(self) -> int:
+        return len(self.centre)
+
+    def __getitem__(self, chosen: slice | Ints) -> "Features":
+        return Features(*(getattr(self, item.name)[chosen] for item in fields(self)))
+
+    @classmethod
+    def join(cls, parts: list["Features"]) -> "Features":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+def describe(
+    block: Block, cells: Cells, record: Record, first_row: int = 0
+) -> Iterator[tuple[slice, Features]]:
+    """Yield the block's share of `cells`, in pieces that stay in cache.
+
+    `record` starts at the series `first_row`.
+    """
+    span = cells.span_of(block.rows)
+    for start in range(span.start, span.stop, CHUNK_CELLS):
+        piece = slice(start, min(start + CHUNK_CELLS, span.stop))
+        chunk = cells[piece]
+        yield (
+            piece,
+            _features(Outlook(block, chunk), *record.look_up(chunk.rows - first_row, chunk)),
+        )
+
+
+def feature_names(view: Outlook) -> tuple[list[str], list[str]]:
+    """Return the names of the candidates, and of the other features."""
+    others = [name for group in (NUDGES, SIZES, FACTS) for name in gather(group, view)[0]]
+    return gather(CANDIDATES, view)[0], [*others, *_RECORD_NAMES]
+
+
+def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
+    says = np.ascontiguousarray(gather(CANDIDATES, view)[1].T)
+    nudges, sizes, facts = (gather(group, view)[1] for group in (NUDGES, SIZES, FACTS))
+    missing = np.isnan(says)
+    np.copyto(says, 0, where=missing)
+    trust = np.exp(skills.clip(-8, 8) * -_TRUST_POWER)
+    np.copyto(trust, 0, where=missing)
+    skill = _mean(skills, trust)
+    usual_error = summary[:, 0] * np.exp(skill)
+    usual_error += 0.1 * view.lately(view.block.jumps, 14 * view.cycles.season) + _LEAST_SCALE
+    centre = _robust_mean(says, trust, usual_error)
+    says -= centre[:, None]
+    np.copyto(says, 0, where=missing)
+    roots = np.sqrt(np.abs(says))
+    disagreements = np.square([_mean(roots, trust), _mean(roots, (~missing).astype(np.float32))])
+    scale = _DISAGREEMENT_SHARES @ disagreements + 0.5 * usual_error
+
+    np.copyto(nudges, 0, where=np.isnan(nudges))
+    offsets = np.concatenate([says, nudges.T], axis=1)
+    offsets *= 1 / scale[:, None]
+    offsets.clip(-_FARTHEST_OFFSET, _FARTHEST_OFFSET, out=offsets)
+    # Between a line and a root, so that one wild candidate does not drown the others.
+    squashed = np.abs(offsets)
+    squashed += 1
+    np.divide(offsets, np.sqrt(squashed, out=squashed), out=squashed).clip(-5, 5, out=squashed)
+    # No gain is ever quite 0, so a nudge far beyond the scale would only add noise.
+    offsets[:, says.shape[1] :] = squashed[:, says.shape[1] :]
+    priors = skill[:, None] - skills
+    np.copyto(priors, -60, where=missing)
+    logs = np.concatenate([sizes, summary[:, :3].T, disagreements])
+    logs = np.log(logs / scale + np.float32(0.03)).clip(None, 4)
+    np.copyto(logs, 0, where=np.isnan(logs))
+    context = np.concatenate([logs, facts, np.log1p(summary[None, :, 3]) - 3])
+    inputs = np.concatenate([squashed, priors.clip(-1.5, 1.5), context.T], axis=1)
+    return Features(inputs, offsets, priors, centre, scale, scale / (0.3 * scale + usual_error))
+
+
+def _mean(matrix: Floats, weights: Floats) -> Floats:
+    """Return each row's weighted mean."""
+    return np.einsum("ck,ck->c", matrix, weights) / np.einsum("ck->c", weights)
+
+
+def _robust_mean(says: Floats, trust: Floats, usual_error: Floats) -> Floats:
+    """Return the weighted mean, moved toward the median by discounting those far from it."""
+    weights = np.abs(says - _mean(says, trust)[:, None])
+    weights += usual_error[:, None]
+    weights *= weights
+    return _mean(says, np.divide(trust, weights, out=weights))

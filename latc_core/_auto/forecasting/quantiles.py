@@ -1,0 +1,49 @@
+"""From the network's quantiles to a mean, to any level, and to widths that have held."""
+
+import numpy as np
+
+from latc_core._auto.forecasting.network import MEDIAN, QUANTILES
+from latc_core._series.arrays import Floats
+
+_KNOTS = np.log(QUANTILES / (1 - QUANTILES)).astype(np.float64)
+_CHECKED = MEDIAN - 1 - np.array([3, 4])
+# Held-out cells count for half once there are this many independent ones.
+_PRIOR_CELLS = 300
+# The future drifts from any past that was checked.
+_DRIFT = 1.08
+
+
+def at_probabilities(quantiles: Floats, probabilities: Floats) -> Floats:
+    """Return cell × probability, on straight lines in the log odds: the tails are exponential."""
+    odds = np.log(probabilities / (1 - probabilities))
+    right = np.searchsorted(_KNOTS, odds).clip(1, len(_KNOTS) - 1)
+    along = (odds - _KNOTS[right - 1]) / (_KNOTS[right] - _KNOTS[right - 1])
+    return quantiles[:, right - 1] + along * (quantiles[:, right] - quantiles[:, right - 1])
+
+
+def mean_of(quantiles: Floats) -> Floats:
+    tail = QUANTILES[0] / 4
+    edges = np.r_[0, tail, np.linspace(QUANTILES[0], QUANTILES[-1], 99), 1 - tail, 1]
+    slices = at_probabilities(np.eye(len(QUANTILES)), (edges[1:] + edges[:-1]) / 2)
+    return quantiles @ (slices @ np.diff(edges))
+
+
+def widen(quantiles: Floats, widening: Floats) -> Floats:
+    """Stretch the quantiles below and above the median by the two factors."""
+    median = quantiles[:, MEDIAN, None]
+    return median + (quantiles - median) * np.where(QUANTILES < 0.5, *widening)
+
+
+def fit_widening(quantiles: Floats, targets: Floats, n_independent: float) -> Floats:
+    """Return the factors under which the 80% and 90% intervals would have held, on each side."""
+    misses = targets - quantiles[:, MEDIAN]
+    widths = np.abs(quantiles - quantiles[:, MEDIAN, None]) + 1e-3
+    factors = [
+        [
+            np.quantile(sign * misses / widths[:, knot], 1 - QUANTILES[tail])
+            for knot, tail in zip(knots, _CHECKED, strict=True)
+        ]
+        for sign, knots in ((-1, _CHECKED), (1, 2 * MEDIAN - _CHECKED))
+    ]
+    trust = n_independent / (n_independent + _PRIOR_CELLS)
+    return _DRIFT * np.exp(trust * np.log(np.clip(factors, 0.6, 2.5)).mean(axis=1))

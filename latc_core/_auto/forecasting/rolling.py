@@ -1,0 +1,94 @@
+"""Forecast from many origins: which steps, series and windows share a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from latc_core._auto.findings import Findings
+from latc_core._auto.forecasting.applying import apply
+from latc_core._auto.forecasting.cycles import Cycles
+from latc_core._auto.forecasting.fitting import fit
+from latc_core._contract.method import Estimate, Margins, Setup
+from latc_core._series.arrays import Floats, Ints, no_progress, stage
+from latc_core._series.gaps import last_readings
+from latc_core._series.groups import group_series, varying_rows
+
+# No candidate looks further back than ten weeks or ten years, and large data need not go as far.
+_SEASONS, _YEARS, _AMPLE_CELLS = 70, 10, 2_000_000
+_FEWEST_STEPS, _SMALL_CELLS = 4096, 100_000
+_FEWEST_SEASONS, _MOST_STEPS = 15, 500_000
+# A fit serves the windows within this share of its history, and is then renewed.
+_REFIT_SHARE = 0.25
+
+
+def roll(values: Floats, origins: Ints, horizon: int, setup: Setup) -> tuple[Estimate, Findings]:
+    """Return series × origins × horizon."""
+    # A series that has never changed belongs to no group, and keeps these.
+    last = last_readings(values, origins, setup.lookback)
+    estimate = Estimate(np.repeat(last[:, :, None], horizon, axis=2))
+    estimate.margins = {
+        level: Margins(*np.zeros((2, *estimate.values.shape))) for level in setup.levels
+    }
+    findings, every_row = Findings(), np.arange(len(values))
+    began = int((~np.isnan(values)).any(axis=0).argmax())
+    longest = min(setup.lookback or origins[-1], _useful_steps(len(values), setup))
+    for windows, own in setup.shared_among(_blocks(origins - began, horizon, longest)):
+        first = max(began, origins[windows[-1]] - longest)
+        past, waiting = values[:, first : origins[windows[-1]]], every_row
+        own = replace(own, calendar=own.calendar and own.calendar.from_step(first))
+        # A series joins at the first window before which it has moved.
+        for index, origin in enumerate(origins[windows] - first):
+            fitted = past[waiting, :origin]
+            groups = group_series(fitted, varying_rows(fitted)) if len(waiting) else []
+            later = windows[index:]
+            for group, share in own.shared_among(groups):
+                rows = waiting[group]
+                part = _solve(past, rows, origins[later] - first, horizon, share, findings)
+                at = np.ix_(rows, later)
+                estimate.values[at] = part.values
+                for level, margins in part.margins.items():
+                    for side, widths in zip(estimate.margins[level], margins, strict=True):
+                        side[at] = widths
+            waiting = np.delete(waiting, np.concatenate([every_row[:0], *groups]))
+            own = replace(own, progress=no_progress)
+    return estimate, findings
+
+
+def _solve(
+    values: Floats, rows: Ints, origins: Ints, horizon: int, setup: Setup, findings: Findings
+) -> Estimate:
+    own, means = values[rows], setup.means(len(values))[rows]
+    if setup.season > origins[0]:
+        setup = replace(setup, season=1)
+    split = 0.9 if len(origins) == 1 else 0.5
+    fitted, found = fit(
+        own[:, : origins[0]], horizon, replace(setup, progress=stage(setup.progress, 0, split))
+    )
+    findings.add(found)
+    return apply(
+        fitted,
+        own,
+        origins,
+        horizon,
+        means,
+        replace(setup, progress=stage(setup.progress, split, 1)),
+    )
+
+
+def _useful_steps(n_series: int, setup: Setup) -> int:
+    cycles = Cycles.of(setup.season, None, setup.calendar)
+    seasons = min(_SEASONS * cycles.season, max(_MOST_STEPS, _FEWEST_SEASONS * cycles.season))
+    years = min(_YEARS * cycles.year, _AMPLE_CELLS / n_series, _MOST_STEPS)
+    return int(max(seasons, years, _FEWEST_STEPS, _SMALL_CELLS / n_series))
+
+
+def _blocks(origins: Ints, horizon: int, longest: int) -> list[Ints]:
+    """Split the windows into runs that share one fit."""
+    blocks: list[Ints] = []
+    first = 0
+    while first < len(origins):
+        span = _REFIT_SHARE * min(longest, origins[first])
+        stop = int(np.searchsorted(origins, origins[first] + span, "right"))
+        blocks.append(np.arange(first, stop if horizon <= span else first + 1))
+        first += len(blocks[-1])
+    return blocks

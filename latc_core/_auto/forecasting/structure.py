@@ -1,0 +1,137 @@
+"""What the series of a job have in common. It is fitted once, and then applied causally."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from latc_core._auto.forecasting.cycles import Cycles, find_other_cycle
+from latc_core._auto.forecasting.nowcast import Nowcast
+from latc_core._auto.forecasting.tracks import faded_sums
+from latc_core._auto.forecasting.traits import fit_traits
+from latc_core._auto.week import find_week, season_distances, weekday_likeness
+from latc_core._series.arrays import Floats, Mask, divide, row_blocks
+from latc_core._series.calendar import Calendar
+from latc_core._series.profile import fold, seasonal_profile
+
+_MAX_RANK = 8
+_NEIGHBOUR_POWER = 6
+_MEMORY_WEEKS = 4
+# A filled gap counts as this much of a reading.
+FILLED_WEIGHT = np.float32(0.3)
+_CYCLE_SERIES, _RECENT_STEPS = 16, 8192
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """A map onto the leading singular vectors of the tensor's series unfolding."""
+
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def fit(cls, rows: Floats) -> "LowRank":
+        sizes = np.sqrt(np.mean(rows * rows, axis=1, keepdims=True)) + np.float32(1e-3)
+        scaled = (rows / sizes).astype(np.float64)
+        strengths, vectors = np.linalg.eigh(scaled @ scaled.T)
+        rank = int(np.clip(len(rows) // 3, 1, _MAX_RANK))
+        # As in the solver's thresholding, the first value that is dropped shrinks those kept.
+        dropped = max(strengths[-rank - 1], 0) if rank < len(rows) else 0
+        kept = 1 - (dropped + 1e-6) / (np.maximum(strengths[-rank:], 0) + 1e-6)
+        leading = vectors[:, -rank:]
+        return cls(
+            (leading * kept * sizes).astype(np.float32), (leading / sizes).T.astype(np.float32)
+        )
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`likeness` is weekday × weekday, and `closeness` weighs each series' neighbours."""
+
+    cycles: Cycles
+    week: int | None
+    likeness: Floats
+    nowcast: Nowcast
+    shapes: LowRank
+    residuals: LowRank
+    closeness: Floats
+    traits: Floats
+
+    @classmethod
+    def fit(
+        cls,
+        completed: Floats,
+        observed: Mask,
+        n_fitted: int,
+        season: int,
+        calendar: Calendar | None,
+    ) -> "Structure":
+        """What candidates are built from is learnt from the first `n_fitted` steps alone."""
+        fitted, seen = completed[:, :n_fitted], observed[:, :n_fitted]
+        week, cycles = None, Cycles.of(season, None, calendar)
+        distances = season_distances(fitted, cycles.season)
+        if season > 1:
+            week = find_week(distances)
+            cycles = Cycles.of(season, week, calendar)
+        likeness = weekday_likeness(distances, cycles.n_days).astype(np.float32)
+        has_weeks = week and completed.shape[1] >= 3 * cycles.long
+        nowcast = Nowcast.fit(completed, observed, cycles.long if has_weeks else season)
+
+        started = np.maximum.accumulate(seen, axis=1)
+        residuals = departures(fitted, like_days(fitted, seen, cycles, likeness), cycles.season)
+        residuals = residuals[:, -_RECENT_STEPS:]
+        seasons = fold(fitted * started, cycles.season)[:, : max(1, n_fitted // cycles.season)]
+        swings = (seasons - seasons.mean(axis=2, keepdims=True)).reshape(len(fitted), -1)
+        shapes = LowRank.fit(seasonal_profile(swings, None, cycles.season))
+        sample = residuals[:: -(-len(residuals) // _CYCLE_SERIES)]
+        cycles = replace(cycles, other=find_other_cycle(sample, cycles.season))
+        common = LowRank.fit(residuals)
+        traits = fit_traits(fitted, residuals, seen, cycles)
+        return cls(cycles, week, likeness, nowcast, shapes, common, _closeness(residuals), traits)
+
+
+def _closeness(residuals: Floats) -> Floats:
+    covariance = (residuals @ residuals.T).astype(np.float64)
+    deviations = np.sqrt(np.diag(covariance) + 1e-6 * residuals.shape[1])
+    closeness = (covariance / np.outer(deviations, deviations)).clip(0.02) ** _NEIGHBOUR_POWER
+    np.fill_diagonal(closeness, 0)
+    shares = divide(closeness, closeness.sum(axis=1, keepdims=True))
+    return (shares * deviations[:, None] / deviations).astype(np.float32)
+
+
+def reading_weights(observed: Mask) -> Floats:
+    """Return 1 for a reading, less for a filled gap, and 0 before a series' first reading."""
+    if observed.all():
+        return np.ones((1, observed.shape[1]), np.float32)
+    return np.maximum(observed, FILLED_WEIGHT * np.maximum.accumulate(observed, axis=1))
+
+
+def like_days(filled: Floats, observed: Mask, cycles: Cycles, likeness: Floats) -> Floats:
+    """Return at each step what is usual one season later, by the days like that one so far."""
+    n_steps, season = filled.shape[1], cycles.season
+    days = np.arange(n_steps) // season
+    shares = [
+        likeness[(days + 1) % cycles.n_days, (days - back) % cycles.n_days] + np.float32(1e-3)
+        for back in range(min(cycles.n_days, days[-1] + 1))
+    ]
+
+    def pooled(matrix: Floats) -> Floats:
+        weekly = faded_sums(matrix, cycles.long, _MEMORY_WEEKS)
+        total = weekly * shares[0]
+        for back, share in enumerate(shares[1:], 1):
+            total[:, back * season :] += weekly[:, : -back * season] * share[back * season :]
+        return total
+
+    usual = np.empty_like(filled)
+    for block in row_blocks(*filled.shape):
+        weights = reading_weights(observed[block])
+        totals = pooled(weights)
+        usual[block] = pooled(filled[block] * weights) / np.where(totals > 0, totals, np.nan)
+    return usual
+
+
+def departures(filled: Floats, usual: Floats, season: int) -> Floats:
+    """Return the readings less what `like_days` expected, or 0 where it had nothing to go on."""
+    residuals = np.zeros_like(filled)
+    np.subtract(filled[:, season:], usual[:, :-season], out=residuals[:, season:])
+    residuals[np.isnan(residuals)] = 0
+    return residuals

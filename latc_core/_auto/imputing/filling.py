@@ -1,0 +1,124 @@
+"""Hold readings out, train the blend on them, and apply it to the real gaps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from latc_core._auto.findings import Findings
+from latc_core._auto.imputing.blend import Blend, Examples
+from latc_core._auto.imputing.candidates import BASELINE, Imputations
+from latc_core._auto.imputing.frame import Frame
+from latc_core._auto.imputing.year import yearly_course
+from latc_core._auto.low_rank import complete_low_rank
+from latc_core._auto.week import find_week, season_distances
+from latc_core._contract.method import Estimate, Margins, Setup
+from latc_core._scoring.holdout import hide_like_gaps
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
+from latc_core._series.groups import group_series, varying_rows
+
+# Small data is held out many times over, since it is examples that the gate runs short of.
+_HOLDOUT_CELLS, _MAX_HOLDOUTS = 2_000_000, 12
+_EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES = 120_000, 400_000
+_MIN_STRETCHES = 12
+# With nothing to fill, only `validation` is wanted, and a sample of the data gives that.
+_SAMPLE_CELLS, _SAMPLE_SERIES = 60_000, 24
+
+
+def fill(values: Floats, setup: Setup) -> tuple[Estimate, Findings]:
+    """Return estimates for the gaps."""
+    # Zeros take no memory until they are written, which is after the solver's peak.
+    estimate, findings = Estimate(np.zeros(values.shape)), Findings()
+    for level in setup.levels:
+        sides = np.zeros(values.shape), np.zeros(values.shape)
+        estimate.margins[level] = Margins(sides[0], sides[setup.mean_rows is not None])
+    varying = varying_rows(values)
+    constant = np.setdiff1d(np.arange(len(values)), varying)
+    estimate.values[constant] = np.fmax.reduce(values[constant], axis=1, keepdims=True)
+    if np.isnan(values)[varying].any():
+        for rows, own in setup.shared_among(group_series(values, varying)):
+            _fill_group(values, rows, own, estimate, findings)
+    elif len(varying):
+        _validate_sample(values, varying, setup, findings)
+    return estimate, findings
+
+
+class _Group:
+    """Some series in their frame."""
+
+    def __init__(self, values: Floats, setup: Setup, findings: Findings) -> None:
+        self._setup, self._findings = setup, findings
+        self._frame = Frame.fit(values, setup.season)
+        self.scores, self.observed = self._frame.enter(values)
+        self._floor = np.where((values < 0).any(axis=1), -np.inf, 0)
+        self.stretch = max(1, min(max(setup.season, 24), values.shape[1] // _MIN_STRETCHES))
+
+    def imputations(self, seen: Mask, progress: Progress) -> Imputations:
+        setup, season = self._setup, self._setup.season
+        known = self.scores if seen is self.observed else self.scores * seen
+        course = yearly_course(known, seen, season, setup.calendar)
+        rest = (known - course) * seen if course.any() else known
+        completion = complete_low_rank(rest, seen, season, setup.params, stage(progress, 0, 0.5))
+        self._findings.count(completion)
+        low_rank = completion.estimate + course if course.any() else completion.estimate
+        if seen is self.observed:
+            self.note_week(low_rank)
+        return Imputations(known, seen, low_rank, course, season, stage(progress, 0.5, 1))
+
+    def note_week(self, completed: Floats) -> None:
+        if self._setup.season > 1:
+            self._findings.weeks.append(find_week(season_distances(completed, self._setup.season)))
+
+    def train(self, n_holdouts: int, progress: Progress) -> Blend:
+        setup, rng = self._setup, self._setup.params.rng()
+        quota = min(_EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES // n_holdouts)
+        examples, each = Examples(n_holdouts * quota), 0.7 / n_holdouts
+        for index in range(n_holdouts):
+            hidden = hide_like_gaps(self.observed, setup.season, rng)
+            wanted = hidden & (rng.random(hidden.shape, np.float32) * hidden.sum() < 0.98 * quota)
+            share = stage(progress, each * index, each * (index + 1))
+            for cells in self.imputations(self.observed & ~hidden, share).candidates(wanted):
+                examples.add(cells, self.scores[cells.rows, cells.steps])
+        training = stage(progress, 0.7, 1)
+        blend = Blend(
+            examples, self._frame, self._floor, self.stretch, BASELINE, setup.levels, rng, training
+        )
+        self._findings.add(Findings([blend.trial], [blend.weights], is_plain=blend.is_plain))
+        return blend
+
+
+def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Findings) -> None:
+    rows = rows[:: -(-len(rows) // _SAMPLE_SERIES)]
+    first = max(0, values.shape[1] - max(_SAMPLE_CELLS // len(rows), 3 * setup.season))
+    sample = values[rows, first:]
+    sample = sample[varying_rows(sample)]
+    if len(sample):
+        calendar = setup.calendar and setup.calendar.from_step(first)
+        group = _Group(sample, replace(setup, calendar=calendar), findings)
+        group.note_week(group.scores)
+        group.train(1, setup.progress)
+
+
+def _fill_group(
+    values: Floats, rows: Ints, setup: Setup, estimate: Estimate, findings: Findings
+) -> None:
+    group = _Group(values[rows], setup, findings)
+    observed, means = group.observed, setup.means(len(values))
+    n_holdouts = int(np.clip(_HOLDOUT_CELLS // observed.size, 1, _MAX_HOLDOUTS))
+    trained = 0.7 * n_holdouts / (n_holdouts + 1) + 0.2
+    blend = group.train(n_holdouts, stage(setup.progress, 0, trained))
+
+    first, last = observed.argmax(axis=1), observed.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
+    imputations = group.imputations(observed, stage(setup.progress, trained, 0.95))
+    for cells in imputations.candidates(~observed):
+        at = rows[cells.rows], cells.steps
+        # Held-out gaps mostly have readings on both sides. At a series' ends it may drift freely.
+        outside = np.maximum(first[cells.rows] - cells.steps, cells.steps - last[cells.rows])
+        widening = (1 + outside.clip(0) / group.stretch) ** 0.25
+        medians, excess, margins = blend.estimate(cells)
+        excess *= means[at[0]]
+        estimate.values[at] = medians + excess
+        for level, margin in margins.items():
+            below, above = estimate.margins[level]
+            below[at] = np.maximum(margin * widening + excess, 0)
+            above[at] = np.maximum(margin * widening - excess, 0)
+        setup.progress(0.95 + 0.05 * cells.rows[-1] / len(rows))

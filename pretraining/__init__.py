@@ -1,0 +1,1 @@
+"""Trains the network that `auto` forecasts with, on synthetic series alone."""

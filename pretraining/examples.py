@@ -1,0 +1,74 @@
+"""Training examples: made-up jobs, fitted as real ones are, and forecast past what was fitted."""
+
+from functools import cache
+
+import numpy as np
+
+from latc_core._auto.forecasting.features import Features, describe, feature_names
+from latc_core._auto.forecasting.fitting import fit_structure
+from latc_core._auto.forecasting.history import Cells, History
+from latc_core._auto.forecasting.moments import Outlook
+from latc_core._auto.forecasting.record import keep_record
+from latc_core._auto.forecasting.training import Examples
+from latc_core._contract.options import Params
+from latc_core._series.arrays import Floats, no_progress
+from latc_core._series.groups import varying_rows
+from latc_core._series.scaling import Scaling
+from pretraining.grids import draw_grid, log_uniform
+from pretraining.synthetic import draw_series
+
+_CELLS_A_SERIES, _LEAST_CELLS = 60, 120
+_LEAST_KEPT, _HIGH_IMPORTANCE = 0.3, 1.4
+
+
+@cache
+def current_names() -> tuple[list[str], list[str]]:
+    """Return the names of the candidates and the other features that the code gives today."""
+    scores, observed = np.arange(4, dtype=np.float32)[None], np.ones((1, 4), bool)
+    structure, _ = fit_structure(scores, observed, 1, None, 1, Params(), no_progress)
+    block = next(History(scores, observed, structure, None).blocks())
+    return feature_names(Outlook(block, Cells(*np.array([[0], [3], [1]]))))
+
+
+def job_examples(seed: int, job: int) -> list[Examples]:
+    """Return the examples of one job, which depend on nothing but these two numbers."""
+    rng = np.random.default_rng([seed, job])
+    grid = draw_grid(rng)
+    values, n_fitted = draw_series(rng, grid), grid.n_fitted
+    values = values[varying_rows(values[:, :n_fitted])]
+    if not len(values):
+        return []
+    scores, observed = Scaling.fit(values[:, :n_fitted]).standardise(values)
+    fitted = scores[:, :n_fitted], observed[:, :n_fitted]
+    structure, _ = fit_structure(
+        *fitted, grid.given_season, grid.calendar, grid.horizon, Params(max_iter=4), no_progress
+    )
+    history = History(scores, observed, structure, grid.calendar)
+
+    n_cells = min(max(_LEAST_CELLS, _CELLS_A_SERIES * len(values)), values[:, n_fitted:].size * 4)
+    rows = np.sort(rng.integers(len(values), size=n_cells))
+    nows = rng.integers(n_fitted - 1, grid.n_steps - grid.horizon, n_cells)
+    # Near leads differ more from each other than far ones, so they are drawn more often.
+    ahead = 1 + (grid.horizon * rng.random(n_cells) ** 1.4).astype(int)
+    cells = Cells(rows, nows, ahead)
+    cells = cells[observed[rows, cells.targets]]
+    parts: list[Examples] = []
+    for block in history.blocks():
+        budget = round(log_uniform(rng, 100, 2000))
+        record = keep_record(block, n_fitted, 0, grid.horizon, budget)
+        for piece, features in describe(block, cells, record, block.rows.start):
+            examples = Examples.of(features, scores[cells.rows[piece], cells.targets[piece]])
+            parts.append(examples[np.flatnonzero(rng.random(len(features)) < _interest(features))])
+    return parts
+
+
+def _interest(features: Features) -> Floats:
+    """Return each cell's chance to be kept. It rests on the inputs alone, so it biases nothing.
+
+    Dates that stand out are rare, and so are cells whose best candidates are far apart, as after
+    a shift, an outage or a holiday. They would otherwise hardly be learnt.
+    """
+    candidates, others = current_names()
+    dates = [len(candidates) + i for i, name in enumerate(others) if "agreed excess" in name]
+    doubt = np.maximum(features.importance - _HIGH_IMPORTANCE, 0)
+    return _LEAST_KEPT + doubt + np.abs(features.offsets[:, dates]).max(axis=1) / 6

@@ -1,0 +1,202 @@
+"""Made-up jobs. A series sums a few patterns and processes, as an imperfect sensor reads them."""
+
+import numpy as np
+
+from latc_core._series.arrays import Floats
+from latc_core._series.gaps import previous_reading
+from pretraining.dice import Dice
+from pretraining.grids import Grid, log_uniform
+from pretraining.patterns import cycle, long_cycles, main_cycle
+
+
+def draw_series(rng: np.random.Generator, grid: Grid) -> Floats:
+    """Return series × steps, with NaN for gaps."""
+    dice = Dice(rng, grid.n_series, grid.n_steps)
+    has_season = dice.chance(0.9 if grid.has_days else 0.7) * (
+        grid.given_season > 1 or rng.random() < 0.3
+    )
+    strength = has_season * np.where(
+        dice.chance(0.7 if grid.has_days else 0.4), 1, dice.log_uniform(0.05, 1)
+    )
+    pattern = strength * main_cycle(dice, grid) + long_cycles(dice, grid)
+    # A swing may grow with the years, as sales do.
+    if grid.year and grid.year < 60:
+        growth = dice.sometimes(
+            0.3, lambda: dice.uniform(-0.5, 2) * (dice.steps / grid.n_steps - 1)
+        )
+        pattern = (pattern + dice.uniform(0, 10) * strength) * np.exp(growth)
+    noisiness = dice.log_uniform(0.03, 1.2) * np.where(dice.chance(0.06), 0.04, 1)
+    course = noisiness * _noise(dice, grid, pattern) + _trend(dice, grid) + _events(dice, grid)
+    return _with_gaps(
+        dice, grid, _sensor(dice, grid, _running_totals(dice, grid, _link(dice, pattern, course)))
+    )
+
+
+def _noise(dice: Dice, grid: Grid, pattern: Floats) -> Floats:
+    """White noise and processes of every memory, louder at some times than others."""
+    season = grid.season
+    noise: Floats = dice.shocks() * np.where(
+        dice.chance(0.7), dice.log_uniform(0.15, 1), dice.log_uniform(0.003, 0.15)
+    )
+
+    def wander(shortest: float, longest: float) -> Floats:
+        return dice.wander(dice.log_uniform(shortest, longest)) * dice.log_uniform(0.15, 1.5)
+
+    noise = noise + dice.sometimes(0.6, lambda: wander(0.7, max(3, season / 3)))
+    noise = noise + dice.sometimes(0.5, lambda: wander(season / 4, 4 * season))
+    slow = dice.sometimes(
+        0.6,
+        lambda: (
+            dice.wander(dice.log_uniform(3 * season, 100 * season), 0.2) * dice.log_uniform(0.2, 4)
+        ),
+    )
+    loudness = dice.sometimes(
+        0.5, lambda: dice.wander(dice.log_uniform(3, 20 * season), 0) * dice.uniform(0.1, 0.6)
+    )
+    loudness = loudness + dice.sometimes(0.5, lambda: np.tanh(pattern) * dice.uniform(-0.4, 1.2))
+    loudness = loudness + dice.sometimes(0.15, lambda: cycle(dice, season) * dice.uniform(0, 0.6))
+    return noise * np.exp(loudness.clip(-3, 2)) + slow
+
+
+def _trend(dice: Dice, grid: Grid) -> Floats:
+    """Growth, with a slope that bends or breaks, and plain random walks."""
+    is_slow = grid.year and grid.year < 60
+    per_step = (
+        dice.log_uniform(0.02, 3) / grid.season
+        if is_slow
+        else dice.log_uniform(0.5, 20) / grid.n_steps
+    )
+
+    def growth() -> Floats:
+        slope = dice.uniform(-0.6, 1.4) + dice.sometimes(
+            0.6,
+            lambda: dice.wander(dice.log_uniform(3, grid.n_steps), 0) * dice.log_uniform(0.2, 2),
+        )
+        slope = slope + dice.sometimes(
+            0.3, lambda: dice.events(dice.uniform(0.15, 1) * grid.n_steps).cumsum(axis=1) * 0.6
+        )
+        return np.cumsum(slope * per_step + 0 * dice.steps, axis=1)
+
+    def walk() -> Floats:
+        return dice.shocks().cumsum(axis=1) * dice.log_uniform(0.05, 2) / grid.season**0.5
+
+    total = dice.sometimes(0.6 if is_slow else 0.2 if grid.has_days else 0.35, growth)
+    # Some grow so steadily that all else is a ripple on the line.
+    total = total + dice.sometimes(0.05, lambda: _steady_growth(dice, grid))
+    return total + dice.sometimes(0.45 if is_slow or grid.given_season == 1 else 0.2, walk)
+
+
+def _steady_growth(dice: Dice, grid: Grid) -> Floats:
+    slope = dice.log_uniform(0.5, 30) / grid.season * np.sign(dice.uniform(-0.3, 1))
+    jumps = dice.events(dice.uniform(0.3, 1.5) * grid.n_steps).cumsum(axis=1)
+    return slope * (dice.steps + jumps * grid.n_steps * dice.log_uniform(0.03, 0.5))
+
+
+def _events(dice: Dice, grid: Grid) -> Floats:
+    """Level shifts, spells at another level, bursts that fade, lone spikes, and refills."""
+    season, n_steps = grid.season, grid.n_steps
+
+    def shifts() -> Floats:
+        spacing = dice.log_uniform(n_steps / 40 + 2, n_steps)
+        return dice.events(spacing).cumsum(axis=1) * dice.log_uniform(0.1, 8)
+
+    def spells() -> Floats:
+        length = log_uniform(dice.rng, 2, 8 * season)
+        during = dice.spells(length * log_uniform(dice.rng, 2, 30), length, dice.are_related)
+        return during * dice.log_uniform(0.2, 4) * np.sign(dice.uniform(-1, 1))
+
+    def bursts() -> Floats:
+        memory = dice.log_uniform(1, 2 * season)
+        impulses = np.abs(dice.events(memory * dice.log_uniform(1, 30)))
+        rise = memory * dice.log_uniform(0.02, 0.5)
+        faded = dice.decaying(dice.decaying(impulses, memory), rise) * (1 - np.exp(-1 / rise))
+        return faded * dice.log_uniform(0.2, 4) * np.sign(dice.uniform(-0.4, 1))
+
+    def spikes() -> Floats:
+        return dice.events(dice.log_uniform(15, 500)) * dice.log_uniform(0.5, 6)
+
+    def filling() -> Floats:
+        emptied = previous_reading(dice.events(dice.log_uniform(n_steps / 20 + 2, n_steps)) != 0)
+        return (dice.steps - emptied) / season * dice.log_uniform(0.2, 5)
+
+    odds = (0.02, filling), (0.3, shifts), (0.15, spells), (0.22, bursts), (0.2, spikes)
+    return sum((dice.sometimes(*part) for part in odds), np.zeros((dice.n_series, 1)))
+
+
+def _link(dice: Dice, pattern: Floats, course: Floats) -> Floats:
+    """Sums, products, and quantities with a floor or a ceiling."""
+    total = pattern + course
+    standard = (total - total.mean(axis=1, keepdims=True)) / (
+        total.std(axis=1, keepdims=True) + 1e-9
+    )
+    height = pattern - pattern.min(axis=1, keepdims=True)
+    height = np.maximum(height + dice.uniform(-0.4, 0.4) * height.max(axis=1, keepdims=True), 0)
+    relative = (course - course.mean(axis=1, keepdims=True)) / np.maximum(
+        1, course.std(axis=1, keepdims=True)
+    )
+    softness = dice.log_uniform(0.01, 0.5)
+    floored = softness * np.logaddexp(0, (standard + dice.uniform(-1, 1.5)) / softness)
+    choices = (
+        (0.025, 1.0 * (standard > dice.uniform(-1, 1))),
+        (0.04, -floored),
+        (0.12, np.where(softness < 0.08, np.maximum(standard + dice.uniform(-1, 1.5), 0), floored)),
+        (
+            0.2,
+            (height + (height.max(axis=1, keepdims=True) < 1e-3))
+            * np.exp(relative.clip(-5, 5) * dice.uniform(0.2, 0.8)),
+        ),
+        (0.3, np.exp(standard.clip(-6, 5) * dice.log_uniform(0.1, 1.1))),
+    )
+    for odds, linked in choices[::-1]:
+        total = np.where(dice.chance(odds), linked, total)
+    return total
+
+
+def _running_totals(dice: Dice, grid: Grid, values: Floats) -> Floats:
+    """A few series add up through the day or the week and start again, as today's yield does."""
+    if not (adds_up := dice.chance(0.04)).any():
+        return values
+    period = grid.week if grid.has_days and dice.rng.random() < 0.4 else grid.season
+    totals = np.cumsum(
+        values - np.quantile(values, 0.1, axis=1, keepdims=True).clip(None, values), axis=1
+    )
+    restarts = (dice.steps - (dice.steps + dice.rng.integers(period)) % period).clip(0)
+    return np.where(adds_up, totals - totals[:, restarts], values)
+
+
+def _sensor(dice: Dice, grid: Grid, values: Floats) -> Floats:
+    """Counts, coarse or seldom updated readings, and spells of being off or stuck."""
+    rng, season = dice.rng, grid.season
+    lowest = values.min(axis=1, keepdims=True)
+    spread = values.std(axis=1, keepdims=True) + 1e-9
+    if (counted := dice.chance(0.2)).any():
+        rate = (values - lowest) / spread + dice.log_uniform(0.1, 12) * dice.chance(0.7) + 1e-3
+        rate *= dice.log_uniform(0.15, 400) / rate.mean(axis=1, keepdims=True)
+        clumping = dice.log_uniform(0.5, 500)
+        counts = rng.poisson(rate * rng.gamma(clumping, 1 / clumping, rate.shape))
+        counts *= np.where(dice.chance(0.1), rng.integers(1, 8, rate.shape), 1)
+        values, lowest = np.where(counted, counts, values), lowest * ~counted
+    unit = spread * dice.log_uniform(0.03, 2)
+    values = np.where(dice.chance(0.1) & ~counted, np.rint(values / unit) * unit, values)
+    updates = rng.random(values.shape) * dice.log_uniform(1.5, 30) < 1
+    updates |= ~dice.chance(0.05)
+    length = log_uniform(rng, 3, 12 * season)
+    faulty = dice.spells(length * log_uniform(rng, 5, 80), length) & dice.chance(0.17)
+    is_off = dice.chance(0.65)
+    held = previous_reading(updates & ~(faulty & ~is_off)).clip(0)
+    # A sensor that is off reads zero, which may be far under anything that it measures.
+    zero = lowest - spread * dice.log_uniform(0.3, 20) * (dice.chance(0.5) & ~counted)
+    return np.where(faulty & is_off, zero, np.take_along_axis(values, held, axis=1))
+
+
+def _with_gaps(dice: Dice, grid: Grid, values: Floats) -> Floats:
+    rng, missing = dice.rng, np.zeros(values.shape, bool)
+    if rng.random() < 0.12:
+        missing |= rng.random(values.shape) < rng.uniform(0.02, 0.5)
+    if rng.random() < (0.22 if dice.are_related else 0.1):
+        length = log_uniform(rng, 3, 2 * grid.season)
+        missing |= dice.spells(length * log_uniform(rng, 1.5, 20), length, rng.random() < 0.25)
+    if rng.random() < 0.1:
+        starts = rng.integers(grid.n_fitted, size=(len(values), 1))
+        missing |= dice.steps < starts * (rng.random(starts.shape) < 0.4)
+    return np.where(missing, np.nan, values)

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from latc_core import impute
+from tests.support import codes, sensors, with_gaps
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gap_of_months_is_filled_from_the_other_years(seed):
+    days, gap = np.arange(365 * 4), slice(800 + 60 * seed, 950 + 60 * seed)
+    truth = 12 + 10 * np.cos(2 * np.pi * days / 365.25)
+    truth += np.random.default_rng(seed).normal(size=len(days))
+    given = truth.copy()
+    given[gap] = np.nan
+    result = impute(given, season=7, level=90)
+    lower, upper = result.intervals[90]
+    assert np.abs(result.values - truth)[gap].mean() < 1.2
+    assert ((lower <= truth) & (truth <= upper))[gap].mean() > 0.75
+
+
+@pytest.mark.parametrize("length", [1, 30])
+def test_validation_comes_from_gaps_like_the_real_ones(length):
+    truth = sensors(1, 6000)[0]
+    given = np.where(np.arange(6000) // length % 7 == 3, np.nan, truth)
+    result = impute(given, season=24)
+    actual = np.abs(result.values - truth)[result.filled].mean()
+    assert result.validation["mae"] == pytest.approx(actual, rel=0.25)
+
+
+def test_filling_before_a_sensor_was_there_is_pointed_out():
+    given = with_gaps(sensors(4))
+    given[1, :100] = given[3, -60:] = np.nan
+    warned = [n.series for n in impute(given).warnings if n.code == "filled_outside_readings"]
+    assert warned == [(1, 3)]
+    assert "filled_outside_readings" not in codes(impute(given, max_gap=10))
+
+
+def test_data_with_no_gaps_comes_back_as_it_was_and_validated():
+    result = impute(sensors(), level=90)
+    np.testing.assert_array_equal([result.values, *result.intervals[90]], [sensors()] * 3)
+    assert result.validation["mae"] < result.validation["baseline"]["mae"]
