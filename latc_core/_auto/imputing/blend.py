@@ -7,11 +7,10 @@ import numpy as np
 
 from latc_core._auto.findings import Trial
 from latc_core._auto.imputing.frame import Frame
-from latc_core._auto.imputing.gate import N_NETWORKS, Gate
+from latc_core._auto.imputing.gate import Gate
 from latc_core._scoring.calibration import Calibration
 from latc_core._series.arrays import Floats, Ints, Progress, divide
 
-_N_PARTS = 2 * N_NETWORKS
 _MIN_TRAINING_CELLS = 100
 # The gate is scored one network at a time, against a candidate that was picked on the same cells.
 _HANDICAP = 1.2
@@ -78,6 +77,7 @@ class Blend:
         frame: Frame,
         floor: Floats,
         stretch: int,
+        n_networks: int,
         baseline: str,
         levels: tuple[float, ...],
         rng: np.random.Generator,
@@ -95,9 +95,9 @@ class Blend:
             examples.scores[:, : examples.size],
         )
         rows, steps, distances = examples.places[:, : examples.size]
-        target, parts = truth - base, steps // stretch % _N_PARTS
-        own = [np.flatnonzero(parts != 2 * network + 1) for network in range(N_NETWORKS)]
-        unseen = [np.flatnonzero(parts == 2 * network + 1) for network in range(N_NETWORKS)]
+        target, parts = truth - base, steps // stretch % (2 * n_networks)
+        own = [np.flatnonzero(parts != 2 * network + 1) for network in range(n_networks)]
+        unseen = [np.flatnonzero(parts == 2 * network + 1) for network in range(n_networks)]
         can_train = min(map(len, own)) >= _MIN_TRAINING_CELLS and any(map(len, unseen))
         scored = np.concatenate(unseen) if can_train else np.arange(examples.size)
         singles = {name: features[scored, column] for name, column in examples.named.items()}
@@ -107,7 +107,7 @@ class Blend:
         offset, spread = singles[self._single], np.full(len(scored), self._spread)
         self.weights = {self._single: 1.0}
         if can_train:
-            gate = Gate(features, examples.n_offsets, rng)
+            gate = Gate(features, examples.n_offsets, n_networks, rng)
             n_readings = len(np.unique(steps.astype(np.int64) * len(floor) + rows))
             gate.train(features, target, own, n_readings, progress)
             tests = [

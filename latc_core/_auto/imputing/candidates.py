@@ -93,8 +93,9 @@ class Imputations:
         along = (to_before / (to_before + to_after)).astype(np.float32)
         distances = np.minimum(to_before, to_after)
         base, weights = self._base[block].take(cells), observed.astype(np.float32)
+        counts = _running_sums(weights)
         near, wide = (
-            _Window(weights, rows, steps, r)
+            _Window(counts, rows, steps, r)
             for r in (_NEAR_STEPS, max(self._season, _MIN_WIDE_STEPS))
         )
         n_read = weights.sum(axis=1) + 1
@@ -145,18 +146,18 @@ class Imputations:
 
 def _running_sums(values: Floats) -> Floats:
     sums = np.zeros((len(values), values.shape[1] + 1))
-    np.cumsum(values, axis=1, dtype=np.float64, out=sums[:, 1:])
-    return sums
+    sums[:, 1:] = values
+    return sums.cumsum(axis=1, out=sums)
 
 
 class _Window:
-    """The readings within `radius` steps of some cells."""
+    """The readings within `radius` steps of some cells, given their running `counts`."""
 
-    def __init__(self, weights: Floats, rows: Ints, steps: Ints, radius: int) -> None:
-        n_steps = weights.shape[1]
+    def __init__(self, counts: Floats, rows: Ints, steps: Ints, radius: int) -> None:
+        n_steps = counts.shape[1] - 1
         self._start = rows * (n_steps + 1) + np.maximum(steps - radius, 0)
         self._stop = rows * (n_steps + 1) + np.minimum(steps + radius + 1, n_steps)
-        self._count = self._total(_running_sums(weights)) + np.float32(0.5)
+        self._count = self._total(counts) + np.float32(0.5)
 
     def _total(self, sums: Floats) -> Floats:
         return (sums.take(self._stop) - sums.take(self._start)).astype(np.float32)

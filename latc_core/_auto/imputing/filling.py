@@ -20,7 +20,8 @@ from latc_core._series.groups import group_series, varying_rows
 _HOLDOUT_CELLS, _MAX_HOLDOUTS = 2_000_000, 12
 _EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES = 120_000, 400_000
 _MIN_STRETCHES = 12
-# With nothing to fill, only `validation` is wanted, and a sample of the data gives that.
+_N_NETWORKS = 3
+# With nothing to fill, only `validation` is wanted, and one network on a sample gives that.
 _SAMPLE_CELLS, _SAMPLE_SERIES = 60_000, 24
 
 
@@ -68,7 +69,7 @@ class _Group:
         if self._setup.season > 1:
             self._findings.weeks.append(find_week(season_distances(completed, self._setup.season)))
 
-    def train(self, n_holdouts: int, progress: Progress) -> Blend:
+    def train(self, n_holdouts: int, n_networks: int, progress: Progress) -> Blend:
         setup, rng = self._setup, self._setup.params.rng()
         quota = min(_EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES // n_holdouts)
         examples, each = Examples(n_holdouts * quota), 0.7 / n_holdouts
@@ -80,7 +81,15 @@ class _Group:
                 examples.add(cells, self.scores[cells.rows, cells.steps])
         training = stage(progress, 0.7, 1)
         blend = Blend(
-            examples, self._frame, self._floor, self.stretch, BASELINE, setup.levels, rng, training
+            examples,
+            self._frame,
+            self._floor,
+            self.stretch,
+            n_networks,
+            BASELINE,
+            setup.levels,
+            rng,
+            training,
         )
         self._findings.add(Findings([blend.trial], [blend.weights], is_plain=blend.is_plain))
         return blend
@@ -95,7 +104,7 @@ def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Finding
         calendar = setup.calendar and setup.calendar.from_step(first)
         group = _Group(sample, replace(setup, calendar=calendar), findings)
         group.note_week(group.scores)
-        group.train(1, setup.progress)
+        group.train(1, 1, setup.progress)
 
 
 def _fill_group(
@@ -105,7 +114,7 @@ def _fill_group(
     observed, means = group.observed, setup.means(len(values))
     n_holdouts = int(np.clip(_HOLDOUT_CELLS // observed.size, 1, _MAX_HOLDOUTS))
     trained = 0.7 * n_holdouts / (n_holdouts + 1) + 0.2
-    blend = group.train(n_holdouts, stage(setup.progress, 0, trained))
+    blend = group.train(n_holdouts, _N_NETWORKS, stage(setup.progress, 0, trained))
 
     first, last = observed.argmax(axis=1), observed.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
     imputations = group.imputations(observed, stage(setup.progress, trained, 0.95))

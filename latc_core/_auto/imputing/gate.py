@@ -11,7 +11,6 @@ import numpy as np
 
 from latc_core._series.arrays import Floats, Ints, Progress, row_blocks
 
-N_NETWORKS = 3
 _HIDDEN = (48, 24)
 _BATCH = 256
 _EPOCHS = 4
@@ -36,12 +35,14 @@ class Gate:
     A row of `features` is a cell: `n_offsets` candidates' offsets from the base, then its context.
     """
 
-    def __init__(self, features: Floats, n_offsets: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, features: Floats, n_offsets: int, n_networks: int, rng: np.random.Generator
+    ) -> None:
         self._n_offsets, self._rng = n_offsets, rng
         sample = self._squash(features[:: max(1, len(features) // 10_000)])
         self._mean, self._gain = sample.mean(axis=0), 1 / (sample.std(axis=0) + np.float32(0.05))
         sizes = (features.shape[1], *_HIDDEN, n_offsets + 1)
-        self._shapes = [(N_NETWORKS, n_in + 1, n_out) for n_in, n_out in pairwise(sizes)]
+        self._shapes = [(n_networks, n_in + 1, n_out) for n_in, n_out in pairwise(sizes)]
         self._parameters = np.zeros(sum(map(np.prod, self._shapes)), np.float32)
         self._layers = self._split(self._parameters)
         for layer in self._layers[:-1]:

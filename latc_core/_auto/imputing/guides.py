@@ -4,6 +4,8 @@ Since a guide exists at the readings too, its error beside a gap says how it err
 `completed` is a matrix with its gaps filled; `scores` holds 0 in the gaps.
 """
 
+from functools import lru_cache, reduce
+
 import numpy as np
 
 from latc_core._auto.low_rank import precision
@@ -15,7 +17,7 @@ _SEASONS_A_BLOCK = 64
 _STEPS_A_GROUP = 500
 _N_ANALOGUES = 10
 _PHASE_PENALTY = 5
-_NEIGHBOUR_STRETCH = 24
+_NEIGHBOUR_STRETCH, _STRETCHES_AROUND = 24, 2
 
 
 def from_other_rows(rows: Floats, shrinkage: float = _SHRINKAGE) -> Floats:
@@ -79,12 +81,23 @@ def from_neighbours(completed: Floats, scores: Floats, observed: Mask, season: i
     n_series, n_steps = completed.shape
     guide = np.zeros_like(completed)
     stretch = max(season, _NEIGHBOUR_STRETCH)
-    for now in row_blocks(n_steps, 1, stretch) if n_series > 1 else ():
-        around = slice(max(0, now.start - 2 * stretch), now.stop + 2 * stretch)
-        readings, weights = scores[:, around], observed[:, around].astype(np.float32)
-        counts, sums, squares = weights @ weights.T, readings @ weights.T, readings**2 @ weights.T
+    stretches = row_blocks(n_steps, 1, stretch) if n_series > 1 else []
+
+    @lru_cache(2 * _STRETCHES_AROUND + 1)
+    def products(index: int) -> Floats:
+        """Return, for each two series, the count and the sums over the steps that both have."""
+        readings = scores[:, stretches[index]]
+        weights = observed[:, stretches[index]].astype(np.float32)
+        squares = readings**2 @ weights.T - readings @ readings.T
+        return np.array([weights @ weights.T, readings @ weights.T, squares])
+
+    for index, now in enumerate(stretches):
+        around = range(len(stretches))[
+            max(0, index - _STRETCHES_AROUND) : index + _STRETCHES_AROUND + 1
+        ]
+        counts, sums, squares = reduce(np.add, map(products, around))
         shifts = (sums - sums.T) / (counts + 1e-3)
-        scatter = squares + squares.T - 2 * (readings @ readings.T) - counts * shifts**2
+        scatter = squares + squares.T - counts * shifts**2
         variances = (np.maximum(scatter, 0) + 1) / (counts + 2)
         np.fill_diagonal(variances, np.inf)
         likeness = np.square(np.square(variances.min(axis=1, keepdims=True) / variances))

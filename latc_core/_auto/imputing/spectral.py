@@ -83,11 +83,12 @@ def smooth_gaps(residuals: Floats, observed: Mask) -> Floats:
         image *= free
         return image
 
-    descend(apply, solution, -apply(solution), _preconditioner(whitening, free), _CG_STEPS)
+    precondition = _preconditioner(whitening, free, n_steps)
+    descend(apply, solution, -apply(solution), precondition, _CG_STEPS)
     return solution[:, :n_steps]
 
 
-def _preconditioner(whitening: Floats, free: Mask) -> Callable[[Floats], Floats]:
+def _preconditioner(whitening: Floats, free: Mask, n_steps: int) -> Callable[[Floats], Floats]:
     """Scale by the diagonal beside a reading, and by the series' own spectrum deep in a gap.
 
     With the diagonal alone, each step would carry a reading only one cell further into a gap.
@@ -96,7 +97,8 @@ def _preconditioner(whitening: Floats, free: Mask) -> Callable[[Floats], Floats]
     long_gaps = []
     for block in row_blocks(*free.shape):
         depths = np.minimum(distance_to_reading(~free[block]), _DEEP_STEPS).astype(np.uint8)
-        if np.count_nonzero(depths == _DEEP_STEPS) > _FEWEST_DEEP * np.count_nonzero(depths):
+        unpadded = depths[:, :n_steps]
+        if np.count_nonzero(unpadded == _DEEP_STEPS) > _FEWEST_DEEP * np.count_nonzero(unpadded):
             long_gaps.append((block, depths))
 
     def precondition(residual: Floats) -> Floats:
