@@ -12,11 +12,12 @@ from latc_core._tensor.admm import Completion, Schedule, Solver, scale_free
 PARAMETERS = frozenset({"theta", "alpha", "tol", "max_iter"})
 _MAX_SEASONS = 400
 _PLAIN_FOLD = 24
+_GROWTH = 1.25
 
 
-def schedule(n_cells: int, params: Params) -> Schedule:
+def schedule(n_cells: int, params: Params, growth: float = _GROWTH) -> Schedule:
     # The autoregressive norm is minimised after this, and a rough answer is all the blend needs.
-    rough = replace(scale_free(n_cells), growth=1.25, tol=0.01)
+    rough = replace(scale_free(n_cells), growth=growth, tol=0.01)
     return rough.overridden(params, *PARAMETERS)
 
 
@@ -26,8 +27,9 @@ def complete_low_rank(
     season: int,
     params: Params,
     progress: Progress,
+    growth: float = _GROWTH,
 ) -> Completion:
-    """Return `scores` with its gaps filled."""
+    """Return `scores` with its gaps filled. The faster ρ grows, the rougher and the sooner."""
     if observed.all():
         return Completion(scores, 0, True)
     period = season if season > 1 else min(_PLAIN_FOLD, scores.shape[1])
@@ -35,7 +37,9 @@ def complete_low_rank(
     while scores.shape[1] > _MAX_SEASONS * period:
         period *= 7
     guess = first_guess(scores, observed, season)
-    completion = Solver(guess, ~observed, period, schedule(scores.size, params)).run(progress)
+    completion = Solver(guess, ~observed, period, schedule(scores.size, params, growth)).run(
+        progress
+    )
     guess[~observed] = completion.estimate[~observed]
     return replace(completion, estimate=guess)
 

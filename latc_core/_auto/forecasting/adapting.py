@@ -20,6 +20,9 @@ _TOLERANCE = 0.005
 # A history of few windows has shown little of what can happen, and adapting to it would unlearn
 # the rest. With this many, the rate and the share are halved.
 _WINDOWS_FOR_RATE, _WINDOWS_FOR_SHARE = 1000, 50
+# The held-out steps are one spell among many. After this many windows in a row, the rest of the
+# history counts as much as their doubt.
+_WINDOWS_FOR_DOUBT = 40
 
 
 def steps_for(n_readings: int) -> int:
@@ -44,6 +47,7 @@ def adapt(
     losses = np.array([_loss(_between(start, adapted, s), tests.held_out) for s in _SHARES])
     votes = np.exp((1 - losses / (losses.min() + 1e-9)).clip(-0.2) / _TOLERANCE)
     share = float(votes @ _SHARES / votes.sum())
+    share = 1 - (1 - share) ** (1 + tests.n_windows / tests.n_series / _WINDOWS_FOR_DOUBT)
     share *= tests.n_windows / (tests.n_windows + _WINDOWS_FOR_SHARE)
     # The latest steps are the most like the future, so they are learnt from too in the end.
     everything = Examples.join([tests.earlier[::_EPOCHS], tests.held_out])

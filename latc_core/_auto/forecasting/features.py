@@ -52,7 +52,13 @@ class Features:
 
     @classmethod
     def join(cls, parts: list["Features"]) -> "Features":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        """Each cell's features come to lie together in memory, since training draws cells."""
+        n_cells, columns = sum(map(len, parts)), []
+        for item in fields(cls):
+            pieces = [getattr(part, item.name) for part in parts]
+            joined = np.empty((n_cells, *pieces[0].shape[1:]), np.float32)
+            columns.append(np.concatenate(pieces, out=joined))
+        return cls(*columns)
 
 
 def describe(
@@ -79,7 +85,8 @@ def feature_names(view: Outlook) -> tuple[list[str], list[str]]:
 
 
 def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
-    says = np.ascontiguousarray(gather(CANDIDATES, view)[1].T)
+    # Each feature's cells lie together in memory, which makes for long, fast loops.
+    says, skills = gather(CANDIDATES, view)[1].T, np.asfortranarray(skills)
     nudges, sizes, facts = (gather(group, view)[1] for group in (NUDGES, SIZES, FACTS))
     missing = np.isnan(says)
     np.copyto(says, 0, where=missing)
@@ -107,11 +114,12 @@ def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     offsets[:, says.shape[1] :] = squashed[:, says.shape[1] :]
     priors = skill[:, None] - skills
     np.copyto(priors, -60, where=missing)
-    logs = np.concatenate([sizes, summary[:, :3].T, disagreements])
-    logs = np.log(logs / scale + np.float32(0.03)).clip(None, 4)
-    np.copyto(logs, 0, where=np.isnan(logs))
-    context = np.concatenate([logs, facts, np.log1p(summary[None, :, 3]) - 3])
-    inputs = np.concatenate([squashed, priors.clip(-1.5, 1.5), context.T], axis=1)
+    logs = np.concatenate([sizes, summary[:, :3].T.copy(), disagreements])
+    logs = logs / scale + np.float32(0.03)
+    np.copyto(logs, 1, where=np.isnan(logs))
+    np.log(logs, out=logs).clip(None, 4, out=logs)
+    n_probes = np.log1p(summary[None, :, 3]) - 3
+    inputs = np.concatenate([squashed.T, priors.clip(-1.5, 1.5).T, logs, facts, n_probes]).T
     return Features(inputs, offsets, priors, centre, scale, scale / (0.3 * scale + usual_error))
 
 

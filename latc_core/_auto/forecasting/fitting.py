@@ -6,7 +6,7 @@ import numpy as np
 
 from latc_core._auto.findings import Findings, Trial
 from latc_core._auto.forecasting import adapting
-from latc_core._auto.forecasting.backtests import run_backtests
+from latc_core._auto.forecasting.backtests import more_outages, run_backtests
 from latc_core._auto.forecasting.history import Cells, History
 from latc_core._auto.forecasting.network import MEDIAN, Network, pretrained, pretrained_names
 from latc_core._auto.forecasting.quantiles import fit_widening
@@ -22,6 +22,8 @@ from latc_core._tensor.admm import Completion
 
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.15, 0.25
 _FEWEST_VALIDATED, _MOST_VALIDATED = 1500, 8000
+# Only profiles and covariances are taken from the completion, and a rough one gives those.
+_GROWTH = 1.7
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,14 @@ def fit(values: Floats, horizon: int, setup: Setup) -> tuple[Fit, Findings]:
     findings = Findings(weeks=[structure.week])
     findings.count(completion)
     del completion
-    history = History(scores, observed, structure, setup.calendar)
+    seen = observed & ~more_outages(observed, horizon, rng)
+    history = History(scores, seen, structure, setup.calendar)
     n_held_out = held_out_steps(values.shape[1], horizon)
     n_steps = adapting.steps_for(int(np.count_nonzero(observed)))
     n_examples = adapting.examples_for(n_steps)
     counts = n_examples, int(np.clip(n_examples // 3, _FEWEST_VALIDATED, _MOST_VALIDATED))
     tests = run_backtests(
-        history, n_held_out, horizon, counts, rng, stage(setup.progress, 0.2, 0.5)
+        history, scores, observed, n_held_out, horizon, counts, rng, stage(setup.progress, 0.2, 0.5)
     )
     network, blind, share = adapting.adapt(
         pretrained(), tests, n_steps, rng, stage(setup.progress, 0.5, 1)
@@ -121,6 +124,6 @@ def fit_structure(
     has_gaps = (np.maximum.accumulate(observed, axis=1) != observed).any()
     completion = Completion(scores, 0, True)
     if has_gaps:
-        completion = complete_low_rank(scores, observed, season, params, progress)
+        completion = complete_low_rank(scores, observed, season, params, progress, _GROWTH)
     n_fitted = scores.shape[1] - held_out_steps(scores.shape[1], horizon)
     return Structure.fit(completion.estimate, observed, n_fitted, season, calendar), completion

@@ -87,16 +87,21 @@ class Network:
         *layers, head = self.layers(self.weights)
         states, masks = [inputs], []
         for layer in layers:
-            hidden = states[-1] @ layer[:-1]
+            hidden = _product(states[-1], layer[:-1])
             hidden += layer[-1]
             masks.append(hidden > 0)
             hidden *= masks[-1]
             if len(states) > 1:
                 hidden += states[-1]
             states.append(hidden)
-        output = states[-1] @ head[:-1]
+        output = _product(states[-1], head[:-1])
         output += head[-1]
         return output, states, masks
+
+
+def _product(cells: Floats, weights: Floats) -> Floats:
+    """Multiply, and keep the order in memory that `cells` has."""
+    return np.matmul(cells, weights, out=np.empty_like(cells, shape=(len(cells), weights.shape[1])))
 
 
 class _Head:

@@ -11,7 +11,7 @@ from latc_core._series.gaps import previous_reading
 from latc_core._series.profile import repeat, seasonal_profile
 from latc_core._tensor.conjugate import descend
 
-_CG_STEPS = 8
+_CG_STEPS = 5
 _BLOCK_STEPS = 64
 
 

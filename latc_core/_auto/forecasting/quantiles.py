@@ -9,8 +9,8 @@ _KNOTS = np.log(QUANTILES / (1 - QUANTILES)).astype(np.float64)
 _CHECKED = MEDIAN - 1 - np.array([3, 4])
 # Held-out cells count for half once there are this many independent ones.
 _PRIOR_CELLS = 300
-# The future drifts from any past that was checked.
-_DRIFT = 1.08
+# The future drifts from any past that was checked, and has more room above than below.
+_DRIFT = np.array([1.08, 1.15])
 
 
 def at_probabilities(quantiles: Floats, probabilities: Floats) -> Floats:

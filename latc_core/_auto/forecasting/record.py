@@ -19,7 +19,7 @@ _CLOSINGS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.75, 1])
 _SPAN_HORIZONS, _SPAN_SEASONS, _SPAN_YEARS, _SPAN_CELLS = 120, 100, 3, 20_000
 _PRIOR_PROBES = 2
 _GOLDEN = (5**0.5 - 1) / 2
-CHUNK_CELLS = 2048
+CHUNK_CELLS = 4000
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ _SEASONS, _YEARS, _AMPLE_CELLS = 70, 10, 2_000_000
 _FEWEST_STEPS, _SMALL_CELLS = 4096, 100_000
 _FEWEST_SEASONS, _MOST_STEPS = 15, 500_000
 # A fit serves the windows within this share of its history, and is then renewed.
-_REFIT_SHARE = 0.25
+_REFIT_SHARE, _CHEAP_REFIT_SHARE, _CHEAP_CELLS = 0.25, 0.08, 500_000
 
 
 def roll(values: Floats, origins: Ints, horizon: int, setup: Setup) -> tuple[Estimate, Findings]:
@@ -32,7 +32,7 @@ def roll(values: Floats, origins: Ints, horizon: int, setup: Setup) -> tuple[Est
     findings, every_row = Findings(), np.arange(len(values))
     began = int((~np.isnan(values)).any(axis=0).argmax())
     longest = min(setup.lookback or origins[-1], _useful_steps(len(values), setup))
-    for windows, own in setup.shared_among(_blocks(origins - began, horizon, longest)):
+    for windows, own in setup.shared_among(_blocks(origins - began, horizon, longest, len(values))):
         first = max(began, origins[windows[-1]] - longest)
         past, waiting = values[:, first : origins[windows[-1]]], every_row
         own = replace(own, calendar=own.calendar and own.calendar.from_step(first))
@@ -82,12 +82,13 @@ def _useful_steps(n_series: int, setup: Setup) -> int:
     return int(max(seasons, years, _FEWEST_STEPS, _SMALL_CELLS / n_series))
 
 
-def _blocks(origins: Ints, horizon: int, longest: int) -> list[Ints]:
+def _blocks(origins: Ints, horizon: int, longest: int, n_series: int) -> list[Ints]:
     """Split the windows into runs that share one fit."""
     blocks: list[Ints] = []
     first = 0
     while first < len(origins):
-        span = _REFIT_SHARE * min(longest, origins[first])
+        n_steps = min(longest, origins[first])
+        span = n_steps * (_CHEAP_REFIT_SHARE if n_steps * n_series < _CHEAP_CELLS else _REFIT_SHARE)
         stop = int(np.searchsorted(origins, origins[first] + span, "right"))
         blocks.append(np.arange(first, stop if horizon <= span else first + 1))
         first += len(blocks[-1])

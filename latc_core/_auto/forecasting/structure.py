@@ -65,10 +65,13 @@ class Structure:
         season: int,
         calendar: Calendar | None,
     ) -> "Structure":
-        """What candidates are built from is learnt from the first `n_fitted` steps alone."""
+        """What candidates are built from is learnt from the first `n_fitted` steps alone.
+
+        The week is the exception: it is few numbers, and a short history needs every day for them.
+        """
         fitted, seen = completed[:, :n_fitted], observed[:, :n_fitted]
         week, cycles = None, Cycles.of(season, None, calendar)
-        distances = season_distances(fitted, cycles.season)
+        distances = season_distances(completed, cycles.season)
         if season > 1:
             week = find_week(distances)
             cycles = Cycles.of(season, week, calendar)
