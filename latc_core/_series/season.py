@@ -14,6 +14,7 @@ _N_CANDIDATES = 5
 # How many standard errors the likeness of the seasons must stand above chance.
 _SIGNIFICANCE = 4.0
 _ALWAYS_SIGNIFICANT = 0.95
+_NEARLY = 0.85
 WEEK_LENGTHS = (7, 5)
 
 
@@ -44,12 +45,13 @@ def find_season(values: Floats) -> int:
     if score(best) <= 0:
         return 1
     # Any multiple of the season scores as well as the season, and a week better than its day.
-    target = 0.85 * score(best)
-    parts = range(min(best // 2, 200), 1, -1)
+    target = _NEARLY * score(best)
+    parts = [round(best / k) for k in range(min(best // 2, 200), 1, -1)]
+    period = next((p for p in parts if score(p) >= target), best)
     # Two or three long stretches can be alike by luck, which many short ones cannot.
-    is_rare = best > longest // 2
-    needed = {k: target / 2 if is_rare and k > 7 else target for k in parts}
-    period = next((p for k in parts if score(p := round(best / k)) >= needed[k]), best)
+    frequent = [p for p in parts if 7 * p < best and period > longest // 2]
+    if (likeliest := max(map(score, frequent), default=0)) >= target / 2:
+        period = next(p for p in frequent if score(p) >= _NEARLY * likeliest)
     for days in WEEK_LENGTHS:
         if period % days == 0 and period > 2 * days and score(period // days) >= 0.4 * target:
             return period // days

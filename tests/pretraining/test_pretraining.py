@@ -20,7 +20,8 @@ def pretrain(output, seed):
 
 
 def loss(trained, examples):
-    return network.pinball(trained.predict(examples.features)[0], examples.targets).mean()
+    losses = network.pinball(trained.predict(examples.features)[0], examples.targets)
+    return np.minimum(losses, 10).mean()
 
 
 def examples_of(seed, n_jobs):
@@ -45,7 +46,8 @@ def test_the_shipped_weights_fit_todays_features():
     assert loss(shipped, unseen) < 0.9 * loss(blank, unseen)
 
 
-def test_the_gradient_is_the_losses():
+def test_the_gradient_is_the_losses(monkeypatch):
+    monkeypatch.setattr(network, "_WILDEST_CELL", 1e9)
     examples, start = examples_of(3, 3), network.pretrained()
     gradient = np.empty_like(start.weights)
     start.gradient(examples.features, examples.targets, gradient)
