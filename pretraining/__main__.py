@@ -23,7 +23,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m pretraining", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=22_000, help="made-up jobs, 0.5 MB each")
-    parser.add_argument("--steps", type=int, default=12_000)
+    parser.add_argument("--steps", type=int, default=14_000)
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
     arguments = parser.parse_args()

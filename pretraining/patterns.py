@@ -76,7 +76,7 @@ def _on_dates(dice: Dice, grid: Grid, lengths: list[int]) -> Mask:
 def _holidays(dice: Dice, grid: Grid, days: Ints) -> Mask:
     """Some fall on fixed dates, and some anywhere."""
     rng = dice.rng
-    anywhere: Mask = (rng.random(days.max() + 1) < rng.uniform(0, 0.02))[days]
+    anywhere: Mask = (rng.random(days.max() + 1) < rng.uniform(0, 0.04))[days]
     return anywhere | _on_dates(dice, grid, [1] * rng.integers(14))
 
 

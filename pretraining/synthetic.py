@@ -165,7 +165,7 @@ def _running_totals(dice: Dice, grid: Grid, values: Floats) -> Floats:
 
 
 def _sensor(dice: Dice, grid: Grid, values: Floats) -> Floats:
-    """Counts, coarse or seldom updated readings, and spells of being off or stuck."""
+    """Counts, coarse or seldom updated readings, and moments or spells of being off or stuck."""
     rng, season = dice.rng, grid.season
     lowest = values.min(axis=1, keepdims=True)
     spread = values.std(axis=1, keepdims=True) + 1e-9
@@ -182,6 +182,7 @@ def _sensor(dice: Dice, grid: Grid, values: Floats) -> Floats:
     updates |= ~dice.chance(0.05)
     length = log_uniform(rng, 3, 12 * season)
     faulty = dice.spells(length * log_uniform(rng, 5, 80), length) & dice.chance(0.17)
+    faulty = faulty | (dice.chance(0.06) & (dice.events(dice.log_uniform(60, 1500)) != 0))
     is_off = dice.chance(0.65)
     held = previous_reading(updates & ~(faulty & ~is_off)).clip(0)
     # A sensor that is off reads zero, which may be far under anything that it measures.

@@ -15,6 +15,8 @@ from latc_core._series.gaps import previous_reading
 # Added under a root, in standard scores, so that its slope stays finite at the minimum.
 ROOT_OFFSET = np.float32(0.05)
 _BLOCK_CELLS = 1 << 17
+# In mean departures from the usual.
+_ONE_OFF = np.float32(4)
 _MEMORY_SEASONS, _MEMORY_WEEKS, _MEMORY_LONG = 8, 10, 30
 
 
@@ -96,8 +98,9 @@ class Block:
             return track(divide(totals, faded_sums(weights, period, memory)))
 
         self.readings, self.usual = track(filled), track(history.usual[rows])
-        self.all_seasons = faded(filled, season, _MEMORY_SEASONS)
-        self.all_weeks = faded(filled, long, _MEMORY_WEEKS)
+        tamed = _without_one_offs(filled, residuals, self.starts, long)
+        self.all_seasons = faded(tamed, season, _MEMORY_SEASONS)
+        self.all_weeks = faded(tamed, long, _MEMORY_WEEKS)
         self.weights = None if len(weights) == 1 and weights.min() == 1 else track(weights)
         changes = np.diff(filled, prepend=filled[:, :1])
         changes[np.arange(len(filled)), self.starts] = 0
@@ -116,3 +119,17 @@ class Block:
                 track(structure.residuals.left[rows] @ history.residual_factors),
                 track(structure.closeness[rows] @ history.residuals),
             )
+
+
+def _without_one_offs(filled: Floats, residuals: Floats, starts: Ints, period: int) -> Floats:
+    """Cut back what is far from the usual and from one period before, such as a holiday.
+
+    A mean over the periods would copy it into every forecast. What comes again is kept.
+    """
+    ages = np.arange(filled.shape[1], dtype=np.float32) - starts[:, None].astype(np.float32)
+    limits = np.abs(residuals).cumsum(axis=1) * (_ONE_OFF / np.maximum(ages, 1))
+    changes = np.zeros_like(filled)
+    changes[:, period:] = filled[:, period:] - filled[:, :-period]
+    above = np.maximum(np.minimum(residuals, changes) - limits, 0)
+    below = np.minimum(np.maximum(residuals, changes) + limits, 0)
+    return filled - (above + below) * (ages >= period)

@@ -1,5 +1,6 @@
 """The network that weighs the candidates and gives a forecast's quantiles.
 
+    logits    = each candidate's own + leanings · its record, its side and its distance from the rest
     median    = Σ softmax(logits) · candidates + Σ gains · nudges + a bias
     quantiles = median ± running sums of exp(steps)
 
@@ -32,6 +33,7 @@ _SOFTNESS = np.float32(0.01)
 _PRIOR_GAIN, _NUDGE_GAIN = np.float32(2), np.float32(0.2)
 _LOG_STEP_RANGE = (-10, 5)
 _WILDEST_CELL = 8
+_N_LEANINGS = 3
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,11 @@ class Network:
 
     @classmethod
     def blank(cls, like: Features, hidden: tuple[int, ...], rng: np.random.Generator) -> "Network":
-        sizes = (like.inputs.shape[1], *hidden, like.offsets.shape[1] + 1 + len(_STEPS))
+        sizes = (
+            like.inputs.shape[1],
+            *hidden,
+            like.offsets.shape[1] + 1 + _N_LEANINGS + len(_STEPS),
+        )
         network = cls(sizes, np.zeros(sum((a + 1) * b for a, b in pairwise(sizes)), np.float32))
         *layers, head = network.layers(network.weights)
         for layer in layers:
@@ -105,13 +111,20 @@ def _product(cells: Floats, weights: Floats) -> Floats:
 
 
 class _Head:
-    """The last layer's output, read as logits, gains, a bias and log steps."""
+    """The last layer's output, read as logits, gains, a bias, leanings and log steps.
+
+    A leaning acts on all candidates alike. Against distance, it turns their mean into a median.
+    """
 
     def __init__(self, output: Floats, features: Features) -> None:
         n_candidates, n_offsets = features.priors.shape[1], features.offsets.shape[1]
         self._candidates, self._nudges = np.split(features.offsets, [n_candidates], axis=1)
         logits = features.priors * _PRIOR_GAIN
         logits += output[:, :n_candidates]
+        sides = features.inputs[:, :n_candidates]
+        self._marks = features.priors.clip(-1.5, 1.5), sides, np.abs(sides)
+        for index, mark in enumerate(self._marks, n_offsets + 1):
+            logits += mark * output[:, index, None]
         logits -= logits.max(axis=1, keepdims=True)
         # Bounded below, because float32 arithmetic on denormals is very slow.
         self.shares = np.exp(np.maximum(logits, -30, out=logits), out=logits)
@@ -119,7 +132,7 @@ class _Head:
         self._mix = np.einsum("ck,ck->c", self.shares, self._candidates)
         nudge = np.einsum("ck,ck->c", output[:, n_candidates:n_offsets], self._nudges)
         median = self._mix + _NUDGE_GAIN * (nudge + output[:, n_offsets])
-        self._steps = np.exp(output[:, n_offsets + 1 :].clip(*_LOG_STEP_RANGE))
+        self._steps = np.exp(output[:, -len(_STEPS) :].clip(*_LOG_STEP_RANGE))
         self.quantiles = median[:, None] + self._steps @ _STEPS
 
     def backward(self, slopes: Floats) -> Floats:
@@ -130,7 +143,9 @@ class _Head:
         in_logits *= in_median
         in_gains = _NUDGE_GAIN * in_median
         in_steps = (slopes @ _STEPS.T) * self._steps
-        delta = np.concatenate([in_logits, in_gains * self._nudges, in_gains, in_steps], axis=1)
+        in_leanings = [np.einsum("ck,ck->c", in_logits, mark)[:, None] for mark in self._marks]
+        parts = in_logits, in_gains * self._nudges, in_gains, *in_leanings, in_steps
+        delta = np.concatenate(parts, axis=1)
         # One wild cell must not outweigh its batch.
         sizes = np.sqrt(np.einsum("ck,ck->c", delta, delta))
         limit = _WILDEST_CELL * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] + 1e-20
