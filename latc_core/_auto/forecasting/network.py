@@ -1,6 +1,6 @@
 """The network that weighs the candidates and gives a forecast's quantiles.
 
-    logits    = each candidate's own + leanings · its record, its side and its distance from the rest
+    logits    = each candidate's own + leanings · its record, side and distance from the rest
     median    = Σ softmax(logits) · candidates + Σ gains · nudges + a bias
     quantiles = median ± running sums of exp(steps)
 
