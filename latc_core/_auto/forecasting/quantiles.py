@@ -7,10 +7,11 @@ from latc_core._series.arrays import Floats
 
 _KNOTS = np.log(QUANTILES / (1 - QUANTILES)).astype(np.float64)
 _CHECKED = MEDIAN - 1 - np.array([3, 4])
-# Held-out cells count for half once there are this many independent ones.
-_PRIOR_CELLS = 300
+# Held-out cells count for half once there are this many independent ones. A calm spell proves
+# less than a wild one.
+_PRIOR_TO_WIDEN, _PRIOR_TO_NARROW = 300, 1500
 # The future drifts from any past that was checked, and has more room above than below.
-_DRIFT = np.array([1.08, 1.15])
+_DRIFT = np.array([1.05, 1.12])
 
 
 def at_probabilities(quantiles: Floats, probabilities: Floats) -> Floats:
@@ -45,5 +46,6 @@ def fit_widening(quantiles: Floats, targets: Floats, n_independent: float) -> Fl
         ]
         for sign, knots in ((-1, _CHECKED), (1, 2 * MEDIAN - _CHECKED))
     ]
-    trust = n_independent / (n_independent + _PRIOR_CELLS)
-    return _DRIFT * np.exp(trust * np.log(np.clip(factors, 0.6, 2.5)).mean(axis=1))
+    logs = np.log(np.clip(factors, 0.6, 2.5)).mean(axis=1)
+    priors = np.where(logs > 0, _PRIOR_TO_WIDEN, _PRIOR_TO_NARROW)
+    return _DRIFT * np.exp(logs * n_independent / (n_independent + priors))

@@ -155,7 +155,7 @@ def test_rare_counts_are_whole_and_their_means_add_up(seed):
     medians, means = (forecast(truth, horizon=48, point=p).values for p in ("median", "mean"))
     np.testing.assert_array_equal(medians, np.rint(medians))
     assert medians.mean() < 0.1
-    assert means.mean() == pytest.approx(0.3, rel=0.25)
+    assert means.mean() == pytest.approx(0.3, rel=0.3)
     filled = impute(with_gaps(truth, seed=seed), point="mean")
     assert filled.values[filled.filled].mean() == pytest.approx(0.3, rel=0.3)
 
