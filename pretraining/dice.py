@@ -11,11 +11,15 @@ _N_FACTORS = 2
 
 
 class Dice:
-    """Draws are columns, one row a series. Related series share their settings and their causes."""
+    """Draws are columns, one row a series. Related series share their settings and their causes.
+
+    Twins share nearly all of them, so that one can stand in for another.
+    """
 
     def __init__(self, rng: np.random.Generator, n_series: int, n_steps: int) -> None:
         self.rng, self.n_series, self.n_steps = rng, n_series, n_steps
         self.are_related = n_series > 1 and rng.random() < 0.45
+        self._are_twins = rng.random() < 0.25
         self.steps = np.arange(n_steps)
 
     def uniform(self, low: float = 0, high: float = 1) -> Floats:
@@ -41,6 +45,8 @@ class Dice:
         if not self.are_related:
             return rows
         share = self.rng.choice([0.1, 0.5, 0.8, 0.95]) * self.rng.uniform(0.7, 1, (len(rows), 1))
+        if self._are_twins:
+            share = self.rng.uniform(0.9, 1, (len(rows), 1))
         loadings = self.rng.normal((1, 0), 0.5, (len(rows), _N_FACTORS))
         loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
         causes = rows[:_N_FACTORS]
@@ -71,7 +77,7 @@ class Dice:
     def events(self, spacing: Floats) -> Floats:
         """Signed impulses, `spacing` steps apart on average."""
         shape = self.n_series, self.n_steps
-        is_joint = self.are_related and self.rng.random() < 0.5
+        is_joint = self.are_related and (self._are_twins or self.rng.random() < 0.5)
         happens = (
             self.rng.random((1, self.n_steps) if is_joint else shape, np.float32) * spacing < 1
         )

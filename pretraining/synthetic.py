@@ -194,8 +194,8 @@ def _with_gaps(dice: Dice, grid: Grid, values: Floats) -> Floats:
     rng, missing = dice.rng, np.zeros(values.shape, bool)
     if rng.random() < 0.12:
         missing |= rng.random(values.shape) < rng.uniform(0.02, 0.5)
-    if rng.random() < (0.22 if dice.are_related else 0.1):
-        length = log_uniform(rng, 3, 2 * grid.season)
+    if rng.random() < (0.35 if dice.are_related else 0.1):
+        length = log_uniform(rng, 3, 4 * grid.season)
         missing |= dice.spells(length * log_uniform(rng, 1.5, 20), length, rng.random() < 0.25)
     if rng.random() < 0.1:
         starts = rng.integers(grid.n_fitted, size=(len(values), 1))

@@ -165,12 +165,12 @@ def condition(view: Outlook) -> Named:
     if block.weights and block.latest_reading is not None:
         silence = (cells.nows - block.latest_reading[view.rows, cells.nows]).astype(np.float32)
         recent_gaps, gaps = (1 - view.lately(block.weights, s) for s in (4, 2 * season))
-    explained = 1 - block.history.structure.nowcast.unexplained[cells.rows].clip(0, 1)
+    unexplained = block.history.structure.nowcast.unexplained[cells.rows].clip(0, 1)
     return named | {
-        "explained by the others": 3 * explained,
-        "steps silent": np.log1p(np.minimum(silence, 1000)),
-        "steps silent with no stand-in": np.log1p(np.minimum(silence, 1000)) * (1 - explained),
-        "steps silent against the lead": np.log1p(silence / view.ahead).clip(0, 4),
+        "explained by the others": 3 * (1 - unexplained),
+        "is silent": np.minimum(silence, 1),
+        "steps silent with no stand-in": np.log1p(np.minimum(silence, 1000)) * unexplained,
+        "steps silent against the lead": np.log1p(silence / view.ahead).clip(0, 4) * unexplained,
         "gaps just now": 2 * recent_gaps,
         "gaps of the season": 3 * gaps,
     }
