@@ -81,14 +81,27 @@ def test_a_long_silence_is_filled_from_the_others_with_wider_intervals(silent, t
     assert width(result)[0, silent].mean() > width(result)[0, middle]
 
 
-@pytest.mark.parametrize("truth", [waves(102), sensors(6, 342)], ids=["clean", "noisy"])
-def test_a_series_that_fell_silent_is_forecast_with_wider_intervals(truth):
+def after_silence(truth, n_silent=48):
+    """Return the first series' error, in its standard deviations, and its intervals' width."""
     given = truth[:, :-6].copy()
-    given[0, -48:] = np.nan
-    stale, fresh = (forecast(values, horizon=6, level=90) for values in (given, truth[:, :-6]))
-    errors = [np.abs(result.values - truth[:, -6:])[0].mean() for result in (stale, fresh)]
-    assert errors[0] < errors[1] + 0.15 * truth[0].std()
-    assert width(stale)[0].mean() > width(fresh)[0].mean()
+    given[0, given.shape[1] - n_silent :] = np.nan
+    result = forecast(given, horizon=6, season=24, level=90)
+    return np.abs(result.values - truth[:, -6:])[0].mean() / truth[0].std(), width(result)[0].mean()
+
+
+def test_a_series_that_fell_silent_is_forecast_with_wider_intervals():
+    stale, fresh = after_silence(waves(102)), after_silence(waves(102), 0)
+    assert stale[0] < fresh[0] + 0.15
+    assert stale[1] > fresh[1]
+
+
+def test_the_others_stand_in_for_a_series_that_fell_silent():
+    truths = [sensors(seed=seed) for seed in range(12)]
+    stale, alone, fresh = np.mean(
+        [[after_silence(t), after_silence(t[:1]), after_silence(t, 0)] for t in truths], axis=0
+    )
+    assert stale[0] < 0.9 * alone[0]
+    assert fresh[1] < stale[1] < alone[1]
 
 
 def test_hours_that_are_never_read_do_not_collapse():

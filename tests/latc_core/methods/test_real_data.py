@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, paper
-from benchmarks.data import load_case, read_table
+from benchmarks import accuracy, field, leaderboard, paper
+from benchmarks.data import geometric_mean, load_case, read_table
 from latc_core._series.season import find_season
 
 
@@ -68,3 +68,25 @@ def test_auto_forecasts_electricity_better_than_last_weeks_reading(data):
 def test_the_day_is_found_in_real_data(data, name):
     case = load_case(data, "impute", name, "rm20")
     assert find_season(case.given) == case.options["season"]
+
+
+def test_auto_keeps_up_with_chronos_2(data):
+    tasks = ["bizitobs_l2c-H-medium", "m_dense-D-short", "saugeen-D-short", "saugeen-M-short"]
+    scores, published = (
+        [leaderboard.score_task(data, t) for t in tasks],
+        leaderboard.published(data),
+    )
+    for metric, ours in (("MASE", [s.mase for s in scores]), ("WQL", [s.wql for s in scores])):
+        assert (
+            geometric_mean(np.divide(ours, [published[t][metric]["chronos_2"] for t in tasks]))
+            < 1.03
+        )
+
+
+def test_every_series_from_the_field_is_right(data):
+    checks = {case["file"]: field.check_case(data, case) for case in field.cases(data)}
+    assert [name for name, found in checks.items() if not all(ok for _, ok in found.values())] == []
+
+
+def test_the_beijing_year_is_filled_as_well_as_by_deep_models(data):
+    assert accuracy.aqi36_mae(data) < 9.4

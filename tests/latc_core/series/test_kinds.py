@@ -107,7 +107,8 @@ def test_a_counter_that_fell_silent_is_forecast_with_what_it_missed():
     truth = meter(1)
     given = truth[:-6].copy()
     given[-30:] = np.nan
-    assert np.abs(forecast(given, horizon=6, season=24).values - truth[-6:]).max() < 5
+    missed = truth[-7] - truth[-37]
+    assert np.abs(forecast(given, horizon=6, season=24).values - truth[-6:]).max() < 0.1 * missed
 
 
 def test_todays_yield_is_forecast_to_start_again_at_midnight():
