@@ -17,6 +17,9 @@ _LIST_OPTIONS = {
     "time_column",
     "series_column",
     "value_column",
+    "covariate_column",
+    "past_covariates",
+    "holidays",
 }
 _LIST_PARAMS = {"lags", "alpha"}
 
@@ -91,6 +94,10 @@ class ReadOptions(_Strict):
     time_column: Names = Field(None, description="The time column, or a date and a time column.")
     series_column: Names = Field(None, description="Long tables: the columns that name a series.")
     value_column: Names = Field(None, description="The columns that hold readings.")
+    covariate_column: Names = Field(
+        None, description="The columns that drive the readings, such as the weather."
+    )
+    past_covariates: Names = Field(None, description="The covariates that are never known ahead.")
     header_row: Whole | None = Field(None, ge=0, description="Row of the names, from 1; 0: none.")
     separator: Text | None = Field(None, description="Field separator: a character, or `tab`.")
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark.")
@@ -118,6 +125,9 @@ class SolveOptions(ReadOptions):
     point: Literal["median", "mean"] | None = Field(
         None, description="`median` (default), or `mean` for estimates that will be summed."
     )
+    holidays: Annotated[
+        Annotated[list[Text], Field(max_length=10_000)] | None, BeforeValidator(_listed)
+    ] = Field(None, description="A country or region, such as `DE` or `AU-VIC`, or dates.")
 
     def for_core(self) -> dict[str, Any]:
         return self.model_dump(exclude=set(ReadOptions.model_fields), exclude_none=True)
@@ -128,7 +138,9 @@ class ImputeOptions(SolveOptions):
 
 
 class ForecastOptions(SolveOptions):
-    horizon: Count = Field(description="Steps ahead.")
+    horizon: Count | None = Field(
+        None, description="Steps ahead. Required, unless covariates run on past the readings."
+    )
     history: Count | None = Field(None, description="The most steps that one forecast may use.")
     windows: Whole | None = Field(
         None, description="Also forecast the last `windows × horizon` steps, window by window."
@@ -149,6 +161,8 @@ def validate(kind: str, given: dict[str, Any]) -> SolveOptions:
 def _cause(kind: str, item: Any) -> tuple[str, str]:
     path = [str(part)[:60] for part in item["loc"] if "[" not in str(part)]
     place = ".".join(path).encode(errors="replace").decode() or "body"
+    if place == "covariates":
+        return place, "go in a JSON body beside values; for a table, set covariate_column"
     if item["type"] == "extra_forbidden":
         known = (Params if len(path) > 1 else OPTIONS[kind]).model_fields
         return place, f"is not a field of {kind}; choose from {', '.join(known)}"
@@ -168,6 +182,7 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
     given: dict[str, Any] = {}
     params: dict[str, Any] = {}
     for name, text in pairs:
+        name = "covariate_column" if name == "covariates" and text[:1] != "{" else name
         short = name.removeprefix("params.")
         if name == "params":
             if not isinstance(parsed := _json_or_text(text), dict):
@@ -182,7 +197,8 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
             params[short] = text
         elif name in _LIST_OPTIONS:
             # A column's name may hold a comma; the reader splits it if no column is so named.
-            given.setdefault(name, []).extend(_items(text, split=not name.endswith("_column")))
+            is_column = name.endswith("_column") or name == "past_covariates"
+            given.setdefault(name, []).extend(_items(text, split=not is_column))
         else:
             given[name] = text
     return given | {"params": params} if params else given

@@ -12,13 +12,24 @@ import numpy as np
 
 from app import tables
 from app.errors import MalformedError, RequestError, TooLargeError, quote
-from app.limits import body_too_large
+from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
+from app.options import SolveOptions
 from app.settings import Settings, variable
 from app.tables import Layout, Panel, TimeAxis
-from latc_core import InputError
-from latc_core._engine import Ints, Kind, Options, check
-from worker.store import Parcel, unpack_notices
+from latc_core import InputError, Result
+from latc_core._engine import (
+    Ints,
+    Kind,
+    Notice,
+    Options,
+    Progress,
+    check,
+    check_covariates,
+    no_progress,
+    solve,
+)
+from worker.store import Parcel, unpack_covariates, unpack_notices, with_covariates
 
 # With intervals a result is larger than its input, but one Redis transaction must hold it.
 _RESULT_CELLS_PER_CELL = 3
@@ -32,6 +43,10 @@ class Submission:
 
     def core_options(self) -> Options:
         return Options.of(self.kind, **self.options)
+
+    def solve(self, progress: Progress = no_progress) -> Result:
+        values, covariates = self.panel.values, self.panel.covariates
+        return solve(values, self.core_options(), progress, covariates=covariates, **self.clock())
 
     def clock(self) -> dict[str, Ints]:
         """Return what the core takes of the time axis: `slots` and `times`, where there are any."""
@@ -57,7 +72,8 @@ class Submission:
             "layout": vars(panel.layout),
             "warnings": [asdict(notice) for notice in panel.warnings],
         }
-        return Parcel(document, {"values": panel.values} | self.clock())
+        parcel = Parcel(document, {"values": panel.values} | self.clock())
+        return with_covariates(parcel, panel.covariates)
 
 
 def panel_of(parcel: Parcel) -> Panel:
@@ -68,6 +84,7 @@ def panel_of(parcel: Parcel) -> Panel:
         TimeAxis(**stored["axis"]) if stored["axis"] else None,
         Layout(**stored["layout"]),
         unpack_notices(stored["warnings"]),
+        unpack_covariates(parcel),
     )
 
 
@@ -89,16 +106,17 @@ def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) 
     """Read and check everything, so that what is accepted can be solved."""
     try:
         panel, asked = tables.read(kind, gunzip(body, settings), given, settings)
-        options = asked.for_core()
-        panel = _with_names(panel, asked.series)
+        panel, options = _with_covariates(kind, _with_names(panel, asked.series), asked, settings)
         if asked.kinds:
             options["kinds"] = _kinds_by_row(asked.kinds, panel.series)
         _check_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")
-        panel = replace(panel, warnings=panel.warnings + suspected_markers(panel.values))
+        panel = replace(panel, warnings=panel.warnings + _marker_warnings(panel))
         submission = Submission(kind, panel, _with_season(options, panel))
         check(panel.values, submission.core_options())
+        times = submission.clock().get("times") if asked.holidays else None
+        check_covariates(panel.values, panel.covariates, times, submission.core_options())
     except InputError as error:
         raise RequestError(error.field, error.message) from None
     if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
@@ -118,6 +136,32 @@ def _with_names(panel: Panel, names: list[str] | None) -> Panel:
     if len(set(names)) < len(names):
         raise RequestError("series", "holds a name twice; names must differ")
     return replace(panel, series=names)
+
+
+def _with_covariates(
+    kind: Kind, panel: Panel, asked: SolveOptions, settings: Settings
+) -> tuple[Panel, dict[str, Any]]:
+    """Return the panel with its covariates apart and its future cut off, and the core's options."""
+    panel, options = tables.take_named_series(panel, asked), asked.for_core()
+    if kind == "forecast" and asked.covariate_column:
+        panel = tables.cut_future(panel)
+    n_steps = max(rows.shape[1] for rows in (panel.values, *(c.values for c in panel.covariates)))
+    admit_matrix(
+        settings, len(panel.values) + sum(len(c.values) for c in panel.covariates), n_steps
+    )
+    if kind == "forecast" and not options.setdefault("horizon", n_steps - panel.values.shape[1]):
+        raise RequestError("horizon", "is required")
+    if asked.past_covariates:
+        options["past_covariates"] = tables.past_names(panel, asked)
+    return panel, options
+
+
+def _marker_warnings(panel: Panel) -> list[Notice]:
+    notices = suspected_markers(panel.values)
+    for covariate in (c for c in panel.covariates if not c.is_category):
+        about = f"In the covariate {quote(covariate.name)}, "
+        notices += [Notice(n.code, about + n.message) for n in suspected_markers(covariate.values)]
+    return notices
 
 
 def _kinds_by_row(kinds: Mapping[str, str], names: list[str]) -> dict[str, str]:

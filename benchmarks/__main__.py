@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import (
     ablation,
     accuracy,
+    covariates,
     faults,
     field,
     leaderboard,
@@ -21,6 +22,7 @@ PARTS = {
     "leaderboard": leaderboard,
     "field": field,
     "accuracy": accuracy,
+    "covariates": covariates,
     "ablation": ablation,
     "paper": paper,
     "timing": timing,

@@ -9,7 +9,6 @@ import orjson
 from app.settings import Settings
 from app.submission import prepare
 from benchmarks.data import geometric_mean, print_header, print_row, read_table
-from latc_core._engine import solve
 
 _LEVELS = (20, 40, 60, 80)
 _RIVALS = {
@@ -39,7 +38,7 @@ def score_task(folder: Path, task: str, **options: object) -> Score:
         request = {name: data[name].item() for name in ("start", "freq", "horizon", "windows")}
     body = {"values": values, "level": _LEVELS, **request, **options}
     job = prepare("forecast", orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), {}, Settings())
-    result = solve(job.panel.values, job.core_options(), **job.clock())
+    result = job.solve()
     rolled, horizon = result.rolling, request["horizon"]
     first = values.shape[1] - rolled.values.shape[1]
     truth, changes = values[:, first:], np.abs(values[:, lag:] - values[:, :-lag])

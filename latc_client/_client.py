@@ -54,8 +54,11 @@ class Client:
         """
         return self.submit("impute", data, **options).wait()
 
-    def forecast(self, data: Any, horizon: int, **options: Any) -> Result:
-        """Forecast `data` by `horizon` steps and wait for the result."""
+    def forecast(self, data: Any, horizon: int | None = None, **options: Any) -> Result:
+        """Forecast `data` by `horizon` steps and wait for the result.
+
+        Left out, `horizon` is as far as the covariates run on past the readings.
+        """
         return self.submit("forecast", data, horizon=horizon, **options).wait()
 
     def submit(self, kind: Literal["impute", "forecast"], data: Any, **options: Any) -> "Job":

@@ -37,6 +37,8 @@ def to_json(value: Any) -> str:
 
 def encode(data: Any, options: dict[str, Any]) -> Payload:
     numpy, pandas = sys.modules.get("numpy"), sys.modules.get("pandas")
+    if "covariates" in options:
+        options = _with_covariates(pandas, data, dict(options))
     if isinstance(data, bytes):
         return Payload(data, options)
     if isinstance(data, str | os.PathLike):
@@ -52,11 +54,43 @@ def encode(data: Any, options: dict[str, Any]) -> Payload:
 
     # A query string has no room for options that are as long as the data.
     is_plain = type(data) is numpy.ndarray and data.dtype.kind in "fiu"
-    if not is_plain or options.keys() & {"series", "timestamps", "nan_mask"}:
+    if not is_plain or options.keys() & {"series", "timestamps", "nan_mask", "covariates"}:
         return _encode_json(data, options, restore)
     stream = io.BytesIO()
     numpy.save(stream, data, allow_pickle=False)
     return Payload(stream.getvalue(), options, restore)
+
+
+def _with_covariates(pandas: Any, data: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Spell covariates as the API does. Names alone are columns of the data."""
+    given = options.pop("covariates")
+    if pandas and isinstance(given, pandas.Series):
+        given = given.to_frame()
+    if not hasattr(given, "items"):
+        return options | {"covariate_column": given}
+    index = data.index if pandas and isinstance(data, pandas.DataFrame | pandas.Series) else None
+
+    def listed(readings: Any) -> Any:
+        if not (pandas and isinstance(readings, pandas.Series)):
+            return readings
+        if index is not None and type(index) is type(readings.index):
+            readings = _aligned(pandas, readings, index)
+        return readings.astype(object).where(readings.notna(), None).tolist()
+
+    return options | {"covariates": {str(name): listed(item) for name, item in given.items()}}
+
+
+def _aligned(pandas: Any, readings: Any, index: Any) -> Any:
+    """Return a reading for each row of the data, and then for each step after them."""
+    readings, last = readings[~readings.index.duplicated()], index.max()
+    later = readings[readings.index > last].sort_index()
+    if isinstance(index, pandas.DatetimeIndex) and len(later) and len(index.unique()) > 2:
+        times = index.unique().sort_values()
+        step = pandas.infer_freq(times) or (times[1:] - times[:-1]).median()
+        later = later.reindex(pandas.date_range(last, later.index[-1], freq=step)[1:])
+    return (
+        pandas.concat([readings.reindex(index), later]) if len(later) else readings.reindex(index)
+    )
 
 
 def _encode_json(values: Any, options: dict[str, Any], restore: Restore) -> Payload:
@@ -87,7 +121,9 @@ def _encode_pandas(pandas: Any, data: Any, options: dict[str, Any]) -> Payload:
             rows = rows.tz_convert(times.tz or options["timezone"]) if rows.tz else rows
             rows = rows.to_period(index.freq) if is_periods else rows.as_unit(times.unit)
         rows = index if rows.equals(index) else rows.rename(index.name)
-        table = pandas.DataFrame(matrix, frame.columns, rows, dtype).T
+        # Columns that were taken for covariates do not come back.
+        is_back = frame.columns.astype(str).isin(labels["series"]) | (len(matrix) == frame.shape[1])
+        table = pandas.DataFrame(matrix, frame.columns[is_back], rows, dtype).T
         return table.iloc[:, 0].rename(data.name) if data.ndim == 1 else table
 
     values = frame.to_numpy(float, na_value=float("nan")).T

@@ -9,7 +9,7 @@ from redis.exceptions import OutOfMemoryError, RedisError
 
 from latc_core import Result
 from latc_core._engine import Options, solve
-from worker.store.codec import pack_result
+from worker.store.codec import pack_result, unpack_covariates
 from worker.store.errors import NewerFormatError, SupersededError
 from worker.store.jobs import Store
 from worker.store.record import Record
@@ -63,4 +63,5 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
 
     options = Options.of(record.kind, **parcel.document["options"])
     slots, times = parcel.arrays.get("slots"), parcel.arrays.get("times")
-    return solve(parcel.arrays["values"], options, report, slots=slots, times=times)
+    values, covariates = parcel.arrays["values"], unpack_covariates(parcel)
+    return solve(values, options, report, slots=slots, times=times, covariates=covariates)

@@ -68,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     compare.add_argument("--share", type=float, default=0.2, help="share to hide (default: 0.2)")
     compare.add_argument("--methods", help="separated by commas (default: all)")
-    _add_options(compare, OPTIONS["forecast"], [*ReadOptions.model_fields, "season"])
+    _add_options(compare, OPTIONS["forecast"], [*ReadOptions.model_fields, "season", "holidays"])
     _add_options(compare, Params, ["seed"])
     rolling = compare.add_argument_group("to roll forecasts instead of hiding readings")
     _add_options(rolling, OPTIONS["forecast"], ["horizon", "windows", "history"])
@@ -98,7 +98,7 @@ def _add_options(parser: Any, model: type[BaseModel], names: Iterable[str] | Non
         is_switch = field.annotation in (bool, bool | None)
         extra = {"nargs": "?", "const": "true"} if is_switch else {}
         extra["metavar"] = "true|false" if is_switch else "X"
-        shown, *others = _flags(name)
+        shown, *others = _flags(name) + ["--covariates"] * (name == "covariate_column")
         meaning = (field.description or "").replace("`", "")
         parser.add_argument(shown, action=_Option, help=meaning, **extra)
         for flag in others:

@@ -60,7 +60,8 @@ def compare(arguments: argparse.Namespace, settings: Settings) -> None:
 
     deviation, rows = Scaling.fit(job.panel.values).spread, []
     for method in methods:
-        result = solve(values, replace(options, method=method), no_progress, **job.clock())
+        own = replace(options, method=method)
+        result = solve(values, own, no_progress, covariates=job.panel.covariates, **job.clock())
         estimates = result.rolling.values if result.rolling else result.values
         known = truth[:, -estimates.shape[1] :]
         scores = scaled_mae(estimates, known, deviation), *error_metrics(estimates, known).values()

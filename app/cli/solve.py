@@ -16,7 +16,7 @@ from app.settings import Settings
 from app.submission import prepare
 from app.tables import FORMATS, Outcome
 from latc_core import Result
-from latc_core._engine import Interval, Progress, no_progress, solve
+from latc_core._engine import Interval, Progress, no_progress
 
 _LISTED_SERIES = 5
 
@@ -42,9 +42,7 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
                 )
         else:
             job = prepare(arguments.kind, body, given, settings)
-            outcome = Outcome(
-                job.panel, solve(job.panel.values, job.core_options(), progress, **job.clock())
-            )
+            outcome = Outcome(job.panel, job.solve(progress))
             pieces, warnings = FORMATS[format_name].write(outcome), outcome.warnings()
     if not arguments.quiet:
         print_warnings(warnings)

@@ -11,6 +11,7 @@ from worker.store import Record, Status
 
 Matrix = list[list[float | None]] | list[float | None]
 Mask = list[list[bool]] | list[bool]
+Drivers = list[float | bool | str | None]
 Timestamps = list[str | float] | None
 
 
@@ -87,6 +88,11 @@ class _Data(BaseModel):
     )
     nan_mask: Mask | None = Field(None, description="Same shape; true marks a further gap.")
     timestamps: Timestamps = Field(None, description="The time of each step.")
+    covariates: dict[str, Drivers | list[Drivers]] | None = Field(
+        None,
+        description="Name to numbers or categories, as one list or one for each series. Those "
+        "that run on for `horizon` more steps are known ahead.",
+    )
 
 
 class ImputeRequest(ImputeOptions, _Data):
@@ -130,6 +136,11 @@ class Validation(Score):
     baseline: BaselineScore
 
 
+class CovariateUse(BaseModel):
+    gain: float = Field(description="The share of the held-out error that it removed.")
+    used: bool = Field(description="False if it helped no series, and was dropped.")
+
+
 class Model(BaseModel):
     method: str
     season: int | None
@@ -143,6 +154,7 @@ class Model(BaseModel):
         None, description="`auto` forecasts: how far the network was adapted to the job, 0 to 1."
     )
     kinds: dict[str, SeriesKind] | None = Field(None, description="What each series was taken for.")
+    covariates: dict[str, CovariateUse] | None = Field(None, description="`auto`: by name.")
 
 
 class ResultWarning(BaseModel):

@@ -58,6 +58,9 @@ async function submit() {
     const [name, ...value] = line.split("=");
     if (name.trim()) query.append(name.trim(), value.join("=").trim());
   }
+  for (const name of ["covariate_column", "past_covariates", "holidays"]) {
+    if (byId(name).value.trim()) query.append(name, byId(name).value.trim());
+  }
   const defaults = kind === "forecast" ? { level: 90, horizon: byId("horizon").value } : { level: 90 };
   for (const [name, value] of Object.entries(defaults)) {
     if (!query.has(name)) query.set(name, value);
@@ -99,6 +102,9 @@ async function showResult(id, kind) {
   if (validation) {
     figures["Validation error (MAE)"] = Number(validation.mae.toPrecision(3));
     figures[`Baseline (${validation.baseline.method})`] = Number(validation.baseline.mae.toPrecision(3));
+  }
+  for (const [name, { gain, used }] of Object.entries(model.covariates ?? {})) {
+    figures[`Gain from ${name}`] = used ? `${(100 * gain).toFixed(1)}%` : "none, so dropped";
   }
   byId("figures").replaceChildren(
     ...Object.entries(figures).map(([name, value]) => element("div", element("dt", name), element("dd", value))),

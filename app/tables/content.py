@@ -33,11 +33,12 @@ class Columns:
 
 @dataclass(frozen=True)
 class Matrix:
-    """Series × time, or one flat series. The mask and the timestamps are as sent, unchecked."""
+    """Series × time, or one flat series. The other fields are as sent, unchecked."""
 
     values: Floats
     nan_mask: Any = None
     timestamps: Any = None
+    covariates: Any = None
 
 
 @dataclass(frozen=True)

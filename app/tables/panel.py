@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from app.tables.time.axis import TimeAxis
-from latc_core._engine import Floats, Notice
+from latc_core._engine import Covariate, Floats, Notice
 
 
 @dataclass(frozen=True)
@@ -31,3 +31,4 @@ class Panel:
     axis: TimeAxis | None = None
     layout: Layout = field(default_factory=Layout)
     warnings: list[Notice] = field(default_factory=list)
+    covariates: list[Covariate] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""The default method. docs/methods.md explains the design."""
+"""The default method. docs/auto.md explains the design."""
 
 from latc_core._auto import low_rank
 from latc_core._auto.findings import report
@@ -14,6 +14,7 @@ class Auto(Method):
     calibrates_itself = True
     keeps_sign = True
     detects_kinds = True
+    uses_covariates = True
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         return report(*fill(values, setup), BASELINE, setup)

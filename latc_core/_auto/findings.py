@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 import numpy as np
 
 from latc_core._auto import low_rank
+from latc_core._auto.covariates.regression import Effects
 from latc_core._contract.method import Estimate, Setup
 from latc_core._contract.result import Notice
 from latc_core._scoring.metrics import error_metrics, scaled_mae
@@ -39,6 +40,8 @@ class Findings:
     weights: list[dict[str, float]] = field(default_factory=list)
     weeks: list[int | None] = field(default_factory=list)
     adaptations: list[float] = field(default_factory=list)
+    gains: list[dict[str, Floats]] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)
     iterations: int = 0
     converged: bool = True
     is_plain: bool = False
@@ -47,6 +50,10 @@ class Findings:
     def count(self, completion: Completion) -> None:
         self.iterations += completion.iterations
         self.converged &= completion.converged
+
+    def note(self, effects: Effects) -> None:
+        self.gains.append(effects.gains)
+        self.used |= {name for name, is_used in effects.is_used.items() if is_used.any()}
 
     def add(self, other: "Findings") -> None:
         self.trials += other.trials
@@ -57,6 +64,11 @@ class Findings:
         self.converged &= other.converged
         self.is_plain |= other.is_plain
         self.is_beyond_trial |= other.is_beyond_trial
+
+
+def _mean_gain(findings: Findings, name: str) -> float:
+    gains = np.concatenate([part[name] for part in findings.gains] or [np.zeros(1)])
+    return round(float(gains.mean()), 4) + 0.0
 
 
 def report(estimate: Estimate, findings: Findings, baseline: str, setup: Setup) -> Estimate:
@@ -73,6 +85,11 @@ def report(estimate: Estimate, findings: Findings, baseline: str, setup: Setup) 
     }
     if findings.adaptations:
         estimate.model["adaptation"] = round(float(np.mean(findings.adaptations)), 2)
+    if setup.covariates:
+        estimate.model["covariates"] = {
+            name: {"gain": _mean_gain(findings, name), "used": name in findings.used}
+            for name in setup.covariates.names
+        }
     trial = Trial.join(findings.trials)
 
     def score(estimates: Floats) -> dict[str, float | None]:

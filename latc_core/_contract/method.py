@@ -11,6 +11,7 @@ from latc_core._contract.options import Options, Params
 from latc_core._contract.result import Notice
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
 from latc_core._series.calendar import Calendar
+from latc_core._series.covariates import Covariates
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Setup:
     progress: Progress
     calendar: Calendar | None = None
     mean_rows: Mask | None = None
+    covariates: Covariates = field(default_factory=Covariates)
+
+    def from_step(self, first: int) -> "Setup":
+        calendar = self.calendar and self.calendar.from_step(first)
+        return replace(self, calendar=calendar, covariates=self.covariates.from_step(first))
 
     def means(self, n_series: int) -> Mask:
         return np.zeros(n_series, bool) if self.mean_rows is None else self.mean_rows
@@ -77,6 +83,7 @@ class Method(ABC):
     is_seasonal = True
     # The others take a series for a gauge unless they are told, and so stay as published.
     detects_kinds = False
+    uses_covariates = False
 
     @abstractmethod
     def impute(self, values: Floats, setup: Setup) -> Estimate:

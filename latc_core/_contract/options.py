@@ -1,6 +1,6 @@
-"""What a caller can ask for. `_checks` decides whether it is valid."""
+"""What a caller can ask for. `_engine.checks` decides whether it is valid."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -51,6 +51,9 @@ class Options:
     # By row, since the core knows no names.
     kinds: Mapping[int, str] = field(default_factory=dict)
     point: str = "median"
+    past_covariates: tuple[str, ...] = ()
+    # Regions and dates.
+    holidays: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -59,6 +62,8 @@ class Options:
         params: Mapping[str, Any] | None = None,
         level: Any = None,
         kinds: Any = None,
+        past_covariates: Any = None,
+        holidays: Any = None,
         **others: Any,
     ) -> "Options":
         """Build from the public spelling, which is also the stored one."""
@@ -70,6 +75,7 @@ class Options:
             if name in ("lags", "alpha") and value is not None:
                 given[name] = _as_tuple(value)
         levels = () if level is None else tuple(dict.fromkeys(_as_tuple(level)))
+        others |= {"past_covariates": _as_texts(past_covariates), "holidays": _as_texts(holidays)}
         return cls(kind, params=Params(**given), levels=levels, kinds=_by_row(kinds), **others)
 
 
@@ -80,6 +86,13 @@ def _by_row(kinds: Any) -> dict[int, str]:
     if not isinstance(kinds, Mapping) or not all(str(row).isdecimal() for row in kinds):
         raise InputError("kinds", "must map rows' numbers to kinds, such as {0: 'counter'}")
     return {int(row): kind for row, kind in kinds.items()}
+
+
+def _as_texts(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    is_one = isinstance(value, str) or not isinstance(value, Iterable)
+    return tuple(map(str, [value] if is_one else value))
 
 
 def _as_tuple(value: Any) -> tuple[Any, ...]:

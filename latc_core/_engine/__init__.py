@@ -3,11 +3,13 @@
 from latc_core._contract.options import Kind, Options
 from latc_core._contract.result import Interval, Notice, Rolling
 from latc_core._engine.checks import MAX_MAGNITUDE, as_matrix, check, check_readings, mark_gaps
+from latc_core._engine.covariates import as_covariates, check_covariates
 from latc_core._engine.solving import solve
 from latc_core._methods import METHODS
 from latc_core._scoring.metrics import error_metrics, scaled_mae
 from latc_core._series.angles import Circle
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks
+from latc_core._series.covariates import Covariate
 from latc_core._series.gaps import previous_reading
 from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
@@ -16,6 +18,7 @@ __all__ = [
     "MAX_MAGNITUDE",
     "METHODS",
     "Circle",
+    "Covariate",
     "Floats",
     "Interval",
     "Ints",
@@ -26,8 +29,10 @@ __all__ = [
     "Progress",
     "Rolling",
     "Scaling",
+    "as_covariates",
     "as_matrix",
     "check",
+    "check_covariates",
     "check_readings",
     "error_metrics",
     "find_season",

@@ -1,7 +1,8 @@
 """The two public functions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from latc_core._contract.options import Options
 from latc_core._contract.result import Interval, Result
 from latc_core._engine.checks import as_matrix, check, mark_gaps
+from latc_core._engine.covariates import as_covariates, check_covariates
 from latc_core._engine.solving import solve
-from latc_core._series.arrays import Progress, no_progress
+from latc_core._engine.times import wall_times
+from latc_core._series.arrays import Floats, Progress, no_progress
 
 
 def impute(
@@ -28,6 +31,11 @@ def impute(
     max_gap: int | None = None,
     kinds: Mapping[int, str] | None = None,
     point: str = "median",
+    covariates: Mapping[str, ArrayLike] | None = None,
+    past_covariates: Sequence[str] | None = None,
+    holidays: str | Iterable[str | date] | None = None,
+    start: str | date | None = None,
+    freq: str | timedelta | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -57,6 +65,15 @@ def impute(
         Row number to `gauge`, `counter`, `angle`, `count` or `state`. `auto` detects the others.
     point
         `median`, or `mean` for estimates that will be summed.
+    covariates
+        Name to numbers or categories, gaps allowed: one list, or one for each series. For a
+        forecast, those that run on for `horizon` more steps are known ahead.
+    past_covariates
+        The names of those that are never known ahead, even in rolling windows.
+    holidays
+        A country or region, such as `DE` or `AU-VIC`, or dates. They need `start` and `freq`.
+    start, freq
+        The local time of the first step, and the step: `30s`, `5min`, `1h`, `1D` or `1W`.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -75,9 +92,12 @@ def impute(
         max_value=max_value,
         kinds=kinds,
         point=point,
+        past_covariates=past_covariates,
+        holidays=holidays,
         max_gap=max_gap,
     )
-    result = _run(values, nan_mask, missing_values, options, progress)
+    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
+    result = _run(matrix, covariates, start, freq, options, progress)
     if np.ndim(values) == 2:
         return result
     assert result.filled is not None
@@ -101,6 +121,11 @@ def forecast(
     windows: int | None = None,
     kinds: Mapping[int, str] | None = None,
     point: str = "median",
+    covariates: Mapping[str, ArrayLike] | None = None,
+    past_covariates: Sequence[str] | None = None,
+    holidays: str | Iterable[str | date] | None = None,
+    start: str | date | None = None,
+    freq: str | timedelta | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -128,19 +153,27 @@ def forecast(
         max_value=max_value,
         kinds=kinds,
         point=point,
+        past_covariates=past_covariates,
+        holidays=holidays,
         history=history,
         windows=windows,
     )
-    return _run(values, nan_mask, missing_values, options, progress)
+    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
+    return _run(matrix, covariates, start, freq, options, progress)
 
 
 def _run(
-    values: ArrayLike,
-    nan_mask: ArrayLike | None,
-    missing_values: ArrayLike | None,
+    values: Floats,
+    covariates: Any,
+    start: Any,
+    freq: Any,
     options: Options,
     progress: Progress | None,
 ) -> Result:
-    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    check(matrix, options)
-    return solve(matrix, options, progress=progress or no_progress)
+    check(values, options)
+    times, known = (
+        wall_times(start, freq, values.shape[1] + options.horizon),
+        as_covariates(covariates),
+    )
+    check_covariates(values, known, times, options)
+    return solve(values, options, progress or no_progress, times=times, covariates=known)

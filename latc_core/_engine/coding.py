@@ -75,6 +75,11 @@ class Coding:
         return np.isin(self.kinds + ["angle"] * len(self.circles), kinds)
 
     @property
+    def sources(self) -> Ints:
+        """The series that each gauge comes from."""
+        return np.array([*range(len(self.kinds)), *self.circles])
+
+    @property
     def is_recoded(self) -> Mask:
         """The gauges that are not in their series' own terms, and so not under its bounds."""
         return self._mask("counter", "angle")

@@ -15,6 +15,7 @@ from latc_core._methods import METHODS
 from latc_core._scoring import backtest
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks, stage
 from latc_core._series.clock import Clock
+from latc_core._series.covariates import Covariates
 from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
 
@@ -40,12 +41,14 @@ class _Bounds:
         return cls(floor, ceiling)
 
 
-def impute_gauges(coding: Coding, options: Options, clock: Clock, progress: Progress) -> Result:
+def impute_gauges(
+    coding: Coding, covariates: Covariates, options: Options, clock: Clock, progress: Progress
+) -> Result:
     values, method = coding.gauges, METHODS[options.method]
     wall = clock.to_wall(values)
     rows, scaling = _solving_order(wall)
     wall = wall[rows]
-    setup, notices = _set_up(wall, rows, coding, options, clock)
+    setup, notices = _set_up(wall, rows, coding, covariates, options, clock)
     split = 0.5 if options.levels and not method.calibrates_itself else 1
     estimate = method.impute(wall, replace(setup, progress=stage(progress, 0, split)))
     if split < 1:
@@ -67,7 +70,12 @@ def impute_gauges(coding: Coding, options: Options, clock: Clock, progress: Prog
 
 
 def forecast_gauges(
-    coding: Coding, origins: Ints, options: Options, clock: Clock, progress: Progress
+    coding: Coding,
+    covariates: Covariates,
+    origins: Ints,
+    options: Options,
+    clock: Clock,
+    progress: Progress,
 ) -> Result:
     """Forecast from each origin. Whatever they share is settled on the steps before the first."""
     values, method = coding.gauges, METHODS[options.method]
@@ -77,7 +85,7 @@ def forecast_gauges(
     known = slice(max(0, starts[0] - (lookback or starts[0])), starts[0])
     rows, scaling = _solving_order(wall[:, known])
     wall = wall[rows]
-    setup, notices = _set_up(wall[:, known], rows, coding, options, clock)
+    setup, notices = _set_up(wall[:, known], rows, coding, covariates, options, clock)
     setup = replace(setup, lookback=lookback)
     is_backtested = bool(options.levels) and not method.calibrates_itself
     split = len(origins) / (len(origins) + 8 * is_backtested)
@@ -128,7 +136,12 @@ def _solving_order(values: Floats) -> tuple[Ints, Scaling]:
 
 
 def _set_up(
-    values: Floats, rows: Ints, coding: Coding, options: Options, clock: Clock
+    values: Floats,
+    rows: Ints,
+    coding: Coding,
+    covariates: Covariates,
+    options: Options,
+    clock: Clock,
 ) -> tuple[Setup, list[Notice]]:
     season = options.season
     if not METHODS[options.method].is_seasonal:
@@ -142,8 +155,16 @@ def _set_up(
         notices = []
     notices += warn.unread_phases(values, season)
     means = None if coding.mean_rows is None else coding.mean_rows[rows]
+    covariates = covariates.of_rows(coding.sources[rows]).along_time(clock.to_wall)
     setup = Setup(
-        int(season), options.params, options.levels, None, no_progress, clock.calendar, means
+        int(season),
+        options.params,
+        options.levels,
+        None,
+        no_progress,
+        clock.calendar,
+        means,
+        covariates,
     )
     return setup, notices
 

@@ -1,5 +1,6 @@
 """The warnings that every method can give."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from latc_core._contract.options import Options
 from latc_core._contract.result import Notice
 from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.covariates import Covariate
 from latc_core._series.profile import fold
 
 _ORDINARY_GAP = 3
@@ -84,6 +86,28 @@ def unused_params(options: Options) -> list[Notice]:
     if not unused:
         return []
     return [Notice("unused_params", f"{options.method} does not use {', '.join(unused)}.")]
+
+
+def unused_covariates(covariates: Sequence[Covariate], options: Options) -> list[Notice]:
+    if METHODS[options.method].uses_covariates or not (covariates or options.holidays):
+        return []
+    message = f"{options.method} does not use covariates or holidays; only auto does."
+    return [Notice("unused_covariates", message)]
+
+
+def unknown_future(covariates: Sequence[Covariate], n_steps: int, options: Options) -> list[Notice]:
+    """Name those that the caller may think are known ahead, but that end by mid-horizon."""
+    names = ", ".join(
+        repr(covariate.name[:40])
+        for covariate in covariates
+        if covariate.name not in options.past_covariates
+        and np.isnan(covariate.values[:, n_steps + options.horizon // 2 :]).all()
+    )
+    message = (
+        f"These covariates end well before the horizon does, so can help little: {names}. "
+        "Send their future, or list them in past_covariates."
+    )
+    return [Notice("covariates_not_ahead", message)] if names else []
 
 
 def from_method(estimate: Estimate, rows: Ints) -> list[Notice]:

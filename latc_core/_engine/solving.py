@@ -1,6 +1,7 @@
 """Carry out a request: know each series' kind, solve them as gauges, and assemble the result."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,15 @@ from latc_core._contract.options import Options
 from latc_core._contract.result import Result, Rolling
 from latc_core._engine import notices as warn
 from latc_core._engine.coding import Bands, Coding
+from latc_core._engine.covariates import as_known
 from latc_core._engine.gauges import forecast_gauges, impute_gauges
+from latc_core._engine.holidays import find_holidays
 from latc_core._methods import METHODS
 from latc_core._scoring.metrics import error_metrics
 from latc_core._series.angles import Circle
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, stage
 from latc_core._series.clock import Clock
+from latc_core._series.covariates import Covariate, Covariates
 from latc_core._series.gaps import gap_lengths, last_readings
 
 _ROUGH_LEVEL = 80.0
@@ -27,6 +31,7 @@ def solve(
     *,
     slots: Ints | None = None,
     times: Ints | None = None,
+    covariates: Sequence[Covariate] = (),
 ) -> Result:
     """Carry out checked `options` on a float64 matrix. `Clock` describes `slots` and `times`."""
     started = time.perf_counter()
@@ -35,7 +40,11 @@ def solve(
     slots = slots if METHODS[options.method].is_seasonal and options.season != 1 else None
     clock = Clock(slots, values.shape[1] + options.horizon, times)
     run = _impute if options.kind == "impute" else _forecast
-    result = run(values, options, clock, progress)
+    known, n_steps = Covariates(), values.shape[1] + options.horizon
+    if METHODS[options.method].uses_covariates:
+        known = Covariates(tuple(covariates), find_holidays(options.holidays, times))
+    result = run(values, known.along_time(lambda rows: rows[:, :n_steps]), options, clock, progress)
+    result.warnings.extend(warn.unused_covariates(covariates, options))
     result.warnings.extend(warn.unused_params(options))
     result.warnings[:] = dict.fromkeys(result.warnings)
     result.model["seconds"] = round(time.perf_counter() - started, 4)
@@ -43,12 +52,14 @@ def solve(
     return result
 
 
-def _impute(values: Floats, options: Options, clock: Clock, progress: Progress) -> Result:
+def _impute(
+    values: Floats, covariates: Covariates, options: Options, clock: Clock, progress: Progress
+) -> Result:
     coding = Coding.of(values, slice(0, values.shape[1]), options)
     # A counter's fill depends on its increments' intervals, whichever levels were asked for.
     needs_rough = "counter" in coding.kinds and METHODS[options.method].calibrates_itself
     levels = tuple(sorted({*options.levels, _ROUGH_LEVEL})) if needs_rough else options.levels
-    plain = impute_gauges(coding, replace(options, levels=levels), clock, progress)
+    plain = impute_gauges(coding, covariates, replace(options, levels=levels), clock, progress)
     season = plain.model["season"] or 1
     bands = Bands(plain.values, {level: plain.intervals[level] for level in options.levels})
     rough = plain.intervals[_ROUGH_LEVEL] if needs_rough else None
@@ -66,15 +77,20 @@ def _impute(values: Floats, options: Options, clock: Clock, progress: Progress) 
     return replace(result, filled=filled)
 
 
-def _forecast(values: Floats, options: Options, clock: Clock, progress: Progress) -> Result:
+def _forecast(
+    values: Floats, covariates: Covariates, options: Options, clock: Clock, progress: Progress
+) -> Result:
     n_steps, windows = values.shape[1], options.windows or 0
     share = max(1 / (windows + 1), 0.2)
-    result = _roll(values, np.array([n_steps]), options, clock, stage(progress, 0, share))
+    ahead = as_known(covariates, slice(n_steps, None), options)
+    result = _roll(values, ahead, np.array([n_steps]), options, clock, stage(progress, 0, share))
+    result.warnings.extend(warn.unknown_future(ahead.given, n_steps, options))
     if not windows:
         return result
     origins = n_steps - options.horizon * np.arange(windows, 0, -1)
-    rolled = _roll(values, origins, options, clock, stage(progress, share, 1))
-    _roll_latecomers(rolled, values, origins, options, clock, lambda _: progress(1.0))
+    covariates = as_known(covariates, slice(0, n_steps), options)
+    rolled = _roll(values, covariates, origins, options, clock, stage(progress, share, 1))
+    _roll_latecomers(rolled, values, covariates, origins, options, clock, lambda _: progress(1.0))
     estimates, truth = rolled.values.copy(), values[:, origins[0] :]
     for row in (row for row, kind in enumerate(rolled.model["kinds"]) if kind == "angle"):
         estimates[row] = Circle.of(values[row]).nearest(estimates[row], truth[row])
@@ -88,12 +104,17 @@ def _forecast(values: Floats, options: Options, clock: Clock, progress: Progress
 
 
 def _roll(
-    values: Floats, origins: Ints, options: Options, clock: Clock, progress: Progress
+    values: Floats,
+    covariates: Covariates,
+    origins: Ints,
+    options: Options,
+    clock: Clock,
+    progress: Progress,
 ) -> Result:
     lookback = METHODS[options.method].lookback(options) or origins[0]
     known = slice(int(max(0, origins[0] - lookback)), int(origins[0]))
     coding = Coding.of(values, known, options)
-    plain = forecast_gauges(coding, origins, options, clock, progress)
+    plain = forecast_gauges(coding, covariates, origins, options, clock, progress)
     season = plain.model["season"] or 1
     bands = coding.restore_forecasts(Bands(plain.values, plain.intervals), origins, known, season)
     return _restored(plain, bands, coding, np.ones(bands.values.shape, bool), options)
@@ -102,6 +123,7 @@ def _roll(
 def _roll_latecomers(
     rolled: Result,
     values: Floats,
+    covariates: Covariates,
     origins: Ints,
     options: Options,
     clock: Clock,
@@ -118,7 +140,7 @@ def _roll_latecomers(
         rows = late[firsts == first]
         kinds = {new: options.kinds[r] for new, r in enumerate(rows.tolist()) if r in options.kinds}
         own = replace(options, season=rolled.model["season"] or 1, kinds=kinds)
-        part = _roll(values[rows], origins[first:], own, clock, progress)
+        part = _roll(values[rows], covariates.of_rows(rows), origins[first:], own, clock, progress)
         wholes, parts = (Bands(r.values, r.intervals).matrices() for r in (rolled, part))
         for whole, piece in zip(wholes, parts, strict=True):
             whole[rows, first * options.horizon :] = piece

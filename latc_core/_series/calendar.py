@@ -22,6 +22,10 @@ class Calendar:
     def from_step(self, first: int) -> "Calendar":
         return Calendar(self.times[first:])
 
+    def days(self) -> Ints:
+        """Return each step's day since 1970."""
+        return self.times // _DAY
+
     def steps_a_week(self) -> float:
         """Return 7 for days, 5 for business days, 168 for hours, a fraction for months."""
         steps = np.diff(self.times[:30])
@@ -56,6 +60,11 @@ def steps_a_week(season: int, calendar: Calendar | None) -> float | None:
     if season == 52:
         return 1
     return 7 * season if season % 24 == 0 else None
+
+
+def weekday_of(days: Ints) -> Ints:
+    """Take days since 1970 to days of the week, from 0 for Monday."""
+    return (days + 3) % 7
 
 
 def steps_a_year(week: float) -> float:

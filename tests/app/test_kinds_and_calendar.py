@@ -8,14 +8,13 @@ import pytest
 
 from app.errors import RequestError
 from app.tables.writers import Outcome
-from latc_core._engine import solve
 from tests.support import read, times_of
 
 TABLE = "time,wind,kWh\n2024-01-01,350,1\n2024-01-02,,\n2024-01-03,20,3\n"
 
 
 def solved(job):
-    return Outcome(job.panel, solve(job.panel.values, job.core_options(), **job.clock()))
+    return Outcome(job.panel, job.solve())
 
 
 def table(dates, values):

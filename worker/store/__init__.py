@@ -1,6 +1,12 @@
 """Jobs in Redis. This is all that `app` imports of `worker`."""
 
-from worker.store.codec import Parcel, unpack_notices, unpack_result
+from worker.store.codec import (
+    Parcel,
+    unpack_covariates,
+    unpack_notices,
+    unpack_result,
+    with_covariates,
+)
 from worker.store.errors import KeyReusedError, NewerFormatError, QueueFullError, StoreFullError
 from worker.store.jobs import ACTIVE_KEY, Store, wait_for_end
 from worker.store.queue import connect, connect_async
@@ -23,7 +29,9 @@ __all__ = [
     "connect_async",
     "counters",
     "live_workers",
+    "unpack_covariates",
     "unpack_notices",
     "unpack_result",
     "wait_for_end",
+    "with_covariates",
 ]

@@ -8,9 +8,9 @@ import orjson
 from numpy.typing import NDArray
 
 from latc_core import Result
-from latc_core._engine import Floats, Interval, Notice, Rolling
+from latc_core._engine import Covariate, Floats, Interval, Notice, Rolling
 
-# 2 adds the options `kinds` and `point`, the array `times`, and business days. 1 reads as it is.
+# 2 adds options, covariates, the array `times`, and business days. 1 reads as it is.
 FORMAT = 2
 # Well under Redis's limit of 512 MiB on one value.
 _CHUNK_BYTES = 32 << 20
@@ -47,6 +47,19 @@ class Parcel:
             raw = b"".join([fields.pop(f"{name}:{i}".encode()) for i in range(layout["chunks"])])
             arrays[name] = np.frombuffer(raw, layout["dtype"]).reshape(layout["shape"])
         return cls(orjson.loads(fields[b"document"]), arrays)
+
+
+def with_covariates(parcel: Parcel, covariates: list[Covariate]) -> Parcel:
+    listed = [{"name": c.name, "is_category": c.is_category} for c in covariates]
+    arrays = {f"covariates.{index}": c.values for index, c in enumerate(covariates)}
+    return Parcel(parcel.document | {"covariates": listed}, parcel.arrays | arrays)
+
+
+def unpack_covariates(parcel: Parcel) -> list[Covariate]:
+    return [
+        Covariate(item["name"], parcel.arrays[f"covariates.{index}"], item["is_category"])
+        for index, item in enumerate(parcel.document.get("covariates", ()))
+    ]
 
 
 def pack_result(result: Result) -> Parcel:

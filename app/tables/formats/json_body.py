@@ -57,7 +57,7 @@ def read(text: bytes, limits: Settings) -> tuple[Content, dict[str, Any], list[N
 
 def _from_request(fields: dict[str, Any], values: Any) -> tuple[Matrix, dict[str, Any]]:
     nan_mask, timestamps = fields.pop("nan_mask", None), fields.pop("timestamps", None)
-    return Matrix(values, nan_mask, timestamps), fields
+    return Matrix(values, nan_mask, timestamps, fields.pop("covariates", None)), fields
 
 
 def _from_records(records: list[Any], limits: Settings) -> Columns:

@@ -24,17 +24,19 @@ _MAX_KEY_CANDIDATES = 8
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns that make up the time, name a row's series, and hold readings."""
+    """The columns that make up the time, name a row's series, and hold readings or covariates."""
 
     time: list[str]
     keys: list[str]
     values: list[str]
+    covariates: list[str]
 
 
 def assign_roles(
     options: ReadOptions,
     table: Table,
     time: list[str],
+    covariates: list[str],
     ticks: Ints | None,
     known_keys: list[str] | None,
 ) -> tuple[Roles, list[Notice]]:
@@ -44,23 +46,23 @@ def assign_roles(
             raise RequestError("time_column", f"is needed for a long table; {table.choices()}")
         keys = []
     elif known_keys is None or options.series_column:
-        keys = _key_columns(options, table, time, ticks)
+        keys = _key_columns(options, table, time + covariates, ticks)
     else:
-        keys = known_keys
-    values = _value_columns(options, table, time + keys, bool(keys))
+        keys = [key for key in known_keys if key not in covariates]
+    values = _value_columns(options, table, time + keys, bool(keys), covariates)
     if not values:
         raise RequestError(
             "body",
             "holds no column of readings. Check separator and header_row, or set value_column; "
             + table.choices(),
         )
-    used, notices = {*time, *keys, *values}, []
+    used, notices = {*time, *keys, *values, *covariates}, []
     skipped = [name for name, kind in table.kinds.items() if name not in used and kind != "missing"]
     if skipped and not options.value_column:
         listed = ", ".join(map(quote, skipped[:20]))
         message = f"Columns that hold no readings were skipped: {listed}."
         notices.append(Notice("columns_skipped", message))
-    return Roles(time, keys, values), notices
+    return Roles(time, keys, values, covariates), notices
 
 
 def _key_columns(options: ReadOptions, table: Table, used: list[str], ticks: Ints) -> list[str]:
@@ -113,7 +115,9 @@ def _key_columns(options: ReadOptions, table: Table, used: list[str], ticks: Int
     return []
 
 
-def _value_columns(options: ReadOptions, table: Table, used: list[str], is_long: bool) -> list[str]:
+def _value_columns(
+    options: ReadOptions, table: Table, used: list[str], is_long: bool, covariates: list[str]
+) -> list[str]:
     if options.value_column:
         chosen = table.named("value_column", options.value_column)
         for name in chosen:
@@ -121,8 +125,8 @@ def _value_columns(options: ReadOptions, table: Table, used: list[str], is_long:
                 raise RequestError(
                     "value_column", f"{quote(name)} holds times or names, not readings"
                 )
-        return chosen
-    free = [name for name in table.columns if name not in used]
+        return [name for name in chosen if name not in covariates]
+    free = [name for name in table.columns if name not in (*used, *covariates)]
     numeric = [name for name in free if table.kinds[name] == "number"]
     if is_long:
         # A number that is the same in every row, such as a meter's, is no reading.

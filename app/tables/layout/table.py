@@ -26,16 +26,22 @@ class Table:
     def of_kind(self, kind: CellKind) -> list[str]:
         return [name for name, found in self.kinds.items() if found == kind]
 
+    def find(self, wanted: str) -> str | None:
+        """Return the column of that name, in whatever case."""
+        folded = {name.casefold(): name for name in self.columns}
+        return wanted if wanted in self.columns else folded.get(wanted.strip().casefold())
+
+    def parts(self, item: str) -> list[str]:
+        """Split a list of names at its commas, unless a column is so named."""
+        return [item] if self.find(item) else item.split(",")
+
     def named(self, option: str, wanted: list[str] | None) -> list[str]:
         """Return the columns that an option names."""
-        folded = {name.casefold(): name for name in self.columns}
         found = []
-        for item in wanted or ():
-            for part in [item] if item.strip().casefold() in folded else item.split(","):
-                name = part if part in self.columns else folded.get(part.strip().casefold())
-                if name is None:
-                    raise RequestError(option, f"{quote(part)} is no column; {self.choices()}")
-                found.append(name)
+        for part in (part for item in wanted or () for part in self.parts(item)):
+            if (name := self.find(part)) is None:
+                raise RequestError(option, f"{quote(part)} is no column; {self.choices()}")
+            found.append(name)
         return list(dict.fromkeys(found))
 
     def choices(self, names: list[str] | None = None) -> str:

@@ -12,13 +12,21 @@ from latc_core._series.arrays import Floats, Ints, Mask
 
 
 def apply(
-    fit: Fit, values: Floats, origins: Ints, horizon: int, means: Mask, setup: Setup
+    fit: Fit,
+    values: Floats,
+    origins: Ints,
+    horizon: int,
+    means: Mask,
+    setup: Setup,
+    effect: Floats | None = None,
 ) -> Estimate:
     """Return series × origins × horizon. `values` begins where the fitted history did.
 
-    The series in `means` get their mean, and the others their median.
+    The series in `means` get their mean, and the others their median. The covariates' `effect`
+    reaches to the end of the last window.
     """
-    history = History(*fit.scaling.standardise(values), fit.structure, setup.calendar)
+    rest = values if effect is None else values - effect[:, : values.shape[1]]
+    history = History(*fit.scaling.standardise(rest), fit.structure, setup.calendar)
     shape = len(values), len(origins), horizon
     tails = np.array(setup.levels) / 200
     probabilities = np.r_[0.5 - tails, 0.5 + tails]
@@ -32,6 +40,8 @@ def apply(
             quantiles = widen(fit.network.predict(features)[0], fit.widening)
             quantiles = quantiles * features.scale[:, None] + features.centre[:, None]
             quantiles = quantiles * fit.scaling.spread[own] + fit.scaling.centre[own]
+            if effect is not None:
+                quantiles += effect[own, cells[piece].targets, None]
             point = quantiles[:, MEDIAN]
             if means[own].any():
                 floor = np.where(cells.nows[piece] < first_negative[own], 0, -np.inf)

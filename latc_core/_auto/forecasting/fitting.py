@@ -37,10 +37,13 @@ class Fit:
     widening: Floats
 
 
-def fit(values: Floats, horizon: int, setup: Setup) -> tuple[Fit, Findings]:
-    """Fit series that vary, and say how the fit did on their latest steps."""
-    rng, scaling = setup.params.rng(), Scaling.fit(values)
-    scores, observed = scaling.standardise(values)
+def fit(
+    values: Floats, horizon: int, setup: Setup, effect: Floats | None = None
+) -> tuple[Fit, Findings]:
+    """Fit series that vary, less the covariates' `effect`. Say how it did on the latest steps."""
+    rest = values if effect is None else values - effect
+    rng, scaling = setup.params.rng(), Scaling.fit(rest)
+    scores, observed = scaling.standardise(rest)
     structure, completion = fit_structure(
         scores,
         observed,
@@ -76,25 +79,34 @@ def fit(values: Floats, horizon: int, setup: Setup) -> tuple[Fit, Findings]:
             quantiles, tests.held_out.targets, min(len(cells), 10 * n_independent)
         )
         medians = features.centre + features.scale * quantiles[:, MEDIAN]
-        findings.trials.append(_trial(values, history, scaling, cells, medians, setup.season))
+        findings.trials.append(
+            _trial(values, effect, history, scaling, cells, medians, setup.season)
+        )
         findings.weights.append(_by_family(shares.mean(axis=0)))
         findings.is_beyond_trial = horizon > n_held_out
     return Fit(scaling, structure, tests.record, network, widening), findings
 
 
 def _trial(
-    values: Floats, history: History, scaling: Scaling, cells: Cells, medians: Floats, season: int
+    values: Floats,
+    effect: Floats | None,
+    history: History,
+    scaling: Scaling,
+    cells: Cells,
+    medians: Floats,
+    season: int,
 ) -> Trial:
     centre, spread = scaling.centre[cells.rows, 0], scaling.spread[cells.rows, 0]
     repeated = cells.targets + season * (-cells.ahead // season)
     repeated = np.where(repeated < history.starts[cells.rows], cells.nows, repeated)
     floor = np.where((values < 0).any(axis=1), -np.inf, 0)[cells.rows]
-    return Trial(
-        values[cells.rows, cells.targets],
-        np.maximum(centre + spread * medians, floor),
-        centre + spread * history.filled[cells.rows, repeated],
-        spread,
-    )
+    estimates = centre + spread * medians
+    baseline = centre + spread * history.filled[cells.rows, repeated]
+    if effect is not None:
+        estimates += effect[cells.rows, cells.targets]
+        baseline += effect[cells.rows, repeated]
+        spread = Scaling.fit(values).spread[cells.rows, 0]
+    return Trial(values[cells.rows, cells.targets], np.maximum(estimates, floor), baseline, spread)
 
 
 def _by_family(shares: Floats) -> dict[str, float]:

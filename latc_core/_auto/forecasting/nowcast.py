@@ -15,7 +15,7 @@ _CG_STEPS = 5
 _BLOCK_STEPS = 64
 
 
-def _moving_average(values: Floats, steps: float) -> Floats:
+def moving_average(values: Floats, steps: float) -> Floats:
     """Return the exponentially weighted mean of the past, which fades over `steps`.
 
     The recursion runs as products over blocks of steps, which is faster than scipy.signal's and
@@ -85,7 +85,7 @@ class Nowcast:
             own, weights = departures[block], observed[block].astype(np.float32)
             latest = previous_reading(observed[block])
             age = (np.arange(own.shape[1]) - latest).astype(np.float32)
-            slow = _moving_average(own, memory) / (_moving_average(weights, memory) + 0.02)
+            slow = moving_average(own, memory) / (moving_average(weights, memory) + 0.02)
             slow, last = (np.take_along_axis(part, latest.clip(0), axis=1) for part in (slow, own))
             fade = np.exp(np.maximum(np.log(self.persistence[block, None]) * age, -30))
             residuals[block] += profile[block] + slow + (last - slow) * fade

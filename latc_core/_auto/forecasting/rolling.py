@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from latc_core._auto.covariates.effects import fit_effects, most_steps
+from latc_core._auto.covariates.regression import Effects
+from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.findings import Findings
 from latc_core._auto.forecasting.applying import apply
 from latc_core._auto.forecasting.cycles import Cycles
-from latc_core._auto.forecasting.fitting import fit
+from latc_core._auto.forecasting.fitting import fit, held_out_steps
 from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._series.arrays import Floats, Ints, no_progress, stage
+from latc_core._series.covariates import Covariates
 from latc_core._series.gaps import last_readings
 from latc_core._series.groups import group_series, varying_rows
 
@@ -35,7 +39,7 @@ def roll(values: Floats, origins: Ints, horizon: int, setup: Setup) -> tuple[Est
     for windows, own in setup.shared_among(_blocks(origins - began, horizon, longest, len(values))):
         first = max(began, origins[windows[-1]] - longest)
         past, waiting = values[:, first : origins[windows[-1]]], every_row
-        own = replace(own, calendar=own.calendar and own.calendar.from_step(first))
+        own = own.from_step(first)
         # A series joins at the first window before which it has moved.
         for index, origin in enumerate(origins[windows] - first):
             fitted = past[waiting, :origin]
@@ -60,9 +64,17 @@ def _solve(
     own, means = values[rows], setup.means(len(values))[rows]
     if setup.season > origins[0]:
         setup = replace(setup, season=1)
-    split = 0.9 if len(origins) == 1 else 0.5
+    split, final, blind = 0.9 if len(origins) == 1 else 0.5, None, None
+    if setup.covariates:
+        effects = _effects(own, origins, horizon, setup.covariates.of_rows(rows), setup)
+        findings.note(effects)
+        if effects.final.any():
+            final, blind = effects.final, effects.blind[:, : origins[0]]
     fitted, found = fit(
-        own[:, : origins[0]], horizon, replace(setup, progress=stage(setup.progress, 0, split))
+        own[:, : origins[0]],
+        horizon,
+        replace(setup, progress=stage(setup.progress, 0, split)),
+        blind,
     )
     findings.add(found)
     return apply(
@@ -72,14 +84,28 @@ def _solve(
         horizon,
         means,
         replace(setup, progress=stage(setup.progress, split, 1)),
+        final,
     )
+
+
+def _effects(
+    values: Floats, origins: Ints, horizon: int, covariates: Covariates, setup: Setup
+) -> Effects:
+    n_fitted, n_steps = int(origins[0]), int(origins[-1]) + horizon
+    cycles, n_held_out = (
+        Cycles.of(setup.season, None, setup.calendar),
+        held_out_steps(n_fitted, horizon),
+    )
+    scope = Scope(n_fitted, n_steps, n_held_out, horizon, True, cycles, setup.season > 1)
+    return fit_effects(values[:, :n_fitted], covariates, setup.calendar, scope)
 
 
 def _useful_steps(n_series: int, setup: Setup) -> int:
     cycles = Cycles.of(setup.season, None, setup.calendar)
     seasons = min(_SEASONS * cycles.season, max(_MOST_STEPS, _FEWEST_SEASONS * cycles.season))
     years = min(_YEARS * cycles.year, _AMPLE_CELLS / n_series, _MOST_STEPS)
-    return int(max(seasons, years, _FEWEST_STEPS, _SMALL_CELLS / n_series))
+    n_steps = int(max(seasons, years, _FEWEST_STEPS, _SMALL_CELLS / n_series))
+    return min(n_steps, most_steps(setup.covariates)) if setup.covariates else n_steps
 
 
 def _blocks(origins: Ints, horizon: int, longest: int, n_series: int) -> list[Ints]:

@@ -49,18 +49,21 @@ class Examples:
     def __init__(self, capacity: int) -> None:
         self._capacity, self.size = capacity, 0
 
-    def add(self, cells: Candidates, truth: Floats) -> None:
+    def add(self, cells: Candidates, truth: Floats, naive: Floats) -> None:
+        """`truth` is in scores, and the baseline's estimate, `naive`, in the data's units."""
         features = cells.features()[: self._capacity - self.size]
         if not self.size:
             # Pages that are never written are never allocated.
             self.features = np.empty((self._capacity, features.shape[1]), np.float32)
             self.places = np.empty((3, self._capacity), np.int32)
             self.scores = np.empty((2, self._capacity), np.float32)
+            self.naive = np.empty(self._capacity)
             self.named, self.n_offsets = cells.named, len(cells.offsets)
         added, count = slice(self.size, self.size + len(features)), len(features)
         self.features[added] = features
         self.places[:, added] = cells.rows[:count], cells.steps[:count], cells.distances[:count]
         self.scores[:, added] = cells.base[:count], truth[:count]
+        self.naive[added] = naive[:count]
         self.size += count
 
 
@@ -123,8 +126,8 @@ class Blend:
         self.trial = Trial(
             frame.leave(truth[scored], rows, steps)[0],
             np.maximum(estimates, floor[rows]),
-            frame.leave(base + singles[baseline], rows, steps)[0],
-            frame.scaling.spread[rows, 0],
+            examples.naive[scored],
+            frame.deviation[rows],
         )
         ratios = divide(np.abs(self.trial.estimates - self.trial.truth), units * spread)
         self._calibration = Calibration(ratios, distances[scored], levels)

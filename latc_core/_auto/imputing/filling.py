@@ -1,12 +1,17 @@
 """Hold readings out, train the blend on them, and apply it to the real gaps."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from latc_core._auto.covariates.effects import fit_effects, most_steps
+from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.findings import Findings
+from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.imputing.blend import Blend, Examples
 from latc_core._auto.imputing.candidates import BASELINE, Imputations
+from latc_core._auto.imputing.drift import shape_drift
 from latc_core._auto.imputing.frame import Frame
 from latc_core._auto.imputing.year import yearly_course
 from latc_core._auto.low_rank import complete_low_rank
@@ -14,6 +19,7 @@ from latc_core._auto.week import find_week, season_distances
 from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._scoring.holdout import hide_like_gaps
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
+from latc_core._series.gaps import distance_to_reading, interpolate
 from latc_core._series.groups import group_series, varying_rows
 
 # Small data is held out many times over, since it is examples that the gate runs short of.
@@ -47,8 +53,9 @@ class _Group:
     """Some series in their frame."""
 
     def __init__(self, values: Floats, setup: Setup, findings: Findings) -> None:
-        self._setup, self._findings = setup, findings
-        self._frame = Frame.fit(values, setup.season)
+        self._values, self._setup, self._findings = values, setup, findings
+        effect = _effect(values, setup, findings) if setup.covariates else None
+        self._frame = Frame.fit(values, setup.season, effect)
         self.scores, self.observed = self._frame.enter(values)
         self._floor = np.where((values < 0).any(axis=1), -np.inf, 0)
         self.stretch = max(1, min(max(setup.season, 24), values.shape[1] // _MIN_STRETCHES))
@@ -57,6 +64,7 @@ class _Group:
         setup, season = self._setup, self._setup.season
         known = self.scores if seen is self.observed else self.scores * seen
         course = yearly_course(known, seen, season, setup.calendar)
+        course = course + shape_drift(known, seen, season)
         rest = (known - course) * seen if course.any() else known
         completion = complete_low_rank(rest, seen, season, setup.params, stage(progress, 0, 0.5))
         self._findings.count(completion)
@@ -77,8 +85,12 @@ class _Group:
             hidden = hide_like_gaps(self.observed, setup.season, rng)
             wanted = hidden & (rng.random(hidden.shape, np.float32) * hidden.sum() < 0.98 * quota)
             share = stage(progress, each * index, each * (index + 1))
-            for cells in self.imputations(self.observed & ~hidden, share).candidates(wanted):
-                examples.add(cells, self.scores[cells.rows, cells.steps])
+            seen = self.observed & ~hidden
+            for cells in self.imputations(seen, share).candidates(wanted):
+                rows = slice(cells.rows[0], cells.rows[-1] + 1)
+                lines = interpolate(self._values[rows], seen[rows])
+                naive = lines[cells.rows - rows.start, cells.steps]
+                examples.add(cells, self.scores[cells.rows, cells.steps], naive)
         training = stage(progress, 0.7, 1)
         blend = Blend(
             examples,
@@ -95,14 +107,28 @@ class _Group:
         return blend
 
 
+def _effect(values: Floats, setup: Setup, findings: Findings) -> Floats | None:
+    """Return the covariates' effect, if they have any. Very long data is fitted in pieces."""
+    effect, cycles = np.zeros(values.shape), Cycles.of(setup.season, None, setup.calendar)
+    distances = distance_to_reading(~np.isnan(values))
+    reach = int(np.median(distances[distances > 0])) if distances.any() else 1
+    n_pieces = -(-values.shape[1] // most_steps(setup.covariates))
+    for start, stop in pairwise(np.linspace(0, values.shape[1], n_pieces + 1).astype(int).tolist()):
+        own, n_steps = setup.from_step(start), stop - start
+        scope = Scope(n_steps, n_steps, n_steps // 4, reach, False, cycles, setup.season > 1)
+        effects = fit_effects(values[:, start:stop], own.covariates, own.calendar, scope)
+        findings.note(effects)
+        effect[:, start:stop] = effects.final
+    return effect if effect.any() else None
+
+
 def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Findings) -> None:
     rows = rows[:: -(-len(rows) // _SAMPLE_SERIES)]
     first = max(0, values.shape[1] - max(_SAMPLE_CELLS // len(rows), 3 * setup.season))
-    sample = values[rows, first:]
-    sample = sample[varying_rows(sample)]
-    if len(sample):
-        calendar = setup.calendar and setup.calendar.from_step(first)
-        group = _Group(sample, replace(setup, calendar=calendar), findings)
+    rows = rows[varying_rows(values[rows, first:])]
+    if len(rows):
+        own = replace(setup, covariates=setup.covariates.of_rows(rows)).from_step(first)
+        group = _Group(values[rows, first:], own, findings)
         group.note_week(group.scores)
         group.train(1, 1, setup.progress)
 
@@ -110,7 +136,9 @@ def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Finding
 def _fill_group(
     values: Floats, rows: Ints, setup: Setup, estimate: Estimate, findings: Findings
 ) -> None:
-    group = _Group(values[rows], setup, findings)
+    group = _Group(
+        values[rows], replace(setup, covariates=setup.covariates.of_rows(rows)), findings
+    )
     observed, means = group.observed, setup.means(len(values))
     n_holdouts = int(np.clip(_HOLDOUT_CELLS // observed.size, 1, _MAX_HOLDOUTS))
     trained = 0.7 * n_holdouts / (n_holdouts + 1) + 0.2

@@ -1,4 +1,4 @@
-"""The space that `auto` works in: standard scores, less a steady trend, with skew eased."""
+"""The space that `auto` works in: standard scores, less covariates and trend, with skew eased."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,10 @@ _MIN_SPREAD = 1e-3
 
 @dataclass(frozen=True)
 class Frame:
-    """A map for each series, fitted on its first steps. All fields have one entry a series."""
+    """A map for each series. `effect` is the covariates', and the others have one entry a series.
+
+    `deviation` is the series' own spread, with that effect.
+    """
 
     scaling: Scaling
     slope: Floats
@@ -25,19 +28,27 @@ class Frame:
     is_skewed: Mask
     centre: Floats
     spread: Floats
+    effect: Floats | None
+    deviation: Floats
 
     @classmethod
-    def fit(cls, values: Floats, season: int) -> "Frame":
-        scaling = Scaling.fit(values)
+    def fit(cls, values: Floats, season: int, effect: Floats | None = None) -> "Frame":
+        whole = scaling = Scaling.fit(values)
+        if effect is not None:
+            values = values - effect
+            scaling = Scaling.fit(values)
         columns = [
             _describe(*row, season) for row in zip(*scaling.standardise(values), strict=True)
         ]
         slope, lowest, is_skewed, centre, spread = np.array(columns).T
-        return cls(scaling, slope, lowest, is_skewed > 0, centre, spread)
+        return cls(
+            scaling, slope, lowest, is_skewed > 0, centre, spread, effect, whole.spread[:, 0]
+        )
 
     def enter(self, values: Floats) -> tuple[Floats, Mask]:
         """Return float32 scores with 0 in the gaps, and where the usable readings are."""
-        scores, observed = self.scaling.standardise(values)
+        rest = values if self.effect is None else values - self.effect
+        scores, observed = self.scaling.standardise(rest)
         for block in row_blocks(*scores.shape):
             level = scores[block] - self.slope[block, None] * np.arange(scores.shape[1])
             if (skewed := self.is_skewed[block]).any():
@@ -56,6 +67,8 @@ class Frame:
         )
         unit = self.scaling.spread[rows, 0]
         restored = (level + self.slope[rows] * steps) * unit + self.scaling.centre[rows, 0]
+        if self.effect is not None:
+            restored += self.effect[rows, steps]
         return restored, np.where(skewed, 2 * root, 1) * self.spread[rows] * unit
 
 

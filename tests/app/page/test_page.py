@@ -71,6 +71,18 @@ def test_a_forecast_works_by_keyboard_on_a_narrow_screen(page, service):
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
 
 
+def test_covariates_are_named_and_their_gain_is_shown(page, service):
+    rows = [
+        f"{step},{3 * (step * step % 17) + step % 2},{step * step % 17}" for step in range(1, 200)
+    ]
+    page.goto(service.url)
+    page.click("summary")
+    page.fill("#covariate_column", "<b>x</b>")
+    upload(page, "\n".join(["t,y,<b>x</b>", *rows]))
+    expect(page.locator("#figures")).to_contain_text("Gain from <b>x</b>")
+    expect(page.locator("#series option")).to_have_count(1)
+
+
 def test_names_and_errors_stay_text(page, service):
     page.goto(service.url)
     upload(page, "t,<b>bold</b>,<i>x</i>\n1,1,\n2,,\n3,3,")

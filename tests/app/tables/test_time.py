@@ -6,7 +6,6 @@ import pytest
 
 from app.errors import RequestError, TooLargeError
 from app.tables.writers import Outcome
-from latc_core._engine import solve
 from tests.support import codes, read, times_of
 
 
@@ -17,7 +16,7 @@ def timed(timestamps, values=None, **options):
 
 
 def solved(job):
-    return Outcome(job.panel, solve(job.panel.values, job.core_options(), **job.clock()))
+    return Outcome(job.panel, job.solve())
 
 
 def day(*clocks):

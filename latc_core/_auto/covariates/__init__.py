@@ -1,0 +1,1 @@
+"""The covariates' effect, which `auto` takes out of a series and then puts back."""

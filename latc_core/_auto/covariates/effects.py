@@ -1,0 +1,107 @@
+"""Fit the covariates' effect on each series, and keep only what helps on held-out readings."""
+
+from functools import partial
+
+import numpy as np
+
+from latc_core._auto.covariates.courses import course_of, delayed, find_delay
+from latc_core._auto.covariates.days_off import DaysOff
+from latc_core._auto.covariates.regression import Effects, regress
+from latc_core._auto.covariates.scope import Scope
+from latc_core._auto.covariates.terms import Moments, Terms, category_terms, number_terms
+from latc_core._series.arrays import Floats, Mask
+from latc_core._series.calendar import Calendar
+from latc_core._series.covariates import HOLIDAYS, Covariates
+from latc_core._series.profile import first_guess, fold, repeat
+from latc_core._series.scaling import Scaling
+
+_FEWEST_READINGS = 20
+# The most helpful get every shape, and the others a few.
+_MOST_RICH = 5
+# In standard errors. An unrelated covariate reaches the first in about one series of a hundred.
+# One that plainly helps a common share of the series needs little proof in the others.
+_TO_ENTER, _TO_STAY, _IF_COMMON, _COMMON = 3.7, 2.5, 1.0, 0.2
+# Covariates × steps in one fit. Each such cell takes some hundred bytes.
+_MOST_CELLS = 1_000_000
+
+
+def most_steps(covariates: Covariates) -> int:
+    return _MOST_CELLS // len(covariates.names)
+
+
+def fit_effects(
+    values: Floats, covariates: Covariates, calendar: Calendar | None, scope: Scope
+) -> Effects:
+    """Return the effects on series that vary, in the data's units."""
+    if all(covariate.is_shared for covariate in covariates.given):
+        return _fit_shared(values, covariates, calendar, scope)
+    rows = np.arange(len(values))[:, None]
+    parts = [_fit_shared(values[row], covariates.of_rows(row), calendar, scope) for row in rows]
+    return Effects.join(parts)
+
+
+def _fit_shared(
+    values: Floats, covariates: Covariates, calendar: Calendar | None, scope: Scope
+) -> Effects:
+    """A first round with a few shapes picks the covariates, and a second fits them in full."""
+    effects = Effects.none(len(values), scope.n_steps, covariates.names)
+    scaling = Scaling.fit(values)
+    scores, observed = scaling.standardise(values)
+    if np.count_nonzero(observed.any(axis=0)) < _FEWEST_READINGS:
+        return effects
+    filled = first_guess(scores, observed, scope.season)
+    shapes = _Shapes(covariates, calendar, filled, observed, scope)
+    fit = partial(regress, scores, observed, scope, shapes.as_rest_days)
+    few = {name: shapes.terms(name, False) for name in shapes.names}
+    first = fit(few, dict.fromkeys(few, _TO_ENTER), effects.final, False)
+    kept = [name for name in first.gains if first.is_used[name].any()]
+    kept.sort(key=lambda name: -first.gains[name].mean())
+    if not kept:
+        return effects
+    rich = {name: shapes.terms(name, rank < _MOST_RICH) for rank, name in enumerate(kept)}
+    hurdles = {n: _IF_COMMON if first.is_used[n].mean() >= _COMMON else _TO_STAY for n in kept}
+    second = fit(rich, hurdles, first.final, True)
+    units = scaling.spread * _ever_varies(values, scope)
+    return Effects(
+        second.final * units,
+        second.blind * units,
+        effects.gains | second.gains,
+        effects.is_used | second.is_used,
+    )
+
+
+class _Shapes:
+    """The terms of each covariate that has varied, and what holidays are expected to do."""
+
+    def __init__(
+        self,
+        covariates: Covariates,
+        calendar: Calendar | None,
+        filled: Floats,
+        observed: Mask,
+        scope: Scope,
+    ) -> None:
+        self._scope, self._days_off = scope, DaysOff(calendar, covariates.holidays, scope)
+        self._moments = Moments(scope, self._days_off.is_rest)
+        self._courses: dict[str, tuple[Floats, bool]] = {}
+        for covariate in covariates.given:
+            if (course := course_of(covariate, scope)) is not None:
+                if not covariate.is_category:
+                    course = delayed(course, find_delay(course, filled, observed, scope))
+                self._courses[covariate.name] = course, covariate.is_category
+        self.names = [*self._courses, *[HOLIDAYS] * (covariates.holidays is not None)]
+        self.as_rest_days = self._days_off.as_rest_days(filled)
+
+    def terms(self, name: str, is_rich: bool) -> list[Terms]:
+        if name not in self._courses:
+            return self._days_off.terms(self._moments)
+        course, is_category = self._courses[name]
+        build = category_terms if is_category else number_terms
+        return build(course, self._moments, self._scope, is_rich)
+
+
+def _ever_varies(values: Floats, scope: Scope) -> Floats:
+    """Rule out the times of day that have always read the same, such as a solar panel's night."""
+    seasons = fold(values, scope.season, np.nan)
+    is_flat = np.fmax.reduce(seasons, axis=1) == np.fmin.reduce(seasons, axis=1)
+    return repeat(~is_flat | (np.count_nonzero(seasons == seasons, axis=1) < 3), scope.n_steps)

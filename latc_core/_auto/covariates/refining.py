@@ -1,0 +1,68 @@
+"""Let one series' effects bend together, and change in size over time."""
+
+import numpy as np
+
+from latc_core._auto.covariates.contrast import Contrast
+from latc_core._auto.covariates.scope import Scope
+from latc_core._auto.covariates.selection import Evidence, robust_weights
+from latc_core._series.arrays import Floats
+
+_KNOTS, _SIDES = np.array([0.03, 0.2, 0.8, 0.97]), np.array([-1, -1, 1, 1], np.float32)
+_MOST_PAIRED = 4
+# Shares of the span over which the latest size of an effect fades, looking back.
+_LATELY = np.array([0.1, 0.025])
+_TENT_SEASONS, _MOST_TENTS = 10, 40
+_STEADY_RIDGE, _CHANGING_RIDGE = 30, 8
+
+
+def refine(
+    unseen: Floats,
+    fitted: list[Floats],
+    contrast: Contrast,
+    evidence: Evidence,
+    scope: Scope,
+) -> list[Floats]:
+    """Return the totals of the `fitted` effects, the final and the blind. All are step × covariate.
+
+    It is learnt from `unseen`, the span's effects by fits that had not seen each step.
+    """
+    total = unseen.sum(axis=1)
+    knots, spread = np.quantile(total, _KNOTS).astype(np.float32), total.std() + np.float32(1e-6)
+    times = _times(contrast.span, scope)
+
+    def columns(effects: Floats, steps: slice) -> tuple[Floats, Floats]:
+        total = effects.sum(axis=1, keepdims=True)
+        first, second = np.triu_indices(min(effects.shape[1], _MOST_PAIRED), 1)
+        sized = effects if scope.is_forecast else total
+        changing = (times[steps, :, None] * sized[:, None]).reshape(len(total), -1)
+        pairs = effects[:, first] * effects[:, second] / spread
+        steady = np.hstack([effects, np.maximum((total - knots) * _SIDES, 0)])
+        ridges = [_STEADY_RIDGE, _CHANGING_RIDGE], [steady.shape[1], len(first) + changing.shape[1]]
+        return np.hstack([steady, pairs, changing]), np.repeat(*ridges)
+
+    design, ridges = columns(unseen, contrast.span)
+    design = contrast(design)
+    misses = evidence.targets - design[:, : unseen.shape[1]].sum(axis=1)
+    penalty = np.diag(ridges * evidence.memory * float(evidence.usual) ** 2)
+    totals, ends = [], (scope.n_fitted, scope.n_fitted - scope.n_held_out)
+    for effects, end in zip(fitted, ends, strict=True):
+        seen, sizes = evidence.seen & (contrast.steps < end), np.zeros(len(ridges), np.float32)
+        for _ in range(2):
+            weighted = design.T * robust_weights(misses - design @ sizes, seen, evidence.usual)
+            gram = weighted @ design
+            # The last term is above float32's rounding, which an exact fit's penalty is not.
+            gram = gram + penalty + 1e-5 * np.diag(np.diag(gram))
+            sizes = np.linalg.solve(gram, weighted @ misses).astype(np.float32)
+        totals.append(effects.sum(axis=1) + columns(effects, slice(None))[0] @ sizes)
+    return totals
+
+
+def _times(span: slice, scope: Scope) -> Floats:
+    """Return step × spell: for a forecast the latest steps, and else tents along the whole."""
+    steps = np.arange(scope.n_steps, dtype=np.float32)[:, None]
+    if scope.is_forecast:
+        ages = np.minimum(steps - scope.n_fitted, 0) / (span.stop - span.start)
+        return np.exp((ages / _LATELY).clip(-30)).astype(np.float32)
+    width = max(_TENT_SEASONS * scope.cycles.season, scope.n_steps // _MOST_TENTS)
+    middles = np.arange(scope.n_steps // width + 2, dtype=np.float32)
+    return np.maximum(1 - np.abs(steps / width - middles), 0)

@@ -1,0 +1,57 @@
+"""What the caller knows beside the readings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from latc_core._series.arrays import Floats, Ints
+
+HOLIDAYS = "holidays"
+USUAL_WEEKEND = (5, 6)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """`values` has one row for all series or one for each, with NaN for gaps.
+
+    Categories are held as their numbers. One that `is_past` is known only up to each origin.
+    """
+
+    name: str
+    values: Floats
+    is_category: bool = False
+    is_past: bool = False
+
+    @property
+    def is_shared(self) -> bool:
+        return len(self.values) == 1
+
+
+@dataclass(frozen=True)
+class Holidays:
+    """`days` count from 1970, in order. `weekend` holds days of the week, from 0 for Monday."""
+
+    days: Ints
+    weekend: tuple[int, ...] = USUAL_WEEKEND
+
+
+@dataclass(frozen=True)
+class Covariates:
+    given: tuple[Covariate, ...] = ()
+    holidays: Holidays | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    @property
+    def names(self) -> list[str]:
+        return [item.name for item in self.given] + [HOLIDAYS] * (self.holidays is not None)
+
+    def along_time(self, move: Callable[[Floats], Floats]) -> "Covariates":
+        return replace(self, given=tuple(replace(c, values=move(c.values)) for c in self.given))
+
+    def from_step(self, first: int) -> "Covariates":
+        return self.along_time(lambda values: values[:, first:])
+
+    def of_rows(self, rows: Ints) -> "Covariates":
+        given = (c if c.is_shared else replace(c, values=c.values[rows]) for c in self.given)
+        return replace(self, given=tuple(given))
