@@ -196,5 +196,6 @@ def _warm_up() -> None:
     """Pay for lazy imports here, so that no forked job does."""
     if sys.platform != "darwin":  # Accelerate, once used, does not survive a fork.
         latc_core.impute(np.r_[np.sin(np.arange(99.0)), np.nan], level=90)
+        latc_core.forecast(np.sin(np.arange(99.0)), horizon=1)
     # Otherwise each job's collections would copy every page that holds an object.
     gc.freeze()

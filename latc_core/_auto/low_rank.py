@@ -12,7 +12,7 @@ from latc_core._tensor.admm import Completion, Schedule, Solver, scale_free
 PARAMETERS = frozenset({"theta", "alpha", "tol", "max_iter"})
 _MAX_SEASONS = 400
 _PLAIN_FOLD = 24
-_GROWTH = 1.25
+_GROWTH = 1.4
 
 
 def schedule(n_cells: int, params: Params, growth: float = _GROWTH) -> Schedule:

@@ -10,7 +10,7 @@ from latc_core._auto.forecasting.training import Adam, Examples, Regime, train
 from latc_core._series.arrays import Floats, Progress, stage
 
 _BATCH = 256
-_READINGS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 100, 40, 200
+_READINGS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 100, 40, 150
 _RATE, _NOISE, _DAMPING = 5e-3, 0.3, 1e-4
 _EPOCHS = 2
 # How far to go from the pretrained weights toward the adapted ones.

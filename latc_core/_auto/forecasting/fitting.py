@@ -21,7 +21,7 @@ from latc_core._series.scaling import Scaling
 from latc_core._tensor.admm import Completion
 
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.15, 0.25
-_FEWEST_VALIDATED, _MOST_VALIDATED = 1500, 8000
+_FEWEST_VALIDATED, _MOST_VALIDATED = 1500, 6000
 # Only profiles and covariances are taken from the completion, and a rough one gives those.
 _GROWTH = 1.7
 

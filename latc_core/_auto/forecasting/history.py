@@ -56,6 +56,7 @@ class History:
         self.usual = like_days(self.filled, observed, self.cycles, structure.likeness)
         self.residuals = departures(self.filled, self.usual, season)
         self.residual_factors = structure.residuals.right @ self.residuals
+        self.neighbours = structure.closeness @ self.residuals
         self.mood, self.unrest = self.residuals.mean(axis=0), np.abs(self.residuals).mean(axis=0)
         self.shape_factors = structure.shapes.right @ self.filled
         self._calendar = calendar if self.cycles.week >= 5 else None
@@ -117,7 +118,7 @@ class Block:
             self.shared = (
                 faded(shapes, season, _MEMORY_LONG),
                 track(structure.residuals.left[rows] @ history.residual_factors),
-                track(structure.closeness[rows] @ history.residuals),
+                track(history.neighbours[rows]),
             )
 
 

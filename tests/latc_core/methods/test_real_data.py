@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, field, leaderboard, paper
+from benchmarks import accuracy, covariates, field, leaderboard, paper
 from benchmarks.data import geometric_mean, load_case, read_table
 from latc_core._series.season import find_season
 
@@ -90,3 +90,10 @@ def test_every_series_from_the_field_is_right(data):
 
 def test_the_beijing_year_is_filled_as_well_as_by_deep_models(data):
     assert accuracy.aqi36_mae(data) < 9.4
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("epf_de", 0.66), ("vic_elec", 139), ("tharandt", 2.15)]
+)
+def test_covariates_pay_on_real_data(data, name, limit):
+    assert covariates.score_set(data, name).error < limit

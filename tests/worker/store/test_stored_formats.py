@@ -1,7 +1,7 @@
 """Jobs stored by any release open in this one.
 
 Each file in `stored/` is a Redis's whole content, written by the release that introduced the
-format: finished jobs with the replies they gave, and one still queued. Never regenerate one. For a
+format: finished jobs with the replies they gave, and some still queued. Never regenerate one. For a
 new format, run this file as a script.
 """
 
@@ -23,6 +23,16 @@ LONG = "unique_id,ds,y\n" + "".join(
     for name in ("a", "é")
     for hour in (0, 1, 2, 2, 3, 4, 5)
 )
+DRIVEN = {
+    "values": [[3 * (day * day % 7) for day in range(60)], list(range(60))],
+    "start": "2024-09-02",
+    "freq": "B",
+    "covariates": {"x": [day * day % 7 for day in range(62)], "word": ["a", "é"] * 30},
+    "past_covariates": ["word"],
+    "holidays": "DE",
+    "kinds": {"1": "counter"},
+    "point": "mean",
+}
 
 
 def restore(redis, keys):
@@ -51,6 +61,11 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
         assert submit(service, QUEUED, headers={"Idempotency-Key": "k"}) == sample["queued"]
         wait_for(service, sample["queued"], "succeeded")
         assert service.http.get(f"{sample['queued']}/result").json()["values"] == [[1, 2, 3]]
+        if version >= 2:
+            wait_for(service, sample["driven"], "succeeded")
+            result = service.http.get(f"{sample['driven']}/result").json()
+            assert result["values"][0] == pytest.approx([6, 12], abs=1)
+            assert result["model"]["kinds"]["1"] == "counter"
 
 
 def test_a_job_from_a_later_release_is_refused_rather_than_misread(service):
@@ -95,12 +110,22 @@ def write_sample():
             ]
             table = service.http.get(f"{path}/result", headers={"Accept": "text/csv"}).text
             replies.append((f"{path}/result", "text/csv", table))
+        path = "/jobs/" + service.solve("forecast", json=DRIVEN)["job_id"]
+        replies.append(
+            (f"{path}/result", "application/json", service.http.get(f"{path}/result").json())
+        )
         service.stop()
         service.settings["workers"] = 0
         service.start()
         wait_for(service, path, "succeeded")
         queued = submit(service, QUEUED, headers={"Idempotency-Key": "k"})
-        sample = {"queued": queued, "replies": replies, "keys": dump(service.redis())}
+        driven = submit(service, DRIVEN | {"horizon": 2})
+        sample = {
+            "queued": queued,
+            "driven": driven,
+            "replies": replies,
+            "keys": dump(service.redis()),
+        }
     with (FOLDER / f"format-{FORMAT}.json").open("x") as file:
         json.dump(sample, file, indent=1)
 
