@@ -1,16 +1,19 @@
-"""Series in the shapes of public bug reports, through the command line, against their limits."""
+"""Series in the shapes of public bug reports, read as the command line does, against their limits."""
 
 import json
 import shlex
-import subprocess
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from app.cli.arguments import build_parser
+from app.options import from_text
+from app.settings import Settings
+from app.submission import prepare
+from app.tables import FORMATS, Outcome
 from benchmarks.data import print_header, print_row
-from benchmarks.service import LATC
 
 
 def cases(folder: Path) -> list[dict]:
@@ -21,9 +24,11 @@ def check_case(folder: Path, case: dict) -> dict[str, tuple[object, bool]]:
     """Return, for each thing that must be right, what was found and whether it holds."""
     path = folder.parent / "field" / "series" / case["file"]
     task, *flags = shlex.split(case["command"])
-    reply = json.loads(subprocess.check_output([LATC, task, path, "-q", "--format=json", *flags]))
+    given = from_text(build_parser().parse_args([task, str(path), *flags]).options)
+    job = prepare(task, path.read_bytes(), given, Settings())
+    reply = json.loads(b"".join(FORMATS["json"].write(Outcome(job.panel, job.solve()))))
     times, values = pd.to_datetime(reply["timestamps"]), np.array(reply["values"], float)
-    given, truth = (
+    sent, truth = (
         pd.read_csv(file, index_col=0, parse_dates=True)
         for file in (path, path.with_suffix(".truth.csv"))
     )
@@ -31,7 +36,7 @@ def check_case(folder: Path, case: dict) -> dict[str, tuple[object, bool]]:
     scored = np.array(reply["filled"] or np.ones(values.shape), bool) & ~np.isnan(truth)
     errors = np.abs(values - truth)[scored]
     lower, upper = (np.array(bound, float) for bound in reply["intervals"]["90"].values())
-    course = values if task == "impute" else np.column_stack([given.iloc[-1], values])
+    course = values if task == "impute" else np.column_stack([sent.iloc[-1], values])
     outside = [w["series"] for w in reply["warnings"] if w["code"] == "filled_outside_readings"]
     found = {
         "backward_steps": int((np.diff(course) < 0).sum()),

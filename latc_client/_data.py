@@ -86,7 +86,7 @@ def _aligned(pandas: Any, readings: Any, index: Any) -> Any:
     later = readings[readings.index > last].sort_index()
     if isinstance(index, pandas.DatetimeIndex) and len(later) and len(index.unique()) > 2:
         times = index.unique().sort_values()
-        step = pandas.infer_freq(times) or (times[1:] - times[:-1]).median()
+        step = pandas.DatetimeIndex(times, freq="infer").freq or (times[1:] - times[:-1]).median()
         later = later.reindex(pandas.date_range(last, later.index[-1], freq=step)[1:])
     return (
         pandas.concat([readings.reindex(index), later]) if len(later) else readings.reindex(index)

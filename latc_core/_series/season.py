@@ -48,13 +48,13 @@ def find_season(values: Floats) -> int:
     target = _NEARLY * score(best)
     parts = [round(best / k) for k in range(min(best // 2, 200), 1, -1)]
     period = next((p for p in parts if score(p) >= target), best)
-    # A few long stretches can be alike by luck, which many short ones cannot.
-    frequent = [p for p in parts if 7 * p < period and period > longest // 3]
-    if (likeliest := max(map(score, frequent), default=0)) >= target / 2:
-        period = next(p for p in frequent if score(p) >= _NEARLY * likeliest)
     for days in WEEK_LENGTHS:
         if period % days == 0 and period > 2 * days and score(period // days) >= 0.4 * target:
             return period // days
+    # A few long stretches can be alike by luck, which many short ones cannot.
+    frequent = [p for p in parts if 7 * p < period and period > longest // 3]
+    if (likeliest := max(map(score, frequent), default=0)) >= target / 2:
+        return next(p for p in frequent if score(p) >= _NEARLY * likeliest)
     return period
 
 

@@ -16,7 +16,8 @@ PACKAGES = {"_latc", "app", "latc_client", "latc_core", "worker"}
 
 
 @pytest.mark.parametrize(
-    ("package", "libraries"), [("latc_core", {"numpy", "scipy"}), ("latc_client", {"httpx"})]
+    ("package", "libraries"),
+    [("latc_core", {"holidays", "numpy", "scipy"}), ("latc_client", {"httpx"})],
 )
 def test_the_libraries_need_only_what_the_docs_say(package, libraries):
     graph = grimp.build_graph(package, include_external_packages=True, cache_dir=None)

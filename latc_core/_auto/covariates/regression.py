@@ -97,7 +97,7 @@ def regress(
                 continue
             fitted: list[Floats]
             past, *fitted = (part[:, index, kept] * scales[kept] for part in (unseen, final, blind))
-            totals = [part.sum(axis=1) for part in fitted]
+            totals: list[Floats] = [part.sum(axis=1) for part in fitted]
             if is_last:
                 totals = refine(past, fitted, contrast, own, scope)
             effects.final[row] += totals[0]

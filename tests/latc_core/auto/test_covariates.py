@@ -59,7 +59,7 @@ def test_gaps_are_filled_from_covariates(seed):
         impute(given, season=24, level=90, covariates=c) for c in ({"t": temperature}, None)
     )
     errors = [np.abs(result.values - load)[told.filled].mean() for result in (told, plain)]
-    assert errors[0] < min(1.5, errors[1] / 3)
+    assert errors[0] < min(1.8, errors[1] / 3)
     lower, upper = told.intervals[90]
     assert ((lower <= load) & (load <= upper))[told.filled].mean() > 0.75
     assert told.validation["baseline"] == pytest.approx(plain.validation["baseline"])

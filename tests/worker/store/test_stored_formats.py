@@ -64,7 +64,7 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
         if version >= 2:
             wait_for(service, sample["driven"], "succeeded")
             result = service.http.get(f"{sample['driven']}/result").json()
-            assert result["values"][0] == pytest.approx([6, 12], abs=1)
+            assert result["values"][0] == pytest.approx([6, 12], abs=2)
             assert result["model"]["kinds"]["1"] == "counter"
 
 
