@@ -1,4 +1,4 @@
-"""Series in the shapes of public bug reports, read as the command line does, against their limits."""
+"""Series in the shapes of public bug reports, against their limits."""
 
 import json
 import shlex

@@ -52,12 +52,16 @@ def _fit_shared(
     filled = first_guess(scores, observed, scope.season)
     shapes = _Shapes(covariates, calendar, filled, observed, scope)
     fit = partial(regress, scores, observed, scope, shapes.as_rest_days)
-    few = {name: shapes.terms(name, False) for name in shapes.names}
-    first = fit(few, dict.fromkeys(few, _TO_ENTER), effects.final, False)
-    kept = [name for name in first.gains if first.is_used[name].any()]
+    kept, is_settled = shapes.names, False
+    # Once more without those that were dropped, so that they leave no trace.
+    while not is_settled:
+        names, few = kept, {name: shapes.terms(name, False) for name in kept}
+        first = fit(few, dict.fromkeys(names, _TO_ENTER), effects.final, False)
+        kept = [name for name in names if first.is_used[name].any()]
+        if not kept:
+            return effects
+        is_settled = kept == names
     kept.sort(key=lambda name: -first.gains[name].mean())
-    if not kept:
-        return effects
     rich = {name: shapes.terms(name, rank < _MOST_RICH) for rank, name in enumerate(kept)}
     hurdles = {n: _IF_COMMON if first.is_used[n].mean() >= _COMMON else _TO_STAY for n in kept}
     second = fit(rich, hurdles, first.final, True)

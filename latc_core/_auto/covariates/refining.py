@@ -9,10 +9,12 @@ from latc_core._series.arrays import Floats
 
 _KNOTS, _SIDES = np.array([0.03, 0.2, 0.8, 0.97]), np.array([-1, -1, 1, 1], np.float32)
 _MOST_PAIRED = 4
-# Shares of the span over which the latest size of an effect fades, looking back.
-_LATELY = np.array([0.1, 0.025])
+# Seasons over which the latest size of an effect fades, looking back.
+_LATELY = np.array([110, 28])
 _TENT_SEASONS, _MOST_TENTS = 10, 40
 _STEADY_RIDGE, _CHANGING_RIDGE = 30, 8
+# Nothing checks these terms, so a history of this many seasons holds them back twice as much.
+_FEW_SEASONS = 300
 
 
 def refine(
@@ -28,7 +30,7 @@ def refine(
     """
     total = unseen.sum(axis=1)
     knots, spread = np.quantile(total, _KNOTS).astype(np.float32), total.std() + np.float32(1e-6)
-    times = _times(contrast.span, scope)
+    times = _times(scope)
 
     def columns(effects: Floats, steps: slice) -> tuple[Floats, Floats]:
         total = effects.sum(axis=1, keepdims=True)
@@ -43,7 +45,8 @@ def refine(
     design, ridges = columns(unseen, contrast.span)
     design = contrast(design)
     misses = evidence.targets - design[:, : unseen.shape[1]].sum(axis=1)
-    penalty = np.diag(ridges * evidence.memory * float(evidence.usual) ** 2)
+    caution = 1 + (_FEW_SEASONS * scope.cycles.season / scope.n_fitted) ** 2
+    penalty = np.diag(ridges * caution * evidence.memory * float(evidence.usual) ** 2)
     totals, ends = [], (scope.n_fitted, scope.n_fitted - scope.n_held_out)
     for effects, end in zip(fitted, ends, strict=True):
         seen, sizes = evidence.seen & (contrast.steps < end), np.zeros(len(ridges), np.float32)
@@ -57,11 +60,11 @@ def refine(
     return totals
 
 
-def _times(span: slice, scope: Scope) -> Floats:
+def _times(scope: Scope) -> Floats:
     """Return step × spell: for a forecast the latest steps, and else tents along the whole."""
     steps = np.arange(scope.n_steps, dtype=np.float32)[:, None]
     if scope.is_forecast:
-        ages = np.minimum(steps - scope.n_fitted, 0) / (span.stop - span.start)
+        ages = np.minimum(steps - scope.n_fitted, 0) / scope.cycles.season
         return np.exp((ages / _LATELY).clip(-30)).astype(np.float32)
     width = max(_TENT_SEASONS * scope.cycles.season, scope.n_steps // _MOST_TENTS)
     middles = np.arange(scope.n_steps // width + 2, dtype=np.float32)

@@ -198,11 +198,11 @@ def test_short_data_gives_finite_results(n_steps, freq, season):
 
 def test_counters_and_angles_take_covariates_too():
     load, temperature = heated(0)
-    values = np.array([load.cumsum(), (20 * temperature) % 360])
+    values = np.array([load.cumsum(), (6 * temperature + 270) % 360])
     known = {"t": np.array([temperature, temperature])}
     result = forecast(values[:, :-24], horizon=24, season=24, kinds={1: "angle"}, covariates=known)
     assert np.abs(np.diff(result.values[0]) - load[-23:]).mean() < 2.5
-    assert np.abs((result.values[1] - values[1, -24:] + 180) % 360 - 180).mean() < 35
+    assert np.abs((result.values[1] - values[1, -24:] + 180) % 360 - 180).mean() < 6
 
 
 def test_another_method_says_that_it_ignores_them():
