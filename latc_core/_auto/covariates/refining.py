@@ -1,5 +1,7 @@
 """Let one series' effects bend together, and change in size over time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from latc_core._auto.covariates.contrast import Contrast
@@ -19,7 +21,7 @@ _FEW_SEASONS = 300
 
 def refine(
     unseen: Floats,
-    fitted: list[Floats],
+    fitted: Sequence[Floats],
     contrast: Contrast,
     evidence: Evidence,
     scope: Scope,

@@ -1,5 +1,6 @@
 """One round of regression. Each fold of time is judged by a fit that has not seen it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -95,9 +96,8 @@ def regress(
                 effects.is_used[name][row] |= scale > 0
             if not (kept := scales > 0).any():
                 continue
-            fitted: list[Floats]
             past, *fitted = (part[:, index, kept] * scales[kept] for part in (unseen, final, blind))
-            totals: list[Floats] = [part.sum(axis=1) for part in fitted]
+            totals: Sequence[Floats] = [part.sum(axis=1) for part in fitted]
             if is_last:
                 totals = refine(past, fitted, contrast, own, scope)
             effects.final[row] += totals[0]
