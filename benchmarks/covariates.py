@@ -105,7 +105,9 @@ def run(folder: Path, scratch: Path) -> None:
     )
     scores = {}
     for name, anchor in _ANCHORS.items():
-        plain, told = score_set(folder, name, False), score_set(folder, name)
+        # In turns, so that a slow spell of the machine falls on both.
+        turns = [[score_set(folder, name, is_told) for is_told in (False, True)] for _ in range(2)]
+        plain, told = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
         scores[name], errors = told, (f"{score.error:.4g}" for score in (plain, told))
         print_row(
             name, *errors, anchor, f"{told.coverage:.0%}", f"{told.seconds / plain.seconds:.1f}"
