@@ -74,16 +74,18 @@ def run_backtests(
         _draw(history.starts, observed, split - 1, n_steps, horizon, counts[1], rng),
     )
     records: list[Record] = []
-    found: tuple[list[Examples], list[Examples]] = [], []
+    found: list[Examples | None] = [None, None]
     for block in history.blocks():
         record = keep_record(block, n_steps, n_held_out, horizon)
-        for cells, parts in zip(wanted, found, strict=True):
+        for index, cells in enumerate(wanted):
             for piece, features in describe(block, cells, record, block.rows.start):
                 truth = scores[cells.rows[piece], cells.targets[piece]]
-                parts.append(Examples.of(features, truth))
+                part = Examples.of(features, truth)
+                examples = found[index] = found[index] or part.blank(len(cells))
+                examples[piece] = part
         records.append(record.closed())
         progress(block.rows.stop / n_series)
-    earlier, held_out = (Examples.join(parts) if parts else None for parts in found)
+    earlier, held_out = found
     n_spanned = (n_steps - np.maximum(history.starts, first)).sum()
     n_windows = float(n_spanned / max(horizon, history.cycles.season))
     return Backtests(Record.join(records), earlier, held_out, wanted[1], n_windows, n_series)

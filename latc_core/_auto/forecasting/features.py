@@ -50,15 +50,14 @@ class Features:
     def __getitem__(self, chosen: slice | Ints) -> "Features":
         return Features(*(getattr(self, item.name)[chosen] for item in fields(self)))
 
-    @classmethod
-    def join(cls, parts: list["Features"]) -> "Features":
-        """Each cell's features come to lie together in memory, since training draws cells."""
-        n_cells, columns = sum(map(len, parts)), []
-        for item in fields(cls):
-            pieces = [getattr(part, item.name) for part in parts]
-            joined = np.empty((n_cells, *pieces[0].shape[1:]), np.float32)
-            columns.append(np.concatenate(pieces, out=joined))
-        return cls(*columns)
+    def blank(self, n_cells: int) -> "Features":
+        """Return room for cells like these. Each one's lie together, since training draws cells."""
+        shapes = (getattr(self, item.name).shape[1:] for item in fields(self))
+        return Features(*(np.empty((n_cells, *shape), np.float32) for shape in shapes))
+
+    def __setitem__(self, cells: slice, other: "Features") -> None:
+        for item in fields(self):
+            getattr(self, item.name)[cells] = getattr(other, item.name)
 
 
 def describe(

@@ -65,6 +65,7 @@ def fit(
     tests = run_backtests(
         history, scores, observed, n_held_out, horizon, counts, rng, stage(setup.progress, 0.2, 0.5)
     )
+    del scores, rest
     network, blind, share = adapting.adapt(
         pretrained(), tests, n_steps, rng, stage(setup.progress, 0.5, 1)
     )

@@ -25,8 +25,17 @@ class Examples:
 
     @classmethod
     def join(cls, parts: list["Examples"]) -> "Examples":
-        features = Features.join([part.features for part in parts])
-        return cls(features, np.concatenate([part.targets for part in parts]))
+        joined, start = parts[0].blank(sum(map(len, parts))), 0
+        for part in parts:
+            joined[start : start + len(part)] = part
+            start += len(part)
+        return joined
+
+    def blank(self, n_cells: int) -> "Examples":
+        return Examples(self.features.blank(n_cells), np.empty(n_cells, np.float32))
+
+    def __setitem__(self, cells: slice, other: "Examples") -> None:
+        self.features[cells], self.targets[cells] = other.features, other.targets
 
     def __len__(self) -> int:
         return len(self.targets)

@@ -52,8 +52,9 @@ def fill(values: Floats, setup: Setup) -> tuple[Estimate, Findings]:
 class _Group:
     """Some series in their frame."""
 
-    def __init__(self, values: Floats, setup: Setup, findings: Findings) -> None:
-        self._values, self._setup, self._findings = values, setup, findings
+    def __init__(self, whole: Floats, rows: Ints, setup: Setup, findings: Findings) -> None:
+        values, setup = whole[rows], replace(setup, covariates=setup.covariates.of_rows(rows))
+        self._whole, self._rows, self._setup, self._findings = whole, rows, setup, findings
         effect = _effect(values, setup, findings) if setup.covariates else None
         self._frame = Frame.fit(values, setup.season, effect)
         self.scores, self.observed = self._frame.enter(values)
@@ -88,7 +89,7 @@ class _Group:
             seen = self.observed & ~hidden
             for cells in self.imputations(seen, share).candidates(wanted):
                 rows = slice(cells.rows[0], cells.rows[-1] + 1)
-                lines = interpolate(self._values[rows], seen[rows])
+                lines = interpolate(self._whole[self._rows[rows]], seen[rows])
                 naive = lines[cells.rows - rows.start, cells.steps]
                 examples.add(cells, self.scores[cells.rows, cells.steps], naive)
         training = stage(progress, 0.7, 1)
@@ -127,8 +128,7 @@ def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Finding
     first = max(0, values.shape[1] - max(_SAMPLE_CELLS // len(rows), 3 * setup.season))
     rows = rows[varying_rows(values[rows, first:])]
     if len(rows):
-        own = replace(setup, covariates=setup.covariates.of_rows(rows)).from_step(first)
-        group = _Group(values[rows, first:], own, findings)
+        group = _Group(values[:, first:], rows, setup.from_step(first), findings)
         group.note_week(group.scores)
         group.train(1, 1, setup.progress)
 
@@ -136,9 +136,7 @@ def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Finding
 def _fill_group(
     values: Floats, rows: Ints, setup: Setup, estimate: Estimate, findings: Findings
 ) -> None:
-    group = _Group(
-        values[rows], replace(setup, covariates=setup.covariates.of_rows(rows)), findings
-    )
+    group = _Group(values, rows, setup, findings)
     observed, means = group.observed, setup.means(len(values))
     n_holdouts = int(np.clip(_HOLDOUT_CELLS // observed.size, 1, _MAX_HOLDOUTS))
     trained = 0.7 * n_holdouts / (n_holdouts + 1) + 0.2
