@@ -13,8 +13,8 @@ from latc_core._series.gaps import last_readings
 from latc_core._series.groups import group_series
 from latc_core._series.profile import first_guess
 from latc_core._series.scaling import Scaling
-from latc_core._tensor import warm_start
-from latc_core._tensor.admm import Completion, Schedule, Solver, scale_free
+from latc_core._tensor import few_gaps, warm_start
+from latc_core._tensor.admm import Admm, Completion, Schedule, Solver, scale_free
 from latc_core._tensor.autoregression import paper_lags
 
 _DEFAULT_SEASONS = 28
@@ -64,20 +64,22 @@ class TensorCompletion(Method):
         while (index := len(forecasts)) < len(origins):
             tensor = window(origins[index])
             schedule, units = self._schedule(tensor.shape, setup), _Units(tensor, setup)
-            solver = units.solver(tensor, schedule)
-            shifts = origins[index + 1 :] - origins[index]
-            shifts = shifts[
-                (shifts <= warm_start.reach(solver, horizon)) & bool(setup.params.warm_start)
-            ]
-            followers = warm_start.Followers(
-                solver, shifts, (units.start(window(origins[index] + s)) for s in shifts)
-            )
+            shifts, followers = origins[index + 1 :] - origins[index], None
+            solver = units.solver(tensor, schedule, bool(setup.params.warm_start and len(shifts)))
+            if setup.params.warm_start and isinstance(solver, Solver):
+                shifts = shifts[shifts <= warm_start.reach(solver, horizon)]
+                starts = (units.start(window(origins[index] + shift)) for shift in shifts)
+                followers = warm_start.Followers(solver, shifts, starts) if len(shifts) else None
+            n_solved = 1 + (len(shifts) if followers else 0)
             progress = stage(
-                setup.progress, index / len(origins), (index + 1 + len(shifts)) / len(origins)
+                setup.progress, index / len(origins), (index + n_solved) / len(origins)
             )
-            solved = solver.run(progress, followers.step if len(shifts) else None)
+            solved = solver.run(progress, followers.step if followers else None)
             solves.append(replace(solved, estimate=solved.estimate[:, -horizon:].copy()))
-            for ahead in (solves[-1].estimate, *followers.forecasts(horizon)):
+            for ahead in (
+                solves[-1].estimate,
+                *(followers.forecasts(horizon) if followers else ()),
+            ):
                 forecasts.append(units.scaling.restore(ahead))
             del solver, solved, followers
         unknown = np.isnan(last_readings(values, origins, setup.lookback))
@@ -149,8 +151,12 @@ class _Units:
         scores[~observed] = scores.sum(dtype=np.float64) / max(np.count_nonzero(observed), 1)
         return scores, ~observed
 
-    def solver(self, values: Floats, schedule: Schedule) -> Solver:
+    def solver(self, values: Floats, schedule: Schedule, may_lead: bool = False) -> Admm:
         scaled = replace(
             schedule, rho=schedule.rho * self._unit, max_rho=schedule.max_rho * self._unit
         )
-        return Solver(*self.start(values), self._season, scaled)
+        start, gaps = self.start(values)
+        has_few_gaps = not may_lead and few_gaps.suits(gaps, self._season)
+        return (few_gaps.FewGapsSolver if has_few_gaps else Solver)(
+            start, gaps, self._season, scaled
+        )

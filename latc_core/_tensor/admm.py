@@ -11,6 +11,7 @@ with Sₖ = Bₖ − Xₖ, the part that thresholding takes away, the paper's up
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -59,8 +60,8 @@ class Completion:
     converged: bool
 
 
-class Solver:
-    """The state of Algorithm 1 on `start` (series × time), whose `gaps` hold first guesses."""
+class Admm(ABC):
+    """The iteration of Algorithm 1 on `start` (series × time), whose `gaps` hold first guesses."""
 
     def __init__(self, start: Floats, gaps: Mask, season: int, schedule: Schedule) -> None:
         self.schedule, self._padding = schedule, -start.shape[1] % season
@@ -68,13 +69,8 @@ class Solver:
         self.shape = (len(start), self._z.shape[1] // season, season)
         self.alpha = np.array([schedule.alpha[mode] for mode in _PAPER_MODE], np.float32)
         self.lags = schedule.lags if schedule.ar_weight else ()
-        self.inputs = np.stack([self._z] * 3)
         self.estimate = self._z * ~self._free
-        self._removed = np.empty_like(self.inputs)  # gain · Sₖ, as the update of Bₖ wants it.
-        self._blocks = row_blocks(len(start), self._z.shape[1], cells=1 << 15)
         self._rho = min(schedule.rho * schedule.growth, schedule.max_rho)
-        # A forecast from complete data has gaps in its last columns only.
-        self._first_gap = int(self._free.any(axis=0).argmax())
 
     def run(
         self, progress: Progress = no_progress, midway: Callable[[], None] | None = None
@@ -89,7 +85,7 @@ class Solver:
             self.ar_share = (
                 1 / (1 + self._rho / (schedule.ar_weight * schedule.rho)) if self.lags else 0
             )
-            self.shrinkers = [self._threshold(mode) for mode in range(3)]
+            self._threshold()
             change = self._update_estimate() / (norm or 1)
             # While the threshold is above every singular value, X̂ rests at 0 without being done.
             converged = change < schedule.tol and bool(np.linalg.norm(self.estimate) >= 1e-3 * norm)
@@ -108,12 +104,38 @@ class Solver:
     def tau(self, mode: int) -> float:
         return float(self.alpha[mode]) / self._rho
 
-    def _threshold(self, mode: int) -> Shrinker:
+    @abstractmethod
+    def _threshold(self) -> None:
+        """Find each Sₖ."""
+
+    @abstractmethod
+    def _update_estimate(self) -> float:
+        """Set X̂, and return how far it moved."""
+
+    @abstractmethod
+    def _update_gaps(self) -> None:
+        """Set Z and each Bₖ."""
+
+
+class Solver(Admm):
+    """Keeps each Bₖ whole, which suits any gaps."""
+
+    def __init__(self, start: Floats, gaps: Mask, season: int, schedule: Schedule) -> None:
+        super().__init__(start, gaps, season, schedule)
+        self.inputs = np.stack([self._z] * 3)
+        self._removed = np.empty_like(self.inputs)  # gain · Sₖ, as the update of Bₖ wants it.
+        self._blocks = row_blocks(len(start), self._z.shape[1], cells=1 << 15)
+        # A forecast from complete data has gaps in its last columns only.
+        self._first_gap = int(self._free.any(axis=0).argmax())
+
+    def _threshold(self) -> None:
+        self.shrinkers = [self._shrink(mode) for mode in range(3)]
+
+    def _shrink(self, mode: int) -> Shrinker:
         tensor, out = self.inputs[mode].reshape(self.shape), self._removed[mode].reshape(self.shape)
         return shrinkage(tensor, mode, self.tau(mode), self.schedule.theta, self.gain, out)
 
     def _update_estimate(self) -> float:
-        """Set X̂, and return how far it moved."""
         squared_change = 0.0
         for block in self._blocks:
             current = self.alpha @ self.inputs[:, block].reshape(3, -1)
@@ -125,7 +147,6 @@ class Solver:
         return math.sqrt(squared_change)
 
     def _update_gaps(self) -> None:
-        """Set Z and each Bₖ."""
         z, first_gap = self._z, self._first_gap
         first_ar = max((first_gap, *self.lags))
         for block in row_blocks(len(z), z.shape[1] - first_gap, cells=1 << 15):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from latc_core._series.arrays import Floats, row_blocks
+from latc_core._series.arrays import Floats, Ints, row_blocks
 
 # Relative to the normal equations' diagonal: just enough to make collinear lags solvable.
 _RIDGE = 1e-7
@@ -22,30 +22,44 @@ def fit(source: Floats, target: Floats, lags: Sequence[int], ridge: float = _RID
     differences, which = np.unique(np.abs(offsets[:, None] - offsets), return_inverse=True)
     overhangs = np.stack([first - offsets, n_steps + first - offsets], axis=1)
     normal, right = np.empty((n_series, len(lags), len(lags))), np.empty((n_series, len(lags)))
-    for block in row_blocks(n_series, max(n_steps, first * len(lags)), cells=1 << 17):
+    blocks = row_blocks(n_series, max(n_steps, first * len(lags)), cells=1 << 17)
+    ones = np.ones(n_steps, source.dtype)
+    workspace = np.zeros((blocks[0].stop, n_steps + 2 * first), source.dtype)
+    shifted, lagged, edges = (
+        sliding_window_view(workspace, size, axis=1) for size in (n_steps, length, first)
+    )
+    product_runs, cross_runs = _runs(first + differences), _runs(2 * first - offsets[::-1])
+    for block in blocks:
         # Centred, because float32 sums of a large mean would drown the variation.
-        mean = source[block].mean(axis=1, keepdims=True)
-        padded = np.zeros((len(mean), n_steps + 2 * first), source.dtype)
-        centred = np.subtract(source[block], mean, out=padded[:, first:-first])
+        mean = (source[block] @ ones)[:, None] / n_steps
+        rows = slice(len(mean))
+        centred = np.subtract(source[block], mean, out=workspace[rows, first:-first])
         wanted = target[block, first:] - mean
-        products = np.array(
-            [np.vecdot(centred[:, d:], centred[:, : n_steps - d]) for d in differences]
-        )
-        ends = sliding_window_view(padded, first, axis=1)[:, overhangs].reshape(
-            len(mean), len(lags), -1
-        )
+        products = _dots(centred, shifted[rows], product_runs).T
+        ends = edges[rows, overhangs].reshape(len(mean), len(lags), -1)
         gram = products.T.astype(np.float64)[:, which] - ends @ ends.swapaxes(1, 2)
-        cross = np.array([np.vecdot(wanted, centred[:, first - lag : -lag]) for lag in lags]).T
-        sums, level = centred.sum(axis=1, keepdims=True) - ends.sum(axis=2), mean.astype(np.float64)
+        cross = _dots(wanted, lagged[rows], cross_runs)[:, ::-1]
+        sums, level = (centred @ ones)[:, None] - ends.sum(axis=2), mean.astype(np.float64)
         shift = level * sums + length * level**2 / 2
         penalty = ridge * products[0] + 1e-13 * length * level[:, 0] ** 2 + 1e-30
         normal[block] = (
             gram + shift[:, :, None] + shift[:, None] + penalty[:, None, None] * np.eye(len(lags))
         )
         right[block] = (
-            cross + shift + level * wanted.sum(axis=1, keepdims=True) + length * level**2 / 2
+            cross + shift + level * (wanted @ ones[first:])[:, None] + length * level**2 / 2
         )
     return np.linalg.solve(normal, right[:, :, None])[:, :, 0].astype(source.dtype)
+
+
+def _runs(positions: Ints) -> list[slice]:
+    """Cut positions into runs of consecutive ones."""
+    runs = np.split(positions, np.flatnonzero(np.diff(positions) != 1) + 1)
+    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]
+
+
+def _dots(series: Floats, windows: Floats, runs: list[slice]) -> Floats:
+    """Multiply each series by its windows. A run at a time, the series stays in cache."""
+    return np.concatenate([np.vecdot(series[:, None], windows[:, run]) for run in runs], axis=1)
 
 
 def predict(source: Floats, coefficients: Floats, lags: Sequence[int], start: int) -> Floats:

@@ -3,7 +3,8 @@ import pytest
 
 import latc_core
 from benchmarks import baseline
-from latc_core._tensor import autoregression
+from latc_core._tensor import autoregression, few_gaps
+from latc_core._tensor.admm import Schedule, Solver
 from latc_core._tensor.threshold import shrinkage
 from tests.support import codes, sensors, with_gaps
 
@@ -88,3 +89,20 @@ def test_warm_windows_stay_close_to_cold_ones():
     np.testing.assert_array_equal(cold.values[:, :3], warm.values[:, :3])
     assert 0 < np.abs(warm.values - cold.values).mean() < 0.5 * cold.metrics["mae"]
     assert warm.metrics["mae"] < 1.1 * cold.metrics["mae"]
+
+
+@pytest.mark.parametrize("n_steps", [40 * 24, 40 * 24 - 2])
+@pytest.mark.parametrize(("weight", "theta"), PAPER.values())
+def test_few_gaps_take_the_same_iterates_by_a_shorter_way(n_steps, weight, theta):
+    start = sensors(60, n_steps).astype(np.float32)
+    gaps = np.zeros(start.shape, bool)
+    gaps[:, -3:] = gaps[7, 500] = gaps[8, 9] = True
+    start[gaps] = start.mean()
+    schedule = Schedule(1e-3, weight, theta, (1, 2, 24), (0.5, 0.3, 0.2))
+    assert few_gaps.suits(gaps, 24)
+    assert not few_gaps.suits(np.isnan(with_gaps(start)), 24)
+    plain, short = (
+        kind(start, gaps, 24, schedule).run() for kind in (Solver, few_gaps.FewGapsSolver)
+    )
+    assert short.iterations == plain.iterations
+    np.testing.assert_allclose(short.estimate, plain.estimate, rtol=1e-3)
