@@ -3,6 +3,7 @@
 from latc_core._contract.options import Kind, Options
 from latc_core._contract.result import Interval, Notice, Rolling
 from latc_core._engine.checks import MAX_MAGNITUDE, as_matrix, check, check_readings, mark_gaps
+from latc_core._engine.coding import kinds_of
 from latc_core._engine.covariates import as_covariates, check_covariates
 from latc_core._engine.solving import solve
 from latc_core._methods import METHODS
@@ -36,6 +37,7 @@ __all__ = [
     "check_readings",
     "error_metrics",
     "find_season",
+    "kinds_of",
     "mark_gaps",
     "no_progress",
     "previous_reading",

@@ -36,6 +36,14 @@ class Bands(NamedTuple):
             band.lower[row], band.upper[row] = low, high
 
 
+def kinds_of(values: Floats, options: Options) -> list[str]:
+    detects, is_forecast = METHODS[options.method].detects_kinds, options.kind == "forecast"
+    return [
+        options.kinds.get(row) or (detect_kind(series, is_forecast) if detects else "gauge")
+        for row, series in enumerate(values)
+    ]
+
+
 @dataclass(frozen=True)
 class Coding:
     """`gauges` has a row for each series, and then one more for each angle's sines."""
@@ -49,11 +57,7 @@ class Coding:
     @classmethod
     def of(cls, values: Floats, known: slice, options: Options) -> "Coding":
         """Whatever is decided here is decided on the `known` steps."""
-        detects, is_forecast = METHODS[options.method].detects_kinds, options.kind == "forecast"
-        kinds = [
-            options.kinds.get(row) or (detect_kind(series, is_forecast) if detects else "gauge")
-            for row, series in enumerate(values[:, known])
-        ]
+        kinds = kinds_of(values[:, known], options)
         circles = {
             r: Circle.of(values[r, known]) for r, kind in enumerate(kinds) if kind == "angle"
         }

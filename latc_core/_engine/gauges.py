@@ -10,7 +10,7 @@ from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._contract.options import Options
 from latc_core._contract.result import Interval, Notice, Result
 from latc_core._engine import notices as warn
-from latc_core._engine.coding import Coding
+from latc_core._engine.coding import Bands, Coding
 from latc_core._methods import METHODS
 from latc_core._scoring import backtest
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks, stage
@@ -46,9 +46,9 @@ def impute_gauges(
 ) -> Result:
     values, method = coding.gauges, METHODS[options.method]
     wall = clock.to_wall(values)
-    rows, scaling = _solving_order(wall)
+    rows, scaling = solving_order(wall)
     wall = wall[rows]
-    setup, notices = _set_up(wall, rows, coding, covariates, options, clock)
+    setup, notices = set_up(wall, rows, coding, covariates, options, clock)
     split = 0.5 if options.levels and not method.calibrates_itself else 1
     estimate = method.impute(wall, replace(setup, progress=stage(progress, 0, split)))
     if split < 1:
@@ -65,7 +65,7 @@ def impute_gauges(
         _Bounds.of(options, never_negative, coding.is_recoded),
     )
     notices += warn.from_method(estimate, rows)
-    model = _model(options, setup, estimate)
+    model = describe_model(options, setup, estimate)
     return Result(completed, model, None, intervals, None, estimate.validation, notices)
 
 
@@ -83,9 +83,9 @@ def forecast_gauges(
     starts, ahead = clock.origins(origins), clock.steps_ahead(origins, options.horizon)
     reach, lookback = int(ahead.max()) + 1, method.lookback(options)
     known = slice(max(0, starts[0] - (lookback or starts[0])), starts[0])
-    rows, scaling = _solving_order(wall[:, known])
+    rows, scaling = solving_order(wall[:, known])
     wall = wall[rows]
-    setup, notices = _set_up(wall[:, known], rows, coding, covariates, options, clock)
+    setup, notices = set_up(wall[:, known], rows, coding, covariates, options, clock)
     setup = replace(setup, lookback=lookback)
     is_backtested = bool(options.levels) and not method.calibrates_itself
     split = len(origins) / (len(origins) + 8 * is_backtested)
@@ -95,22 +95,32 @@ def forecast_gauges(
         trial = replace(setup, progress=stage(progress, split, 1))
         estimate.margins = _even(backtest.forecast_margins(method, wall, starts, reach, trial))
 
-    def in_line(windows: Floats) -> Floats:
-        return np.take_along_axis(windows, ahead[None], axis=2).reshape(len(rows), -1)
-
     negatives = np.pad(np.cumsum(values < 0, axis=1, dtype=np.int32), ((0, 0), (1, 0)))
     oldest = [setup.first_step(origin) for origin in origins]
     never_negative = np.repeat(negatives[:, origins] == negatives[:, oldest], options.horizon, 1)
-    forecasts, intervals = _finish(
-        np.full(never_negative.shape, np.nan),
-        rows,
-        _rearranged(estimate, in_line),
-        scaling,
-        _Bounds.of(options, never_negative, coding.is_recoded),
-    )
+    bands = finish_forecasts(estimate, rows, ahead, scaling, never_negative, coding, options)
     notices += warn.from_method(estimate, rows)
-    model = _model(options, setup, estimate)
-    return Result(forecasts, model, None, intervals, None, estimate.validation, notices)
+    model = describe_model(options, setup, estimate)
+    return Result(bands.values, model, None, bands.intervals, None, estimate.validation, notices)
+
+
+def finish_forecasts(
+    estimate: Estimate,
+    rows: Ints,
+    ahead: Ints,
+    scaling: Scaling,
+    never_negative: Mask,
+    coding: Coding,
+    options: Options,
+) -> Bands:
+    """Take the windows of `rows` from the wall clock to their steps, in line, and bound them."""
+
+    def in_line(windows: Floats) -> Floats:
+        return np.take_along_axis(windows, ahead[None], axis=2).reshape(len(rows), ahead.size)
+
+    blank = np.full((len(never_negative), ahead.size), np.nan)
+    bounds = _Bounds.of(options, never_negative, coding.is_recoded)
+    return Bands(*_finish(blank, rows, _rearranged(estimate, in_line), scaling, bounds))
 
 
 def _even(half_widths: dict[float, Floats]) -> dict[float, Margins]:
@@ -122,7 +132,7 @@ def _rearranged(estimate: Estimate, move: Callable[[Floats], Floats]) -> Estimat
     return replace(estimate, values=move(estimate.values), margins=margins)
 
 
-def _solving_order(values: Floats) -> tuple[Ints, Scaling]:
+def solving_order(values: Floats) -> tuple[Ints, Scaling]:
     """Return the rows that hold a reading, in an order that depends only on their shape.
 
     Methods draw random numbers, so this is what makes them blind to the order of the series.
@@ -135,7 +145,7 @@ def _solving_order(values: Floats) -> tuple[Ints, Scaling]:
     return order[np.count_nonzero(observed, axis=1)[order] > 0], scaling
 
 
-def _set_up(
+def set_up(
     values: Floats,
     rows: Ints,
     coding: Coding,
@@ -194,7 +204,7 @@ def _finish(
     return values, intervals
 
 
-def _model(options: Options, setup: Setup, estimate: Estimate) -> dict[str, Any]:
+def describe_model(options: Options, setup: Setup, estimate: Estimate) -> dict[str, Any]:
     return {
         "method": options.method,
         "season": setup.season if setup.season > 1 else None,

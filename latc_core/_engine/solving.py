@@ -3,11 +3,12 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from latc_core._contract.options import Options
-from latc_core._contract.result import Result, Rolling
+from latc_core._contract.result import Interval, Result, Rolling
 from latc_core._engine import notices as warn
 from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.covariates import as_known
@@ -37,19 +38,31 @@ def solve(
     started = time.perf_counter()
     if options.method == "auto" and options.params.rho is not None:
         options = replace(options, method="latc-tnn")
-    slots = slots if METHODS[options.method].is_seasonal and options.season != 1 else None
-    clock = Clock(slots, values.shape[1] + options.horizon, times)
+    clock, known = surroundings(values.shape[1], options, slots, times, covariates)
     run = _impute if options.kind == "impute" else _forecast
-    known, n_steps = Covariates(), values.shape[1] + options.horizon
-    if METHODS[options.method].uses_covariates:
-        known = Covariates(tuple(covariates), find_holidays(options.holidays, times))
-    result = run(values, known.along_time(lambda rows: rows[:, :n_steps]), options, clock, progress)
+    result = run(values, known, options, clock, progress)
     result.warnings.extend(warn.unused_covariates(covariates, options))
     result.warnings.extend(warn.unused_params(options))
     result.warnings[:] = dict.fromkeys(result.warnings)
     result.model["seconds"] = round(time.perf_counter() - started, 4)
     progress(1.0)
     return result
+
+
+def surroundings(
+    n_steps: int,
+    options: Options,
+    slots: Ints | None,
+    times: Ints | None,
+    covariates: Sequence[Covariate],
+) -> tuple[Clock, Covariates]:
+    """Return the clock and the covariates, as far as the method uses them, to the horizon."""
+    method, n_steps = METHODS[options.method], n_steps + options.horizon
+    clock = Clock(slots if method.is_seasonal and options.season != 1 else None, n_steps, times)
+    if not method.uses_covariates:
+        return clock, Covariates()
+    known = Covariates(tuple(covariates), find_holidays(options.holidays, times))
+    return clock, known.along_time(lambda rows: rows[:, :n_steps])
 
 
 def _impute(
@@ -65,7 +78,7 @@ def _impute(
     rough = plain.intervals[_ROUGH_LEVEL] if needs_rough else None
     bands = coding.restore_gaps(bands, rough, season)
     gaps = np.isnan(values)
-    result = _restored(plain, bands, coding, gaps, options)
+    result = restored(plain, bands, coding, gaps, options)
     filled = gaps & ~np.isnan(result.values)
     if options.max_gap is not None:
         too_long = filled & (gap_lengths(~gaps) > options.max_gap)
@@ -83,13 +96,15 @@ def _forecast(
     n_steps, windows = values.shape[1], options.windows or 0
     share = max(1 / (windows + 1), 0.2)
     ahead = as_known(covariates, slice(n_steps, None), options)
-    result = _roll(values, ahead, np.array([n_steps]), options, clock, stage(progress, 0, share))
+    result = forecast_from(
+        values, ahead, np.array([n_steps]), options, clock, stage(progress, 0, share)
+    )
     result.warnings.extend(warn.unknown_future(ahead.given, n_steps, options))
     if not windows:
         return result
     origins = n_steps - options.horizon * np.arange(windows, 0, -1)
     covariates = as_known(covariates, slice(0, n_steps), options)
-    rolled = _roll(values, covariates, origins, options, clock, stage(progress, share, 1))
+    rolled = forecast_from(values, covariates, origins, options, clock, stage(progress, share, 1))
     _roll_latecomers(rolled, values, covariates, origins, options, clock, lambda _: progress(1.0))
     estimates, truth = rolled.values.copy(), values[:, origins[0] :]
     for row in (row for row, kind in enumerate(rolled.model["kinds"]) if kind == "angle"):
@@ -103,7 +118,7 @@ def _forecast(
     return replace(result, rolling=rolling)
 
 
-def _roll(
+def forecast_from(
     values: Floats,
     covariates: Covariates,
     origins: Ints,
@@ -117,7 +132,28 @@ def _roll(
     plain = forecast_gauges(coding, covariates, origins, options, clock, progress)
     season = plain.model["season"] or 1
     bands = coding.restore_forecasts(Bands(plain.values, plain.intervals), origins, known, season)
-    return _restored(plain, bands, coding, np.ones(bands.values.shape, bool), options)
+    return restored(plain, bands, coding, np.ones(bands.values.shape, bool), options)
+
+
+def plain_forecasts(values: Floats, origins: Ints, options: Options, slots: Ints | None) -> Result:
+    """Forecast from any origins with a method that needs no fit, even if there is no reading."""
+    if np.isnan(values[:, : origins[0]]).all():
+        empty = np.full((len(values), len(origins) * options.horizon), np.nan)
+        intervals = {level: Interval(empty, empty) for level in options.levels}
+        model: dict[str, Any] = {
+            "method": options.method,
+            "season": None,
+            "params": {},
+            "iterations": 0,
+        }
+        model |= {"converged": True, "kinds": ["gauge"] * len(values)}
+        return Result(
+            empty, model, None, intervals, warnings=warn.empty_series([True] * len(values))
+        )
+    clock, none = surroundings(values.shape[1], options, slots, None, ())
+    result = forecast_from(values, none, origins, options, clock, no_progress)
+    _roll_latecomers(result, values, none, origins, options, clock, no_progress)
+    return result
 
 
 def _roll_latecomers(
@@ -140,13 +176,15 @@ def _roll_latecomers(
         rows = late[firsts == first]
         kinds = {new: options.kinds[r] for new, r in enumerate(rows.tolist()) if r in options.kinds}
         own = replace(options, season=rolled.model["season"] or 1, kinds=kinds)
-        part = _roll(values[rows], covariates.of_rows(rows), origins[first:], own, clock, progress)
+        part = forecast_from(
+            values[rows], covariates.of_rows(rows), origins[first:], own, clock, progress
+        )
         wholes, parts = (Bands(r.values, r.intervals).matrices() for r in (rolled, part))
         for whole, piece in zip(wholes, parts, strict=True):
             whole[rows, first * options.horizon :] = piece
 
 
-def _restored(
+def restored(
     plain: Result, bands: Bands, coding: Coding, estimated: Mask, options: Options
 ) -> Result:
     """Return the gauges' result in the series' own terms."""

@@ -34,6 +34,11 @@ class Clock:
         wall[:, reached[first_pass]] = values[:, first_pass]
         return wall
 
+    def sources(self, n_steps: int) -> Ints:
+        """Return the step whose reading `to_wall` puts in each slot, or −1."""
+        steps = self.to_wall(np.arange(n_steps, dtype=float)[None])[0]
+        return np.nan_to_num(steps, nan=-1).astype(np.intp)
+
     def from_wall(self, wall: Floats) -> Floats:
         return wall if self._steady else wall[:, self._slots]
 

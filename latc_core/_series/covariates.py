@@ -46,6 +46,10 @@ class Covariates:
     def names(self) -> list[str]:
         return [item.name for item in self.given] + [HOLIDAYS] * (self.holidays is not None)
 
+    @property
+    def by_name(self) -> dict[str, Covariate]:
+        return {item.name: item for item in self.given}
+
     def along_time(self, move: Callable[[Floats], Floats]) -> "Covariates":
         return replace(self, given=tuple(replace(c, values=move(c.values)) for c in self.given))
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
+from latc_core._series import signals
 from latc_core._series.arrays import Floats, Mask, divide, row_blocks
 from latc_core._series.gaps import distance_to_reading, interpolate
 
@@ -32,8 +32,8 @@ def seasonal_profile(values: Floats, observed: Mask | None, season: int) -> Floa
     counts = fold(weights, season).sum(axis=1, dtype=np.float32)
     seen = np.broadcast_to(counts > 0, totals.shape)
     if season * _SMOOTHING > 0.3:
-        totals = gaussian_filter1d(totals, season * _SMOOTHING, mode="wrap")
-        counts = gaussian_filter1d(counts, season * _SMOOTHING, mode="wrap")
+        totals = signals.gaussian(totals, season * _SMOOTHING, edge="wrap")
+        counts = signals.gaussian(counts, season * _SMOOTHING, edge="wrap")
     profile = divide(totals, counts)
     if seen.all():
         return profile

@@ -1,9 +1,8 @@
 """Find the length of the season in the data."""
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
+from latc_core._series import signals
 from latc_core._series.arrays import Floats, Mask, divide
 from latc_core._series.gaps import interpolate, observed_mean
 from latc_core._series.profile import fold, repeat, seasonal_profile
@@ -76,7 +75,8 @@ def _candidates(filled: Floats, longest: int) -> set[int]:
 
 def autocovariance(signal: Floats) -> Floats:
     """Return the rows' products with themselves at each lag, summed over the rows."""
-    size = fft.next_fast_len(2 * signal.shape[1], real=True)
+    size = signals.fast_length(2 * signal.shape[1])
+    fft = signals.fft_for(signal)
     power = (np.abs(fft.rfft(signal, size)) ** 2).sum(axis=0)
     pooled: Floats = fft.irfft(power, size)[: signal.shape[1]]
     return pooled
@@ -84,7 +84,7 @@ def autocovariance(signal: Floats) -> Floats:
 
 def _likeness(filled: Floats, observed: Mask, period: int) -> float:
     """Return the mean correlation between two seasons, or 0 if chance could explain it."""
-    level = uniform_filter1d(filled, period)
+    level = signals.moving_mean(filled, period)
     edge = period // 2
     level[:, :edge], level[:, -edge:] = level[:, edge, None], level[:, -edge - 1, None]
     swing = filled - level

@@ -4,7 +4,6 @@ A plain regression would credit a covariate with whatever else has a season or a
 """
 
 import numpy as np
-from scipy import sparse
 
 from latc_core._auto.covariates.scope import Scope
 from latc_core._series.arrays import Floats, Ints, Mask, divide
@@ -32,6 +31,8 @@ class Contrast:
         entries = np.broadcast_to(np.r_[1, -weights].astype(np.float32), columns.shape)
         starts = np.arange(0, columns.size + 1, columns.shape[1])
         shape = len(self.steps), n_steps - self.span.start
+        from scipy import sparse  # Late, as in `signals`.
+
         self._matrix = sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
         self._phases = _phases(self.steps, scope)
         counts, rows = np.bincount(self._phases, minlength=1), np.arange(len(self.steps))

@@ -1,9 +1,9 @@
 """A covariate as a course with no gaps, moved to where it acts."""
 
 import numpy as np
-from scipy import fft
 
 from latc_core._auto.covariates.scope import Scope
+from latc_core._series import signals
 from latc_core._series.arrays import Floats, Ints, Mask, divide
 from latc_core._series.covariates import Covariate
 from latc_core._series.gaps import distance_to_reading, interpolate, previous_reading
@@ -56,7 +56,8 @@ def find_delay(course: Floats, filled: Floats, observed: Mask, scope: Scope) -> 
     known = course[: scope.n_fitted]
     cause = _surprises((known[None, first:] - known.mean()) / np.ptp(known), scope.season)
     effects = _surprises(filled[::stride, first:], scope.season) * observed[::stride, first + 1 :]
-    size = fft.next_fast_len(2 * cause.shape[1], real=True)
+    size = signals.fast_length(2 * cause.shape[1])
+    fft = signals.fft_for(effects)
     products = fft.irfft(fft.rfft(effects, size) * fft.rfft(cause, size).conj(), size)
     n_delays = min(max(2 * scope.season, _LEAST_DELAYS), cause.shape[1] // 4) + 1
     evidence = np.abs(products[:, :n_delays]).max(axis=0) / cause.shape[1] ** 0.5

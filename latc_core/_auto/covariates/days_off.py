@@ -32,18 +32,23 @@ class DaysOff:
     def _is_weekend(self, days_on: int) -> Mask:
         return np.isin(weekday_of(self._days + days_on), self._holidays.weekend)
 
-    def as_rest_days(self, filled: Floats) -> Floats | None:
-        """Return series × step: on a holiday, the usual rest day less the usual day, and else 0."""
-        scope, week, weekend = self._scope, self._scope.cycles.week, self._holidays.weekend
+    def usual_week(self, filled: Floats) -> Floats | None:
+        """Return series × step of the week, from step 0, if holidays can be judged by it."""
+        scope, week = self._scope, self._scope.cycles.week
         if not (self._are_days and self._holidays.days.size) or week % 7 or week > scope.n_fitted:
             return None
         first = scope.n_fitted - min(scope.n_fitted // week, _MOST_WEEKS) * week
         weeks = fold(filled[:, first:], week)
-        usual = np.median(weeks - weeks.mean(axis=2, keepdims=True), axis=1)
+        return np.roll(np.median(weeks - weeks.mean(axis=2, keepdims=True), axis=1), first, axis=1)
+
+    def as_rest_days(self, usual_week: Floats, span: slice = slice(None)) -> Floats:
+        """Return series × step: on a holiday, the usual rest day less the usual day, and else 0."""
+        week, weekend = usual_week.shape[1], self._holidays.weekend
         rest_day = _SUNDAY if _SUNDAY in weekend else weekend[0]
-        steps = np.arange(scope.n_steps) - first
-        at_rest = steps + (rest_day - weekday_of(self._days)) * (week // 7)
-        return (usual[:, at_rest % week] - usual[:, steps % week]) * self._is_holiday(0)
+        steps = np.arange(self._scope.n_steps)[span]
+        at_rest = steps + (rest_day - weekday_of(self._days[span])) * (week // 7)
+        lifts = usual_week[:, at_rest % week] - usual_week[:, steps % week]
+        return lifts * self._is_holiday(0)[span]
 
     def terms(self, moments: Moments) -> list[Terms]:
         """The day itself, a lull between two, the days around, and a bridge to the weekend."""

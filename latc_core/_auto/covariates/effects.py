@@ -6,6 +6,8 @@ import numpy as np
 
 from latc_core._auto.covariates.courses import course_of, delayed, find_delay
 from latc_core._auto.covariates.days_off import DaysOff
+from latc_core._auto.covariates.memo import Memo
+from latc_core._auto.covariates.recipe import Recipe, Shape
 from latc_core._auto.covariates.regression import Effects, regress
 from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.covariates.terms import Moments, Terms, category_terms, number_terms
@@ -25,8 +27,8 @@ _TO_ENTER, _TO_STAY, _IF_COMMON, _COMMON = 3.7, 2.5, 1.0, 0.2
 _MOST_CELLS = 1_000_000
 
 
-def most_steps(covariates: Covariates) -> int:
-    return _MOST_CELLS // len(covariates.names)
+def most_steps(n_covariates: int) -> int:
+    return _MOST_CELLS // n_covariates
 
 
 def fit_effects(
@@ -56,7 +58,7 @@ def _fit_shared(
     # Once more without those that were dropped, so that they leave no trace.
     while not is_settled:
         names, few = kept, {name: shapes.terms(name, False) for name in kept}
-        first = fit(few, dict.fromkeys(names, _TO_ENTER), effects.final, False)
+        first, _ = fit(few, dict.fromkeys(names, _TO_ENTER), effects.final, False)
         kept = [name for name in names if first.is_used[name].any()]
         if not kept:
             return effects
@@ -64,13 +66,15 @@ def _fit_shared(
     kept.sort(key=lambda name: -first.gains[name].mean())
     rich = {name: shapes.terms(name, rank < _MOST_RICH) for rank, name in enumerate(kept)}
     hurdles = {n: _IF_COMMON if first.is_used[n].mean() >= _COMMON else _TO_STAY for n in kept}
-    second = fit(rich, hurdles, first.final, True)
-    units = scaling.spread * _ever_varies(values, scope)
+    second, sizes = fit(rich, hurdles, first.final, True)
+    by_phase = scaling.spread * _ever_varies(values, scope)
+    units, made = repeat(by_phase, scope.n_steps), [shapes.made[name] for name in kept]
     return Effects(
         second.final * units,
         second.blind * units,
         effects.gains | second.gains,
         effects.is_used | second.is_used,
+        [Recipe(scope, made, sizes, shapes.usual_week, by_phase) if sizes else None],
     )
 
 
@@ -87,25 +91,28 @@ class _Shapes:
     ) -> None:
         self._scope, self._days_off = scope, DaysOff(calendar, covariates.holidays, scope)
         self._moments = Moments(scope, self._days_off.is_rest)
-        self._courses: dict[str, tuple[Floats, bool]] = {}
+        self._courses: dict[str, tuple[Floats, bool, int]] = {}
         for covariate in covariates.given:
             if (course := course_of(covariate, scope)) is not None:
-                if not covariate.is_category:
-                    course = delayed(course, find_delay(course, filled, observed, scope))
-                self._courses[covariate.name] = course, covariate.is_category
+                delay = 0 if covariate.is_category else find_delay(course, filled, observed, scope)
+                self._courses[covariate.name] = delayed(course, delay), covariate.is_category, delay
         self.names = [*self._courses, *[HOLIDAYS] * (covariates.holidays is not None)]
-        self.as_rest_days = self._days_off.as_rest_days(filled)
+        self.usual_week = week = self._days_off.usual_week(filled)
+        self.as_rest_days = None if week is None else self._days_off.as_rest_days(week)
+        self.made: dict[str, Shape] = {}
 
     def terms(self, name: str, is_rich: bool) -> list[Terms]:
         if name not in self._courses:
+            self.made[name] = Shape(name, is_rich, None, [])
             return self._days_off.terms(self._moments)
-        course, is_category = self._courses[name]
+        (course, is_category, delay), memo = self._courses[name], Memo()
+        self.made[name] = Shape(name, is_rich, delay, memo.notes)
         build = category_terms if is_category else number_terms
-        return build(course, self._moments, self._scope, is_rich)
+        return build(course, self._moments, self._scope, is_rich, memo)
 
 
-def _ever_varies(values: Floats, scope: Scope) -> Floats:
+def _ever_varies(values: Floats, scope: Scope) -> Mask:
     """Rule out the times of day that have always read the same, such as a solar panel's night."""
     seasons = fold(values, scope.season, np.nan)
     is_flat = np.fmax.reduce(seasons, axis=1) == np.fmin.reduce(seasons, axis=1)
-    return repeat(~is_flat | (np.count_nonzero(seasons == seasons, axis=1) < 3), scope.n_steps)
+    return ~is_flat | (np.count_nonzero(seasons == seasons, axis=1) < 3)

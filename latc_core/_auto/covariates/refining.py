@@ -1,6 +1,6 @@
 """Let one series' effects bend together, and change in size over time."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,38 +19,50 @@ _STEADY_RIDGE, _CHANGING_RIDGE = 30, 8
 _FEW_SEASONS = 300
 
 
-def refine(
-    unseen: Floats,
-    fitted: Sequence[Floats],
-    contrast: Contrast,
-    evidence: Evidence,
-    scope: Scope,
-) -> list[Floats]:
-    """Return the totals of the `fitted` effects, the final and the blind. All are step × covariate.
+@dataclass(frozen=True)
+class Refinement:
+    """Further terms in a series' effects, which are step × covariate."""
 
-    It is learnt from `unseen`, the span's effects by fits that had not seen each step.
-    """
-    total = unseen.sum(axis=1)
-    knots, spread = np.quantile(total, _KNOTS).astype(np.float32), total.std() + np.float32(1e-6)
-    times = _times(scope)
+    knots: Floats
+    spread: float
+    sizes: Floats
 
-    def columns(effects: Floats, steps: slice) -> tuple[Floats, Floats]:
+    def columns(self, effects: Floats, times: Floats, scope: Scope) -> tuple[Floats, Floats]:
+        """Return step × term, and each term's ridge."""
         total = effects.sum(axis=1, keepdims=True)
         first, second = np.triu_indices(min(effects.shape[1], _MOST_PAIRED), 1)
         sized = effects if scope.is_forecast else total
-        changing = (times[steps, :, None] * sized[:, None]).reshape(len(total), -1)
-        pairs = effects[:, first] * effects[:, second] / spread
-        steady = np.hstack([effects, np.maximum((total - knots) * _SIDES, 0)])
+        changing = (times[:, :, None] * sized[:, None]).reshape(len(total), -1)
+        pairs = effects[:, first] * effects[:, second] / self.spread
+        steady = np.hstack([effects, np.maximum((total - self.knots) * _SIDES, 0)])
         ridges = [_STEADY_RIDGE, _CHANGING_RIDGE], [steady.shape[1], len(first) + changing.shape[1]]
         return np.hstack([steady, pairs, changing]), np.repeat(*ridges)
 
-    design, ridges = columns(unseen, contrast.span)
+    def total(self, effects: Floats, times: Floats, scope: Scope) -> Floats:
+        return effects.sum(axis=1) + self.columns(effects, times, scope)[0] @ self.sizes
+
+
+def refine(
+    unseen: Floats,
+    times: Floats,
+    contrast: Contrast,
+    evidence: Evidence,
+    scope: Scope,
+) -> list[Refinement]:
+    """Return the final refinement, and one that is blind to the held-out steps.
+
+    They are learnt from `unseen`, the span's effects by fits that had not seen each step.
+    """
+    total = unseen.sum(axis=1)
+    knots, spread = np.quantile(total, _KNOTS).astype(np.float32), total.std() + np.float32(1e-6)
+    blank = Refinement(knots, float(spread), np.zeros(0))
+    design, ridges = blank.columns(unseen, times[contrast.span], scope)
     design = contrast(design)
     misses = evidence.targets - design[:, : unseen.shape[1]].sum(axis=1)
     caution = 1 + (_FEW_SEASONS * scope.cycles.season / scope.n_fitted) ** 2
     penalty = np.diag(ridges * caution * evidence.memory * float(evidence.usual) ** 2)
-    totals, ends = [], (scope.n_fitted, scope.n_fitted - scope.n_held_out)
-    for effects, end in zip(fitted, ends, strict=True):
+    refinements = []
+    for end in (scope.n_fitted, scope.n_fitted - scope.n_held_out):
         seen, sizes = evidence.seen & (contrast.steps < end), np.zeros(len(ridges), np.float32)
         for _ in range(2):
             weighted = design.T * robust_weights(misses - design @ sizes, seen, evidence.usual)
@@ -58,11 +70,11 @@ def refine(
             # The last term is above float32's rounding, which an exact fit's penalty is not.
             gram = gram + penalty + 1e-5 * np.diag(np.diag(gram))
             sizes = np.linalg.solve(gram, weighted @ misses).astype(np.float32)
-        totals.append(effects.sum(axis=1) + columns(effects, slice(None))[0] @ sizes)
-    return totals
+        refinements.append(replace(blank, sizes=sizes))
+    return refinements
 
 
-def _times(scope: Scope) -> Floats:
+def spells(scope: Scope) -> Floats:
     """Return step × spell: for a forecast the latest steps, and else tents along the whole."""
     steps = np.arange(scope.n_steps, dtype=np.float32)[:, None]
     if scope.is_forecast:

@@ -1,13 +1,13 @@
 """One round of regression. Each fold of time is judged by a fit that has not seen it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from latc_core._auto.covariates.contrast import Contrast
-from latc_core._auto.covariates.refining import refine
+from latc_core._auto.covariates.recipe import Recipe, Sizes
+from latc_core._auto.covariates.refining import refine, spells
 from latc_core._auto.covariates.ridge import fit_by_fold
 from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.covariates.selection import Evidence, select, trust_in_prior
@@ -26,12 +26,14 @@ class Effects:
     """`final` and `blind` are series × step. `blind` was fitted without the held-out steps.
 
     For each covariate and series, `gains` is the share of the held-out error that it removed.
+    `recipes` continue `final`: one for all series, or one for each.
     """
 
     final: Floats
     blind: Floats
     gains: dict[str, Floats]
     is_used: dict[str, Mask]
+    recipes: list[Recipe | None] = field(default_factory=lambda: [None])
 
     @classmethod
     def none(cls, n_series: int, n_steps: int, names: list[str]) -> "Effects":
@@ -47,6 +49,7 @@ class Effects:
             np.concatenate([part.blind for part in parts]),
             {name: np.concatenate([part.gains[name] for part in parts]) for name in names},
             {name: np.concatenate([part.is_used[name] for part in parts]) for name in names},
+            [part.recipes[0] for part in parts],
         )
 
 
@@ -59,7 +62,7 @@ def regress(
     hurdles: dict[str, float],
     earlier: Floats,
     is_last: bool,
-) -> Effects:
+) -> tuple[Effects, Sizes | None]:
     """`prior` is what holidays are expected to do, and `earlier` the effect as known so far.
 
     `hurdles` says how many standard errors each covariate's help must reach in a series.
@@ -69,9 +72,9 @@ def regress(
     rest = first_guess((scores - earlier) * observed, observed, scope.season)
     contrast = Contrast(rest, observed, scope)
     if not terms or len(contrast.steps) < 2 * _N_FOLDS:
-        return effects
+        return effects, None
     evidence = Evidence.of(contrast, rest, earlier, observed)
-    expected = np.zeros_like(evidence.targets)
+    expected, trust = np.zeros_like(evidence.targets), None
     if prior is not None and HOLIDAYS in terms:
         expected = contrast(prior[:, contrast.span].T)
         trust = trust_in_prior(expected, evidence)
@@ -80,6 +83,8 @@ def regress(
         effects.is_used[HOLIDAYS][:] = effects.final.any(axis=1)
         evidence = evidence.less(expected)
     fits = _Fits(terms, contrast, evidence, scope)
+    all_scales, times = np.zeros((len(scores), len(terms)), np.float32), spells(scope)
+    sizes = Sizes(fits.final_sizes(), all_scales, [None] * len(scores), trust)
     for block in row_blocks(len(scores), len(terms) * scope.n_steps, _BLOCK_CELLS):
         unseen = fits.unseen(block)
         contrasts = contrast(unseen.reshape(len(unseen), -1)).reshape(-1, *unseen.shape[1:])
@@ -97,12 +102,14 @@ def regress(
             if not (kept := scales > 0).any():
                 continue
             past, *fitted = (part[:, index, kept] * scales[kept] for part in (unseen, final, blind))
-            totals: Sequence[Floats] = [part.sum(axis=1) for part in fitted]
+            totals = [part.sum(axis=1) for part in fitted]
             if is_last:
-                totals = refine(past, fitted, contrast, own, scope)
+                both = refine(past, times, contrast, own, scope)
+                totals = [r.total(part, times, scope) for r, part in zip(both, fitted, strict=True)]
+                sizes.scales[row], sizes.refinements[row] = scales, both[0]
             effects.final[row] += totals[0]
             effects.blind[row] += totals[1]
-    return effects
+    return effects, sizes
 
 
 class _Fits:
@@ -126,6 +133,9 @@ class _Fits:
         )
         sizes = iter(np.split(fits, np.cumsum([len(part) for part in every])[:-1]))
         self._sized = [[(part, next(sizes)) for part in parts] for parts in terms.values()]
+
+    def final_sizes(self) -> list[list[Floats]]:
+        return [[sizes[..., -1] for _, sizes in parts] for parts in self._sized]
 
     def effects(self, rows: slice, steps: slice, fit: int) -> Floats:
         """Return step × series × covariate."""

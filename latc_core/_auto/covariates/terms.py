@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from latc_core._auto.covariates.memo import Memo
 from latc_core._auto.covariates.scope import Scope
-from latc_core._auto.forecasting.nowcast import moving_average
+from latc_core._auto.forecasting.tracks import moving_average
 from latc_core._series.arrays import Floats, Mask
 
 _MOST_CATEGORIES = 24
@@ -65,26 +66,27 @@ def _waves(n_steps: int, period: float, n_harmonics: int) -> Floats:
     return np.stack([np.cos(turns), np.sin(turns)], axis=2).reshape(n_steps, 2 * n_harmonics)
 
 
-def number_terms(values: Floats, moments: Moments, scope: Scope, is_rich: bool) -> list[Terms]:
+def number_terms(
+    values: Floats, moments: Moments, scope: Scope, is_rich: bool, memo: Memo
+) -> list[Terms]:
     """`values` has no gaps. Its recent means stand for inertia, such as a building's warmth."""
     known = values[: scope.n_fitted]
-    low, high = np.quantile(known, [0.001, 0.999])
-    low, high = (low, high) if high - low > 1e-9 * np.ptp(known) else (known.min(), known.max())
+    low, high = memo(lambda: _usual_range(known))
     scaled = ((values - low) / (high - low)).clip(-_BEYOND_RANGE, 1 + _BEYOND_RANGE)
-    now = (scaled - scaled[: scope.n_fitted].mean()).astype(np.float32)
+    now = (scaled - memo(scaled[: scope.n_fitted].mean)).astype(np.float32)
     season = scope.cycles.season
     spans = max(season / 8, 1), season / 1.5, 4 * season
     hours, day, days = (moving_average(now[None], span)[0] for span in spans)
 
     def bent(quantiles: tuple[float, ...], *courses: Floats) -> Floats:
-        return np.hstack([_bends(course, scope.n_fitted, quantiles) for course in courses])
+        return np.hstack([_bends(course, scope.n_fitted, quantiles, memo) for course in courses])
 
     terms = [
         Terms(np.hstack([bent(_FINE, now), bent(_MIDDLE, hours, day)]), moments.always),
         Terms(bent((), now), moments.of_season[:, :2], 3),
     ]
-    if len(np.unique(known[:1000])) <= _MOST_CODES and 2 < len(np.unique(known)) <= _MOST_CODES:
-        terms += category_terms(values, moments, scope, False)[:1]
+    if memo(lambda: _are_codes(known)):
+        terms += category_terms(values, moments, scope, False, memo)[:1]
     if not is_rich:
         return terms
     coarse = bent(_COARSE, now, hours, day)
@@ -96,26 +98,44 @@ def number_terms(values: Floats, moments: Moments, scope: Scope, is_rich: bool) 
     ]
 
 
-def category_terms(codes: Floats, moments: Moments, scope: Scope, is_rich: bool) -> list[Terms]:
-    """A gap, or a rare or new category, counts as the average one."""
-    known = codes[: scope.n_fitted]
+def _usual_range(known: Floats) -> tuple[float, float]:
+    low, high = np.quantile(known, [0.001, 0.999])
+    return (low, high) if high - low > 1e-9 * np.ptp(known) else (known.min(), known.max())
+
+
+def _are_codes(known: Floats) -> bool:
+    return len(np.unique(known[:1000])) <= _MOST_CODES and 2 < len(np.unique(known)) <= _MOST_CODES
+
+
+def _usual_categories(known: Floats) -> tuple[Floats, Floats]:
+    """Return the commonest, and their shares."""
     seen, counts = np.unique(known[~np.isnan(known)], return_counts=True)
     usual = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
-    is_one = codes[:, None] == seen[usual]
-    shares = counts[usual] / counts[usual].sum()
+    return seen[usual], counts[usual] / counts[usual].sum()
+
+
+def category_terms(
+    codes: Floats, moments: Moments, scope: Scope, is_rich: bool, memo: Memo
+) -> list[Terms]:
+    """A gap, or a rare or new category, counts as the average one."""
+    usual, shares = memo(lambda: _usual_categories(codes[: scope.n_fitted]))
+    is_one = codes[:, None] == usual
     curves = (2 * (is_one - shares * is_one.any(axis=1, keepdims=True))).astype(np.float32)
     when = np.hstack([moments.of_season, moments.at_rest]) if is_rich else moments.of_season[:, :2]
     return [Terms(curves, moments.always), Terms(curves[:, :_SHAPED_CATEGORIES], when, 3)]
 
 
-def _bends(course: Floats, n_fitted: int, quantiles: tuple[float, ...]) -> Floats:
+def _bends(course: Floats, n_fitted: int, quantiles: tuple[float, ...], memo: Memo) -> Floats:
     """Return a line, and lines that bend outward at some quantiles. All are centred."""
-    known = course[: n_fitted : max(1, n_fitted // 5000)]
+    knots, sides = memo(lambda: _knots(course[: n_fitted : max(1, n_fitted // 5000)], quantiles))
+    curves = np.vstack([course, (course - knots[:, None]) * sides[:, None]])
+    np.maximum(curves[1:], 0, out=curves[1:])
+    curves -= memo(lambda: curves[:, :n_fitted].mean(axis=1, keepdims=True))
+    return curves.T / (memo(course[:n_fitted].std) + np.float32(1e-6))
+
+
+def _knots(known: Floats, quantiles: tuple[float, ...]) -> tuple[Floats, Floats]:
     # Rain is mostly 0, and its bends belong among the rest.
     inner = known[(known > known.min()) & (known < known.max())]
     knots = np.unique(np.quantile(inner, quantiles)) if inner.size else inner
-    sides = np.where(knots >= np.median(known), 1, -1).astype(np.float32)
-    curves = np.vstack([course, (course - knots.astype(np.float32)[:, None]) * sides[:, None]])
-    np.maximum(curves[1:], 0, out=curves[1:])
-    curves -= curves[:, :n_fitted].mean(axis=1, keepdims=True)
-    return curves.T / (course[:n_fitted].std() + np.float32(1e-6))
+    return knots.astype(np.float32), np.where(knots >= np.median(known), 1, -1).astype(np.float32)

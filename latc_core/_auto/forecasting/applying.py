@@ -1,10 +1,12 @@
 """Forecast with a fit. Nothing is learnt here, and no forecast looks past its origin."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from latc_core._auto.forecasting.features import describe
 from latc_core._auto.forecasting.fitting import Fit
-from latc_core._auto.forecasting.history import Cells, History
+from latc_core._auto.forecasting.history import Block, Cells, History
 from latc_core._auto.forecasting.network import MEDIAN
 from latc_core._auto.forecasting.quantiles import at_probabilities, mean_of, widen
 from latc_core._contract.method import Estimate, Margins, Setup
@@ -27,13 +29,29 @@ def apply(
     """
     rest = values if effect is None else values - effect[:, : values.shape[1]]
     history = History(*fit.scaling.standardise(rest), fit.structure, setup.calendar)
-    shape = len(values), len(origins), horizon
+    first_negative = np.where((values < 0).any(axis=1), (values < 0).argmax(axis=1), origins[-1])
+    return predict(fit, history.blocks(), origins, horizon, means, first_negative, setup, effect)
+
+
+def predict(
+    fit: Fit,
+    blocks: Iterable[Block],
+    origins: Ints,
+    horizon: int,
+    means: Mask,
+    first_negative: Ints,
+    setup: Setup,
+    effect: Floats | None,
+) -> Estimate:
+    """As `apply`, from a history's blocks. `effect` begins where their matrices do."""
+    shape = len(means), len(origins), horizon
     tails = np.array(setup.levels) / 200
     probabilities = np.r_[0.5 - tails, 0.5 + tails]
-    points, widths = np.empty(shape), np.empty((2, len(tails), *shape))
-    first_negative = np.where((values < 0).any(axis=1), (values < 0).argmax(axis=1), origins[-1])
-    for block in history.blocks():
-        rows, windows, steps = np.indices(points[block.rows].shape).reshape(3, -1)
+    points, widths = np.full(shape, np.nan), np.zeros((2, len(tails), *shape))
+    for block in blocks:
+        # A stream's series may have lost all its readings since the fit.
+        has_begun = block.starts[:, None, None] < origins[:, None]
+        rows, windows, steps = np.nonzero(np.broadcast_to(has_begun, points[block.rows].shape))
         cells = Cells(rows + block.rows.start, origins[windows] - 1, steps + 1)
         for piece, features in describe(block, cells, fit.record):
             own = cells.rows[piece]
@@ -41,7 +59,7 @@ def apply(
             quantiles = quantiles * features.scale[:, None] + features.centre[:, None]
             quantiles = quantiles * fit.scaling.spread[own] + fit.scaling.centre[own]
             if effect is not None:
-                quantiles += effect[own, cells[piece].targets, None]
+                quantiles += effect[own, cells[piece].targets - block.history.first, None]
             point = quantiles[:, MEDIAN]
             if means[own].any():
                 floor = np.where(cells.nows[piece] < first_negative[own], 0, -np.inf)
@@ -50,6 +68,6 @@ def apply(
             at = own, windows[piece], steps[piece]
             points[at] = point
             widths[:, :, *at] = np.maximum([-below, above], 0)
-            setup.progress((block.rows.start + piece.stop / len(origins) / horizon) / len(values))
+            setup.progress((block.rows.start + piece.stop / len(origins) / horizon) / len(means))
     margins = {level: Margins(*widths[:, index]) for index, level in enumerate(setup.levels)}
     return Estimate(points, margins=margins)

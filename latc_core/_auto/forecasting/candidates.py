@@ -32,7 +32,7 @@ def levels(view: Outlook) -> Named:
         "level: season": view.level(cycles.season),
         "level: three seasons": view.level(3 * cycles.season),
         "level: long run": view.level(30 * cycles.season),
-        "level: lowest": view.block.lowest[view.rows, view.cells.nows],
+        "level: lowest": view.block.lowest[view.rows, view.column],
     }
 
 
@@ -78,7 +78,7 @@ def weeks(view: Outlook) -> Named:
 def like_days(view: Outlook) -> Named:
     """It repeats the days that are like this weekday, of which a short history has more."""
     usual, named = view.like_days, _variants("like days", view.like_days, range(_LEVELLED))
-    lowest = view.block.lowest[view.rows, view.cells.nows]
+    lowest = view.block.lowest[view.rows, view.column]
     for name, span, variant in (
         ("hours", view.cycles.hours, _HOURS),
         ("season", view.cycles.season, _SEASON),
@@ -151,7 +151,7 @@ def roots(view: Outlook) -> Named:
     block, cycles = view.block, view.cycles
     lag = -cycles.season * (-view.cells.ahead // cycles.season)
     usual = block.usual_roots.at(np.maximum(view.target - lag, view.void))
-    lowest, named = block.lowest[view.rows, view.cells.nows] - ROOT_OFFSET, {}
+    lowest, named = block.lowest[view.rows, view.column] - ROOT_OFFSET, {}
     for name, span in (("as it was", 0), ("+ last", 1), ("+ hours", cycles.hours)):
         shift = (
             view.lately(block.roots, span) - view.lately(block.usual_roots, span, lag)

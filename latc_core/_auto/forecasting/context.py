@@ -9,7 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from latc_core._auto.forecasting.candidates import Named
+from latc_core._auto.forecasting.history import LONG_RUN
 from latc_core._auto.forecasting.moments import VARIANTS, Outlook
+from latc_core._auto.forecasting.tracks import MARGIN
 from latc_core._auto.forecasting.traits import TRAITS
 from latc_core._series.arrays import Floats
 
@@ -29,7 +31,7 @@ def momentum(view: Outlook) -> Named:
 def surprises(view: Outlook) -> Named:
     """How the departure from the usual has been moving, here and in the other series."""
     history, cells = view.block.history, view.cells
-    own = [history.residuals[cells.rows, (cells.nows - back).clip(0)] for back in range(3)]
+    own = [history.residuals[cells.rows, (view.column - back).clip(0)] for back in range(3)]
     named: Named = {
         "departure": own[0],
         "departure's change": own[0] - own[1],
@@ -73,7 +75,7 @@ def unrest(view: Outlook) -> Named:
         "moment": cycles.moment,
         "hours": 2 * cycles.hours,
         "season": 2 * cycles.season,
-        "long run": 14 * cycles.season,
+        "long run": LONG_RUN * cycles.season,
     }
     tracks = {"jumps": view.block.jumps, "misses": view.block.misses}
     return {
@@ -132,7 +134,7 @@ def phase(view: Outlook) -> Named:
     for name, period, is_known in (
         ("season", cycles.season, True),
         ("week", cycles.long, has_week),
-        ("year", cycles.year, 0 < 2 * cycles.year < view.block.stride),
+        ("year", cycles.year, 0 < 2 * cycles.year < MARGIN + view.block.history.n_steps),
     ):
         turn = view.cells.targets % period * (2 * np.pi / period) if is_known else np.nan
         named[f"sine of the {name}"] = np.nan_to_num(np.sin(np.float32(turn)))
@@ -142,28 +144,28 @@ def phase(view: Outlook) -> Named:
 
 def standing(view: Outlook) -> Named:
     """Where the series and the others stand in their range: a peak may collapse, a floor cannot."""
-    history, nows = view.block.history, view.cells.nows
+    history = view.block.history
     return {
         "last score": view.last.clip(-4, 4),
         "usual score": np.nan_to_num(view.like_days[0]).clip(-4, 4),
-        "departure of all series": 2 * history.mood[nows].clip(-2, 2),
-        "unrest of all series": 2 * history.unrest[nows].clip(0, 2),
+        "departure of all series": 2 * history.mood[view.column].clip(-2, 2),
+        "unrest of all series": 2 * history.unrest[view.column].clip(0, 2),
     }
 
 
 def condition(view: Outlook) -> Named:
     """Whether the sensor is silent, stuck or idle, and how well the others can stand in."""
     block, cells, season = view.block, view.cells, view.cycles.season
-    flat = (cells.nows - block.latest_change[view.rows, cells.nows]).astype(np.float32)
+    flat = (cells.nows - block.latest_change[view.rows, view.column]).astype(np.float32)
     named: Named = {
         "steps flat": np.log1p(np.minimum(flat, 1000)),
         "steps flat against the lead": np.log1p(flat / view.ahead).clip(0, 3),
         "idle share of the season": 2 * view.lately(block.at_lowest, 2 * season),
-        "idle share of the long run": 2 * view.lately(block.at_lowest, 14 * season),
+        "idle share of the long run": 2 * view.lately(block.at_lowest, LONG_RUN * season),
     }
     silence = gaps = recent_gaps = np.zeros_like(flat)
     if block.weights and block.latest_reading is not None:
-        silence = (cells.nows - block.latest_reading[view.rows, cells.nows]).astype(np.float32)
+        silence = (cells.nows - block.latest_reading[view.rows, view.column]).astype(np.float32)
         recent_gaps, gaps = (1 - view.lately(block.weights, s) for s in (4, 2 * season))
     unexplained = block.history.structure.nowcast.unexplained[cells.rows].clip(0, 1)
     return named | {

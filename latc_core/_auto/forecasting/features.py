@@ -7,7 +7,7 @@ import numpy as np
 
 from latc_core._auto.forecasting.candidates import CANDIDATES, gather
 from latc_core._auto.forecasting.context import FACTS, NUDGES, SIZES
-from latc_core._auto.forecasting.history import Block, Cells
+from latc_core._auto.forecasting.history import LONG_RUN, Block, Cells
 from latc_core._auto.forecasting.moments import Outlook
 from latc_core._auto.forecasting.record import CHUNK_CELLS, Record
 from latc_core._series.arrays import Floats, Ints
@@ -93,7 +93,7 @@ def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     np.copyto(trust, 0, where=missing)
     skill = _mean(skills, trust)
     usual_error = summary[:, 0] * np.exp(skill)
-    usual_error += 0.1 * view.lately(view.block.jumps, 14 * view.cycles.season) + _LEAST_SCALE
+    usual_error += 0.1 * view.lately(view.block.jumps, LONG_RUN * view.cycles.season) + _LEAST_SCALE
     centre = _robust_mean(says, trust, usual_error)
     says -= centre[:, None]
     np.copyto(says, 0, where=missing)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from latc_core._auto.forecasting.structure import Structure, departures, like_days, reading_weights
-from latc_core._auto.forecasting.tracks import MARGIN, Track, faded_sums
-from latc_core._series.arrays import Floats, Ints, Mask, divide, row_blocks
+from latc_core._auto.forecasting.tape import WHOLE, Tape, lagged
+from latc_core._auto.forecasting.tracks import Track
+from latc_core._series.arrays import Floats, Ints, Mask, divide
 from latc_core._series.calendar import Calendar
-from latc_core._series.gaps import previous_reading
 
 # Added under a root, in standard scores, so that its slope stays finite at the minimum.
 ROOT_OFFSET = np.float32(0.05)
@@ -18,6 +18,8 @@ _BLOCK_CELLS = 1 << 17
 # In mean departures from the usual.
 _ONE_OFF = np.float32(4)
 _MEMORY_SEASONS, _MEMORY_WEEKS, _MEMORY_LONG = 8, 10, 30
+# The seasons that the long run is judged over.
+LONG_RUN = 14
 
 
 @dataclass(frozen=True)
@@ -44,17 +46,27 @@ class Cells:
 
 
 class History:
-    """Standard scores with their gaps filled, and what the series share."""
+    """Standard scores with their gaps filled, and what the series share.
+
+    The matrices hold the steps from `first` up to `n_steps`. The tracks also reach before those.
+    """
 
     def __init__(
-        self, scores: Floats, observed: Mask, structure: Structure, calendar: Calendar | None
+        self,
+        scores: Floats,
+        observed: Mask,
+        structure: Structure,
+        calendar: Calendar | None,
+        tape: Tape = WHOLE,
     ) -> None:
         self.structure, self.cycles, self.observed = structure, structure.cycles, observed
-        self.starts = observed.argmax(axis=1)
-        season = self.cycles.season
-        self.filled = scores if observed.all() else structure.nowcast.fill(scores, observed, season)
-        self.usual = like_days(self.filled, observed, self.cycles, structure.likeness)
-        self.residuals = departures(self.filled, self.usual, season)
+        self.tape, self.first, self.n_steps = tape, tape.first, tape.first + scores.shape[1]
+        self.starts, season = tape.starts(observed), self.cycles.season
+        self.filled = scores
+        if not (tape.is_whole and observed.all()):
+            self.filled = structure.nowcast.fill(scores, observed, season, tape)
+        self.usual = like_days(self.filled, observed, self.cycles, structure.likeness, tape)
+        self.residuals = departures(self.filled, self.usual, season, tape)
         self.residual_factors = structure.residuals.right @ self.residuals
         self.neighbours = structure.closeness @ self.residuals
         self.mood, self.unrest = self.residuals.mean(axis=0), np.abs(self.residuals).mean(axis=0)
@@ -70,13 +82,12 @@ class History:
         return self._dates_back(12)
 
     def _dates_back(self, n_months: int) -> Ints | None:
-        if self._calendar is None or self.filled.shape[1] < self.cycles.year * n_months / 12:
+        if self._calendar is None or self.n_steps < self.cycles.year * n_months / 12:
             return None
         return self._calendar.months_back(n_months)
 
     def blocks(self) -> Iterator["Block"]:
-        n_series, n_steps = self.filled.shape
-        for rows in row_blocks(n_series, n_steps, _BLOCK_CELLS):
+        for rows in self.tape.row_blocks(len(self.filled), self.n_steps, _BLOCK_CELLS):
             yield Block(self, rows)
 
 
@@ -85,52 +96,70 @@ class Block:
 
     def __init__(self, history: History, rows: slice) -> None:
         self.history, self.rows, self.cycles = history, rows, history.cycles
-        self.starts, structure = history.starts[rows], history.structure
+        self.starts, structure, tape = history.starts[rows], history.structure, history.tape
         filled, observed = history.filled[rows], history.observed[rows]
-        self.stride = MARGIN + filled.shape[1]
-        weights, residuals = reading_weights(observed), history.residuals[rows]
+        self.stride = tape.stride(history.n_steps)
+        weights, residuals = reading_weights(observed, tape), history.residuals[rows]
         season, long = self.cycles.season, self.cycles.long
+        ages = np.arange(history.first, history.n_steps, dtype=np.float32)
+        ages = ages - self.starts[:, None].astype(np.float32)
 
-        def track(matrix: Floats | Mask) -> Track:
-            return Track(matrix, self.starts)
+        def track(name: str, matrix: Floats | Mask, reach: int | None) -> Track:
+            return tape.track(name, matrix, self.starts, reach)
 
-        def faded(matrix: Floats, period: int, memory: int) -> Track:
-            totals = faded_sums(matrix * weights, period, memory)
-            return track(divide(totals, faded_sums(weights, period, memory)))
+        def faded(name: str, matrix: Floats, period: int, memory: int) -> Track:
+            totals = tape.faded(f"{name}: totals", matrix * weights, period, memory)
+            counts = tape.faded(f"{name}: weights", weights, period, memory)
+            return track(name, divide(totals, counts), period + season)
 
-        self.readings, self.usual = track(filled), track(history.usual[rows])
-        tamed = _without_one_offs(filled, residuals, self.starts, long)
-        self.all_seasons = faded(tamed, season, _MEMORY_SEASONS)
-        self.all_weeks = faded(tamed, long, _MEMORY_WEEKS)
-        self.weights = None if len(weights) == 1 and weights.min() == 1 else track(weights)
-        changes = np.diff(filled, prepend=filled[:, :1])
-        changes[np.arange(len(filled)), self.starts] = 0
-        self.jumps, self.misses = track(np.abs(changes)), track(np.abs(residuals))
-        self.latest_reading = None if self.weights is None else previous_reading(observed)
-        self.latest_change = previous_reading(changes != 0)
-        self.lowest = np.minimum.accumulate(np.where(observed, filled, np.inf), axis=1)
-        self.at_lowest = track(filled <= self.lowest)
+        self.readings = track("readings", filled, None)
+        self.usual = track("usual", history.usual[rows], long + 2 * season)
+        recalled = tape.recall("filled", filled, long)
+        tamed = _without_one_offs(recalled, residuals, ages, long, tape)
+        self.all_seasons = faded("all seasons", tamed, season, _MEMORY_SEASONS)
+        self.all_weeks = faded("all weeks", tamed, long, _MEMORY_WEEKS)
+        is_complete = tape.is_whole and len(weights) == 1 and weights.min() == 1
+        self.weights = None if is_complete else track("weights", weights, None)
+        changes = _changes(recalled, filled.shape[1], 1)
+        changes[ages == 0] = 0
+        self.jumps = track("jumps", np.abs(changes), LONG_RUN * season)
+        self.misses = track("misses", np.abs(residuals), LONG_RUN * season)
+        self.latest_reading = None if is_complete else tape.latest("latest reading", observed)
+        self.latest_change = tape.latest("latest change", changes != 0)
+        self.lowest = tape.accumulate("lowest", np.minimum, np.where(observed, filled, np.inf))
+        self.at_lowest = track("at lowest", filled <= self.lowest, LONG_RUN * season)
         roots = np.sqrt(np.maximum(filled - self.lowest, 0) + ROOT_OFFSET)
-        self.roots, self.usual_roots = track(roots), faded(roots, season, _MEMORY_LONG)
+        self.roots = track("roots", roots, season)
+        self.usual_roots = faded("usual roots", roots, season, _MEMORY_LONG)
         self.shared: tuple[Track, Track, Track] | None = None
         if len(history.filled) > 1:
             shapes = structure.shapes.left[rows] @ history.shape_factors
             self.shared = (
-                faded(shapes, season, _MEMORY_LONG),
-                track(structure.residuals.left[rows] @ history.residual_factors),
-                track(history.neighbours[rows]),
+                faded("shapes", shapes, season, _MEMORY_LONG),
+                track("common", structure.residuals.left[rows] @ history.residual_factors, season),
+                track("neighbours", history.neighbours[rows], season),
             )
 
 
-def _without_one_offs(filled: Floats, residuals: Floats, starts: Ints, period: int) -> Floats:
+def _changes(recalled: Floats, n_steps: int, lag: int) -> Floats:
+    """Return the rise over `lag` steps into each of the last `n_steps`, or 0 at the start."""
+    changes, (steps, earlier) = (
+        np.zeros_like(recalled[:, -n_steps:]),
+        lagged(recalled, n_steps, lag),
+    )
+    np.subtract(recalled[:, -n_steps:][:, steps], earlier, out=changes[:, steps])
+    return changes
+
+
+def _without_one_offs(
+    recalled: Floats, residuals: Floats, ages: Floats, period: int, tape: Tape
+) -> Floats:
     """Cut back what is far from the usual and from one period before, such as a holiday.
 
     A mean over the periods would copy it into every forecast. What comes again is kept.
     """
-    ages = np.arange(filled.shape[1], dtype=np.float32) - starts[:, None].astype(np.float32)
-    limits = np.abs(residuals).cumsum(axis=1) * (_ONE_OFF / np.maximum(ages, 1))
-    changes = np.zeros_like(filled)
-    changes[:, period:] = filled[:, period:] - filled[:, :-period]
+    n_steps, missed = ages.shape[1], tape.accumulate("missed", np.add, np.abs(residuals))
+    limits, changes = missed * (_ONE_OFF / np.maximum(ages, 1)), _changes(recalled, n_steps, period)
     above = np.maximum(np.minimum(residuals, changes) - limits, 0)
     below = np.minimum(np.maximum(residuals, changes) + limits, 0)
-    return filled - (above + below) * (ages >= period)
+    return recalled[:, -n_steps:] - (above + below) * (ages >= period)

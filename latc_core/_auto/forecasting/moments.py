@@ -105,6 +105,8 @@ class Outlook:
         self.before_start = self.void + MARGIN + block.starts[self.rows] - 1
         self.now = self.void + MARGIN + cells.nows
         self.target = self.now + cells.ahead
+        # Where the present is in the matrices, which may hold only the latest steps.
+        self.column = cells.nows - block.history.first
         self.ahead = cells.ahead.astype(np.float32)
         self.last = block.readings.at(self.now)
         self._levels: dict[int, Floats] = {}
@@ -154,7 +156,7 @@ class Outlook:
     @cached_property
     def years(self) -> Moments | None:
         week, year = self.cycles.week, self.cycles.year
-        if not 0 < year < self.block.stride:
+        if not 0 < year < MARGIN + self.block.history.n_steps:
             return None
         return self._look_back(Cycle(year, week, 0, 3 * week // 2, (week, 3 * week, 8 * week)))
 

@@ -118,6 +118,8 @@ def _errors(block: Block, cells: Cells) -> Floats:
     for start in range(0, len(cells), CHUNK_CELLS):
         chunk = cells[start : start + CHUNK_CELLS]
         says = np.ascontiguousarray(gather(CANDIDATES, Outlook(block, chunk))[1].T)
-        truth = block.history.filled[chunk.rows, np.minimum(chunk.targets, block.stride - 3)]
+        truth = block.history.filled[
+            chunk.rows, np.minimum(chunk.targets, block.history.n_steps - 1)
+        ]
         parts.append(np.column_stack([says, consensus(says)]) - truth[:, None])
     return np.concatenate(parts)

@@ -10,9 +10,10 @@ from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.findings import Findings
 from latc_core._auto.forecasting.applying import apply
 from latc_core._auto.forecasting.cycles import Cycles
-from latc_core._auto.forecasting.fitting import fit, held_out_steps
+from latc_core._auto.forecasting.fitting import Fit, fit, held_out_steps
 from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._series.arrays import Floats, Ints, no_progress, stage
+from latc_core._series.calendar import Calendar
 from latc_core._series.covariates import Covariates
 from latc_core._series.gaps import last_readings
 from latc_core._series.groups import group_series, varying_rows
@@ -35,7 +36,8 @@ def roll(values: Floats, origins: Ints, horizon: int, setup: Setup) -> tuple[Est
     }
     findings, every_row = Findings(), np.arange(len(values))
     began = int((~np.isnan(values)).any(axis=0).argmax())
-    longest = min(setup.lookback or origins[-1], _useful_steps(len(values), setup))
+    useful = useful_steps(len(values), len(setup.covariates.names), setup.season, setup.calendar)
+    longest = min(setup.lookback or origins[-1], useful)
     for windows, own in setup.shared_among(_blocks(origins - began, horizon, longest, len(values))):
         first = max(began, origins[windows[-1]] - longest)
         past, waiting = values[:, first : origins[windows[-1]]], every_row
@@ -61,31 +63,30 @@ def roll(values: Floats, origins: Ints, horizon: int, setup: Setup) -> tuple[Est
 def _solve(
     values: Floats, rows: Ints, origins: Ints, horizon: int, setup: Setup, findings: Findings
 ) -> Estimate:
-    own, means = values[rows], setup.means(len(values))[rows]
     if setup.season > origins[0]:
         setup = replace(setup, season=1)
-    split, final, blind = 0.9 if len(origins) == 1 else 0.5, None, None
+    split = 0.9 if len(origins) == 1 else 0.5
+    fitting = replace(setup, progress=stage(setup.progress, 0, split))
+    fitted, effects = fit_group(values, rows, origins, horizon, fitting, findings)
+    applying = replace(setup, progress=stage(setup.progress, split, 1))
+    means = setup.means(len(values))[rows]
+    return apply(
+        fitted, values[rows], origins, horizon, means, applying, effects.final if effects else None
+    )
+
+
+def fit_group(
+    values: Floats, rows: Ints, origins: Ints, horizon: int, setup: Setup, findings: Findings
+) -> tuple[Fit, Effects | None]:
+    """Fit the rows on the steps before the first origin. The effects reach to the last's end."""
+    own, effects = values[rows, : origins[0]], None
     if setup.covariates:
         effects = _effects(own, origins, horizon, setup.covariates.of_rows(rows), setup)
         findings.note(effects)
-        if effects.final.any():
-            final, blind = effects.final, effects.blind[:, : origins[0]]
-    fitted, found = fit(
-        own[:, : origins[0]],
-        horizon,
-        replace(setup, progress=stage(setup.progress, 0, split)),
-        blind,
-    )
+        effects = effects if effects.final.any() else None
+    fitted, found = fit(own, horizon, setup, effects.blind[:, : origins[0]] if effects else None)
     findings.add(found)
-    return apply(
-        fitted,
-        own,
-        origins,
-        horizon,
-        means,
-        replace(setup, progress=stage(setup.progress, split, 1)),
-        final,
-    )
+    return fitted, effects
 
 
 def _effects(
@@ -97,15 +98,15 @@ def _effects(
         held_out_steps(n_fitted, horizon),
     )
     scope = Scope(n_fitted, n_steps, n_held_out, horizon, True, cycles, setup.season > 1)
-    return fit_effects(values[:, :n_fitted], covariates, setup.calendar, scope)
+    return fit_effects(values, covariates, setup.calendar, scope)
 
 
-def _useful_steps(n_series: int, setup: Setup) -> int:
-    cycles = Cycles.of(setup.season, None, setup.calendar)
+def useful_steps(n_series: int, n_covariates: int, season: int, calendar: Calendar | None) -> int:
+    cycles = Cycles.of(season, None, calendar)
     seasons = min(_SEASONS * cycles.season, max(_MOST_STEPS, _FEWEST_SEASONS * cycles.season))
     years = min(_YEARS * cycles.year, _AMPLE_CELLS / n_series, _MOST_STEPS)
     n_steps = int(max(seasons, years, _FEWEST_STEPS, _SMALL_CELLS / n_series))
-    return min(n_steps, most_steps(setup.covariates)) if setup.covariates else n_steps
+    return min(n_steps, most_steps(n_covariates)) if n_covariates else n_steps
 
 
 def _blocks(origins: Ints, horizon: int, longest: int, n_series: int) -> list[Ints]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from latc_core._auto.imputing import guides
 from latc_core._auto.imputing.blend import Candidates
 from latc_core._auto.imputing.spectral import bridge_blackouts, smooth_gaps
+from latc_core._series import signals
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, log_size, row_blocks
 from latc_core._series.gaps import next_reading, observed_mean, previous_reading
 from latc_core._series.profile import repeat, seasonal_profile
@@ -63,11 +63,11 @@ class Imputations:
         sizes = np.abs(residuals) * self._observed
         typical = observed_mean(sizes, self._observed) + np.float32(1e-3)
         daily = seasonal_profile(sizes, self._observed, self._season)
-        daily = gaussian_filter1d(daily, self._season / 24, mode="wrap")
+        daily = signals.gaussian(daily, self._season / 24, edge="wrap")
         volatility = repeat((daily / typical + 0.1) ** _VOLATILITY_POWER, sizes.shape[1])
         moments = (np.abs(residuals) / volatility).mean(axis=0) + np.float32(1e-3)
         moments = (
-            gaussian_filter1d(moments, max(3, 24 / len(sizes)), mode="nearest") / moments.mean()
+            signals.gaussian(moments, max(3, 24 / len(sizes)), edge="nearest") / moments.mean()
         )
         volatility *= (moments + 0.1) ** _VOLATILITY_POWER
         return volatility

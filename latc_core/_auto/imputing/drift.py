@@ -1,8 +1,8 @@
 """How the season's shape changes over the months, as daylight does."""
 
 import numpy as np
-from scipy.ndimage import convolve1d, gaussian_filter1d
 
+from latc_core._series import signals
 from latc_core._series.arrays import Floats, Mask, divide, row_blocks
 from latc_core._series.profile import fold, repeat, seasonal_profile
 
@@ -20,8 +20,8 @@ def shape_drift(scores: Floats, observed: Mask, season: int) -> Floats:
     kernel = np.exp(-0.5 * (offsets / _WIDTH_SEASONS) ** 2) * (offsets != 0)
 
     def around(seasons: Floats) -> Floats:
-        smooth = gaussian_filter1d(seasons, season * _WIDTH_SHARE, axis=2, mode="wrap")
-        return convolve1d(smooth, kernel, axis=1, mode="constant")
+        smooth = signals.gaussian(seasons, season * _WIDTH_SHARE, axis=2, edge="wrap")
+        return signals.correlate(smooth, kernel, "constant", axis=1)
 
     drift = np.empty_like(scores)
     for block in row_blocks(*scores.shape):

@@ -113,7 +113,7 @@ def _effect(values: Floats, setup: Setup, findings: Findings) -> Floats | None:
     effect, cycles = np.zeros(values.shape), Cycles.of(setup.season, None, setup.calendar)
     distances = distance_to_reading(~np.isnan(values))
     reach = int(np.median(distances[distances > 0])) if distances.any() else 1
-    n_pieces = -(-values.shape[1] // most_steps(setup.covariates))
+    n_pieces = -(-values.shape[1] // most_steps(len(setup.covariates.names)))
     for start, stop in pairwise(np.linspace(0, values.shape[1], n_pieces + 1).astype(int).tolist()):
         own, n_steps = setup.from_step(start), stop - start
         scope = Scope(n_steps, n_steps, n_steps // 4, reach, False, cycles, setup.season > 1)

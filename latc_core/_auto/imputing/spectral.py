@@ -11,9 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
-from scipy.ndimage import gaussian_filter1d
 
+from latc_core._series import signals
 from latc_core._series.arrays import Floats, Mask, divide, row_blocks
 from latc_core._series.gaps import distance_to_reading, next_reading, previous_reading
 from latc_core._tensor.conjugate import descend
@@ -64,9 +63,10 @@ def bridge_blackouts(residuals: Floats, observed: Mask) -> None:
 def smooth_gaps(residuals: Floats, observed: Mask) -> Floats:
     """Return `residuals`, whose gaps hold first guesses, with the gaps at the norm's minimum."""
     n_steps = residuals.shape[1]
-    size = fft.next_fast_len(n_steps + _PADDING, real=True)
+    size = signals.fast_length(n_steps + _PADDING)
     padding = ((0, 0), (0, size - n_steps))
     solution, free = np.pad(residuals, padding), np.pad(~observed, padding, constant_values=True)
+    fft = signals.fft_for(solution)
     spectrum = fft.rfft(solution, norm="ortho")
     whitening = _whitening(spectrum)
     spectrum *= whitening
@@ -79,7 +79,7 @@ def smooth_gaps(residuals: Floats, observed: Mask) -> Floats:
         for band, precision in bands:
             transform[:, band] = precision @ transform[:, band]
         transform *= whitening
-        image: Floats = fft.irfft(transform, size, overwrite_x=True)
+        image: Floats = fft.irfft(transform, size)
         image *= free
         return image
 
@@ -94,7 +94,7 @@ def _preconditioner(whitening: Floats, free: Mask, n_steps: int) -> Callable[[Fl
     With the diagonal alone, each step would carry a reading only one cell further into a gap.
     """
     diagonal = (whitening**2).mean(axis=1, keepdims=True)
-    long_gaps = []
+    fft, long_gaps = signals.fft_for(free), []
     for block in row_blocks(*free.shape):
         depths = np.minimum(distance_to_reading(~free[block]), _DEEP_STEPS).astype(np.uint8)
         unpadded = depths[:, :n_steps]
@@ -119,7 +119,7 @@ def _whitening(spectrum: _Spectra) -> Floats:
     n_frequencies = power.shape[1]
     shared = divide(power, power.mean(axis=1, keepdims=True)).mean(axis=0)
     # Few series give a noisy average, and so need more smoothing.
-    shared = gaussian_filter1d(shared, max(1, 8 / len(power)), mode="mirror") + np.float32(1e-6)
+    shared = signals.gaussian(shared, max(1, 8 / len(power)), edge="mirror") + np.float32(1e-6)
     edges = np.geomspace(min(8, n_frequencies), n_frequencies, _SPECTRUM_KNOTS).round().astype(int)
     edges = np.unique([0, *edges])
     broad = np.log(np.add.reduceat(power / shared, edges[:-1], axis=1) / np.diff(edges) + 1e-9)

@@ -1,0 +1,146 @@
+"""A tape that takes a history piece by piece, at a cost that does not grow with its length."""
+
+from typing import Any
+
+import numpy as np
+
+from latc_core._auto.forecasting.tape import Tape, lagged
+from latc_core._auto.forecasting.tracks import MARGIN, Track, faded_sums, moving_average
+from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.gaps import previous_reading
+
+# Spans such as `hours` have a least length, however short the season.
+_SPARE_STEPS = 16
+# Beyond this many memories, nothing is left of a value in float32.
+_FORGOTTEN = 16
+
+
+class _Reel:
+    """The latest columns of a growing matrix, laid out as a track's. `offset` have been dropped."""
+
+    def __init__(self, like: Any, n_kept: int, width: int) -> None:
+        self.cells = np.empty((len(like), MARGIN + width), like.dtype)
+        self.cells[:, :MARGIN] = np.nan if like.dtype.kind == "f" else 0
+        self.offset, self._n_kept = 0, n_kept
+
+    def steps(self, first: int, stop: int) -> Any:
+        return self.cells[:, MARGIN + first - self.offset : MARGIN + stop - self.offset]
+
+    def put(self, first: int, matrix: Any) -> Any:
+        stop = first + matrix.shape[1]
+        if MARGIN + stop - self.offset > self.cells.shape[1]:
+            kept = self.steps(stop - self._n_kept - 1, first)
+            self.cells[:, MARGIN - 1 : MARGIN - 1 + kept.shape[1]] = kept
+            self.offset = stop - self._n_kept
+        self.steps(first, stop)[:] = matrix
+        return matrix
+
+
+class _RecentTrack(Track):
+    """It takes a whole track's positions, but holds only the latest steps."""
+
+    def __init__(self, values: _Reel, sums: _Reel, stride: int) -> None:
+        super().__init__(values.cells, sums.cells)
+        self._stride, self._width, self._offset = stride, values.cells.shape[1], values.offset
+
+    def _own(self, positions: Ints) -> Ints:
+        rows = positions // self._stride
+        columns = positions - rows * self._stride - self._offset
+        return rows * self._width + np.maximum(columns, 0)
+
+    def at(self, positions: Ints) -> Floats:
+        return super().at(self._own(positions))
+
+    def sum_to(self, positions: Ints) -> Floats:
+        return super().sum_to(self._own(positions))
+
+
+class RunningTape(Tape):
+    """Holds up to `capacity` steps, given in pieces of at most `piece` from the step `first`.
+
+    A piece may begin as many steps before the farthest end so far, and then replaces those.
+    """
+
+    is_whole = False
+
+    def __init__(self, capacity: int, piece: int, horizon: int) -> None:
+        self.capacity, self.piece, self.horizon = capacity, piece, horizon
+        self._reels: dict[str, _Reel] = {}
+        self._starts: Ints | int = capacity
+
+    @property
+    def n_bytes(self) -> int:
+        return sum(reel.cells.nbytes for reel in self._reels.values())
+
+    def _reel(self, name: str, like: Any, reach: int = 1) -> _Reel:
+        if name not in self._reels:
+            n_kept = reach + self.piece
+            width = min(self.capacity, n_kept + max(self.piece, reach // 4))
+            self._reels[name] = _Reel(like, n_kept, width)
+        return self._reels[name]
+
+    def _before(self, reel: _Reel) -> Any:
+        return reel.steps(self.first - 1, self.first)
+
+    def stride(self, n_steps: int) -> int:
+        return MARGIN + self.capacity
+
+    def row_blocks(self, *shape_and_cells: int) -> list[slice]:
+        return [slice(0, shape_and_cells[0])]
+
+    def starts(self, observed: Mask) -> Ints:
+        """A row with no reading yet starts beyond the tape's end."""
+        found = np.where(observed.any(axis=1), self.first + observed.argmax(axis=1), self.capacity)
+        self._starts = starts = np.where(self._starts < self.first, self._starts, found)
+        return starts
+
+    def track(self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None) -> Track:
+        reach = self.capacity if reach is None else reach + self.horizon + _SPARE_STEPS
+        ages = np.arange(self.first - 1, self.first + matrix.shape[1]) - starts[:, None]
+        own = np.where(ages[:, 1:] >= 0, matrix, 0).astype(np.float32)
+        totals = own.cumsum(axis=1, dtype=np.float64)
+        values, sums = self._reel(name, own, reach), self._reel(f"{name}: sums", totals, reach)
+        before = self._before(sums)
+        totals += np.where(ages[:, :1] >= 0, before, 0)
+        before[:] = np.where(ages[:, :1] >= 0, before, np.where(ages[:, :1] == -1, 0, np.nan))
+        values.put(self.first, np.where(ages[:, 1:] >= 0, own, np.nan))
+        sums.put(self.first, np.where(ages[:, 1:] >= -1, totals, np.nan))
+        if values.cells.shape[1] == self.stride(0):
+            return Track(values.cells, sums.cells)
+        return _RecentTrack(values, sums, self.stride(0))
+
+    def recall(self, name: str, matrix: Floats, reach: int) -> Floats:
+        reel = self._reel(name, matrix, reach)
+        reel.put(self.first, matrix)
+        return reel.steps(max(0, self.first - reach), self.first + matrix.shape[1])
+
+    def faded(self, name: str, matrix: Floats, period: int, memory: float) -> Floats:
+        """Unlike the whole tape's, these sums are not cut off after some memories."""
+        reel, opening = self._reel(name, matrix, period), min(period, matrix.shape[1])
+        earlier = reel.steps(max(0, self.first - period), max(0, self.first + opening - period))
+        steps, sums = lagged(earlier, opening, 0)
+        carried = matrix.copy()
+        carried[:, steps] += np.float32(np.exp(-1 / memory)) * sums
+        return reel.put(self.first, faded_sums(carried, period, memory, _FORGOTTEN))
+
+    def average(self, name: str, matrix: Floats, steps: float) -> Floats:
+        reel, means = self._reel(name, matrix), moving_average(matrix, steps)
+        if self.first:
+            ages = np.arange(1, matrix.shape[1] + 1, dtype=np.float32) / np.float32(steps)
+            means += self._before(reel) * (np.exp(-ages.clip(0, _FORGOTTEN)) * (ages < _FORGOTTEN))
+        return reel.put(self.first, means)
+
+    def accumulate(self, name: str, operation: np.ufunc, matrix: Any) -> Any:
+        reel, totals = self._reel(name, matrix), operation.accumulate(matrix, axis=1)
+        return reel.put(self.first, operation(self._before(reel), totals) if self.first else totals)
+
+    def latest(self, name: str, marks: Mask) -> Ints:
+        own = previous_reading(marks)
+        steps: Ints = self.accumulate(name, np.maximum, np.where(own < 0, own, own + self.first))
+        return steps
+
+    def held(self, name: str, matrix: Floats, latest: Ints) -> Floats:
+        reel, values = self._reel(name, matrix), super().held(name, matrix, latest - self.first)
+        if self.first:
+            values = np.where(latest < self.first, self._before(reel), values)
+        return reel.put(self.first, values)
