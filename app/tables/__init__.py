@@ -1,21 +1,27 @@
 """Bytes to a `Panel`, and a result back to bytes. Nothing here knows of HTTP or Redis."""
 
 from app.tables.covariates import cut_future, past_names, take_named_series
-from app.tables.panel import Layout, Panel
+from app.tables.layout.groups import usual_spelling
+from app.tables.panel import Layout, Panel, about_rows
 from app.tables.reading import read
 from app.tables.time.axis import TimeAxis
-from app.tables.writers import FORMATS, Outcome, describe, level_name
+from app.tables.writers import FORMATS, Format, Labels, Outcome, describe, json_pieces, level_name
 
 __all__ = [
     "FORMATS",
+    "Format",
+    "Labels",
     "Layout",
     "Outcome",
     "Panel",
     "TimeAxis",
+    "about_rows",
     "cut_future",
     "describe",
+    "json_pieces",
     "level_name",
     "past_names",
     "read",
     "take_named_series",
+    "usual_spelling",
 ]

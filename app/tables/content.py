@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from app.tables.cells import Column
+from app.tables.time.instants import Times
 from latc_core._engine import Floats, Ints
 
 
@@ -21,7 +22,8 @@ class Sheet:
 class Columns:
     """Named columns of trimmed text, numbers or datetimes, indexed by row number.
 
-    `keys` are the columns that name a row's series, where the format says so.
+    `keys` are the columns that name a row's series, where the format says so. `date_pattern` is
+    what the header says of the dates' spelling, such as DD/MM/YYYY.
     """
 
     names: list[str]
@@ -29,6 +31,7 @@ class Columns:
     row_word: str = "row"
     commas_are_decimal: bool = False
     keys: list[str] | None = None
+    date_pattern: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,11 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Samples:
-    """Readings, each with its own time in microseconds and the index of its series in `names`."""
+    """Readings, each with its own time and the index of its series in `names`."""
 
     names: list[str]
     series: Ints
-    ticks: Ints
+    times: Times
     readings: Floats
 
 

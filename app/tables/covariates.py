@@ -10,7 +10,7 @@ from app.options import ReadOptions
 from app.tables.cells import MISSING_WORDS, Column
 from app.tables.layout.table import Table
 from app.tables.panel import Panel
-from latc_core._engine import Covariate, Floats, Mask, Notice
+from latc_core._engine import Covariate, Floats
 
 
 def covariate_columns(options: ReadOptions, table: Table, time: list[str]) -> list[str]:
@@ -38,15 +38,6 @@ def from_groups(name: str, by_group: Floats, n_series: int, is_category: bool) -
     if np.array_equal(lowest, np.fmax.reduce(by_group, keepdims=True), equal_nan=True):
         return Covariate(name, lowest, is_category)
     return Covariate(name, np.repeat(by_group, n_series // len(by_group), axis=0), is_category)
-
-
-def about_rows(notices: list[Notice], is_kept: Mask) -> list[Notice]:
-    """Renumber the series of warnings, once only some rows are kept."""
-    numbers = np.cumsum(is_kept) - 1
-    return [
-        replace(n, series=tuple(int(numbers[row]) for row in n.series if is_kept[row]))
-        for n in notices
-    ]
 
 
 def _named(panel: Panel, option: str, items: list[str] | None) -> list[str]:
@@ -78,14 +69,9 @@ def take_named_series(panel: Panel, options: ReadOptions) -> Panel:
     is_kept = ~np.isin(panel.series, list(leaving))
     if not is_kept.any():
         raise RequestError("covariate_column", "names every series, so none is left to estimate")
-    kept, layout = np.flatnonzero(is_kept), panel.layout
-    if layout.keys:
-        keys, columns = [layout.keys[row] for row in kept], [layout.columns[row] for row in kept]
-        layout = replace(layout, keys=keys, columns=columns)
-    earlier = [c if c.is_shared else replace(c, values=c.values[kept]) for c in panel.covariates]
     added = [Covariate(panel.series[row], panel.values[[row]]) for row in np.flatnonzero(~is_kept)]
-    series, warnings = [panel.series[row] for row in kept], about_rows(panel.warnings, is_kept)
-    return Panel(panel.values[kept], series, panel.axis, layout, warnings, [*earlier, *added])
+    rest = panel.of_series(is_kept)
+    return replace(rest, covariates=[*rest.covariates, *added])
 
 
 def cut_future(panel: Panel) -> Panel:

@@ -1,9 +1,11 @@
 """The one form that every input ends in."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from app.tables.time.axis import TimeAxis
-from latc_core._engine import Covariate, Floats, Notice
+from latc_core._engine import Covariate, Floats, Mask, Notice
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,14 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """A table's time columns, and what each skipped column holds. Shown, but never stored."""
+
+    time_columns: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Panel:
     """Float64 readings (series × time, NaN gaps), their names, and their times if known."""
 
@@ -32,3 +42,29 @@ class Panel:
     layout: Layout = field(default_factory=Layout)
     warnings: list[Notice] = field(default_factory=list)
     covariates: list[Covariate] = field(default_factory=list)
+    origin: Origin = field(default_factory=Origin)
+
+    def of_series(self, is_kept: Mask) -> "Panel":
+        kept, layout = np.flatnonzero(is_kept).tolist(), self.layout
+        if layout.keys:
+            keys, columns = [layout.keys[r] for r in kept], [layout.columns[r] for r in kept]
+            layout = replace(layout, keys=keys, columns=columns)
+        return replace(
+            self,
+            values=self.values[kept],
+            series=[self.series[row] for row in kept],
+            layout=layout,
+            warnings=about_rows(self.warnings, is_kept),
+            covariates=[
+                c if c.is_shared else replace(c, values=c.values[kept]) for c in self.covariates
+            ],
+        )
+
+
+def about_rows(notices: list[Notice], is_kept: Mask) -> list[Notice]:
+    """Renumber the series of warnings, once only some rows are kept."""
+    numbers = np.cumsum(is_kept) - 1
+    return [
+        replace(n, series=tuple(int(numbers[row]) for row in n.series if is_kept[row]))
+        for n in notices
+    ]

@@ -8,13 +8,13 @@ from app.errors import MalformedError, UnsupportedError
 from app.options import SolveOptions
 from app.settings import Settings
 from app.tables.content import Content
-from app.tables.formats import delimited, influx, json_body, npy, parquet, xlsx
+from app.tables.formats import delimited, influx, json_body, nem12, npy, parquet, xlsx
 from app.tables.formats.encoding import to_utf8
 from latc_core._engine import Notice
 
 # The first that recognises the bytes reads them; Content-Type is too often wrong to be asked.
 _BINARY_FORMATS = (npy, parquet, xlsx)
-_TEXT_FORMATS = (influx, delimited)
+_TEXT_FORMATS = (influx, nem12, delimited)
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"%PDF": "a PDF; export the table as CSV",
@@ -48,7 +48,7 @@ def decode(
     if reader is None:
         body, about_text = to_utf8(body, given.get("encoding"))
         if json_body.matches(body):
-            content, fields, notices = json_body.read(body, limits)
+            content, fields, notices = json_body.read(body, given.get("sheet"), limits)
             # Options given beside the body win, as flags do over a file.
             return Decoded(content, validate(fields | given), about_text + notices)
         reader = next(module for module in _TEXT_FORMATS if module.matches(body))

@@ -1,9 +1,8 @@
 """CSV, TSV and their relatives."""
 
-import csv
 import io
 import re
-from collections import Counter
+from itertools import compress, groupby, repeat
 
 import pandas as pd
 
@@ -18,7 +17,10 @@ from latc_core._engine import Notice
 _SEPARATORS = "\t;|, "
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*\n')
 _QUOTED = re.compile(rb'"[^"]*"')
+_OPENS_WITH_A_NUMBER = re.compile(rb'\s*"?-?\d')
 _SAMPLE_LINES = 300
+_HEAD_BYTES = 1 << 16
+_DIGITS = b"0123456789"
 
 
 def matches(text: bytes) -> bool:
@@ -38,44 +40,50 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
     separator = {"tab": "\t", "\\t": "\t"}.get(options.separator or "", options.separator)
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1].decode("latin-1"), text[declared.end() - 1 :]
-    if b"#" in text:
-        text = _without_comments(text)
-    lines = text.split(b"\n")
-    separator = separator or _sniff(lines)
+    separator = separator or _sniff(text)
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
         raise RequestError("separator", f"is {quote(separator)}, but must be one character or tab")
-    width = 1 + max(line.count(separator.encode()) for line in lines)
+    if b"#" in text:
+        text = _without_comments(text, separator.encode())
+    lines = text.split(b"\n")
+    width = 1 + max(map(bytes.count, lines, repeat(separator.encode())))
     admit_fields(limits, width * len(lines))
     del lines
     return Sheet(_parse(text, separator, width), commas_are_decimal=separator == ";"), []
 
 
-def _without_comments(text: bytes) -> bytes:
+def _without_comments(text: bytes, separator: bytes) -> bytes:
     """Blank the comment lines between the data. Those above it may hold the column names."""
-    first_number = re.search(rb'^[ "]*[-+]?\d', text, re.MULTILINE)
-    start = first_number.start() if first_number else len(text)
-    return text[:start] + re.sub(rb"(?m)^#(?: |#|$).*", b"", text[start:])
+    # A legend's lines may open with a number too, but go on in words.
+    is_plain = rb"(?=[^\n]*%b)(?![^\n]*[a-z]{2})" % re.escape(separator)
+    head = text[:_HEAD_BYTES]
+    first_row = re.search(rb'(?m)^[ "]*[-+]?\d' + is_plain, head)
+    first_row = first_row or re.search(rb'(?m)^[ "]*[-+]?\d', text)
+    start = first_row.start() if first_row else len(text)
+    # Between spaces, the mark would count as a column.
+    above = re.sub(rb"(?m)^#+ +", b"", text[:start]) if separator == b" " else text[:start]
+    return above + re.sub(rb"(?m)^#(?: |#|$).*", b"", text[start:])
 
 
-def _sniff(lines: list[bytes]) -> str:
-    """Return the separator that cuts most lines into the same number of fields."""
-    filled = [line for line in lines[: 10 * _SAMPLE_LINES] if line.strip() and line[:1] != b"#"]
-    sample = [line[:100_000].decode(errors="replace") for line in filled[:_SAMPLE_LINES]]
-    shares = {}
-    for separator in _SEPARATORS:
-        try:
-            rows = list(csv.reader(sample, delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            continue
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        # A lone column of decimal commas has a name with no comma in it.
-        lone = separator == "," and len(rows) > 2 and len(rows[0]) == 1 and set(widths) == {2}
-        if lone and all(re.fullmatch(r"-?\d+(,\d+)?", line.strip()) for line in sample[1:]):
-            return ";"
-        shares[separator] = widths.total() / max(len(rows), 1)
-    most = max((share for separator, share in shares.items() if separator != " "), default=0)
+def _sniff(text: bytes) -> str:
+    """Return the separator that most lines hold. A line counts by its digits, so prose hardly."""
+    head = text.split(b"\n", 10 * _SAMPLE_LINES)[: 10 * _SAMPLE_LINES]
+    filled = [line[:100_000].strip(b" ") for line in head if line.strip() and line[:1] != b"#"]
+    sample = filled[:: len(filled) // _SAMPLE_LINES + 1]
+    # A lone column of decimal commas has a name with no comma in it.
+    is_lone = len(sample) > 2 and b"," not in sample[0] and any(b"," in line for line in sample)
+    if is_lone and all(re.fullmatch(rb"-?\d+(,\d+)?", line.strip()) for line in sample[1:]):
+        return ";"
+    weights = [1 + min(len(line) - len(line.translate(None, _DIGITS)), 40) for line in sample]
+    unquoted = [_QUOTED.sub(b"x", line) for line in sample]
+    shares = {
+        separator: sum(compress(weights, (separator.encode() in line for line in unquoted)))
+        / max(sum(weights), 1)
+        for separator in _SEPARATORS
+    }
+    most = max(share for separator, share in shares.items() if separator != " ")
     if most < 0.3:
-        return " " if shares.get(" ", 0) > 0.5 else ","
+        return " " if shares[" "] > 0.5 else ","
     return next(separator for separator, share in shares.items() if share >= 0.7 * most)
 
 
@@ -102,9 +110,13 @@ def _parse(text: bytes, separator: str, width: int) -> pd.DataFrame:
 
 def _is_aligned(text: bytes) -> bool:
     """Say whether runs of spaces are padding, rather than single spaces around empty fields."""
-    lines = [
-        _QUOTED.sub(b"x", line) for line in text.split(b"\n") if re.match(rb'\s*"?[-\d]', line)
-    ]
+    filled = filter(bytes.strip, text.split(b"\n"))
+    runs = groupby(filled, lambda line: bool(_OPENS_WITH_A_NUMBER.match(line)))
+    # A legend has such lines too, but fewer in a row.
+    longest = max((list(run) for is_numeric, run in runs if is_numeric), key=len, default=[])
+    lines = [_QUOTED.sub(b"x", line) for line in longest]
+    if len(lines) > 2 and re.search(b"[a-z]{4}", lines[0]):
+        del lines[0]  # A title may open with a number as well.
     if len({len(line.split()) for line in lines}) <= 1:
         return True
     if len({line.count(b" ") for line in lines}) == 1:

@@ -6,14 +6,16 @@ import re
 
 import pandas as pd
 
-from app.errors import MalformedError
+from app.errors import MalformedError, RequestError, quote
 from app.limits import admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.content import Columns
 from latc_core._engine import Notice
 
-_OPENING = re.compile(rb'\s*(?:"?#(?:datatype|group|default)"?,|,result,table,)')
+_OPENING = re.compile(
+    rb'\s*(?:"?#(?:datatype|group|default)"?,|,result,table,|,?error,reference\s)'
+)
 _BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
 
 
@@ -38,10 +40,17 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, 
                 record = dict(zip(header, defaults, strict=False))
                 record |= {name: cell for name, cell in zip(header, row, strict=False) if cell}
                 records[rows.line_num] = record
+                if [name for name in header if name] == ["error", "reference"]:
+                    # It comes under HTTP 200, and the readings after the failure are missing.
+                    cause = quote(record.get("error", ""), 200)
+                    raise RequestError("body", f"ends in an error from InfluxDB: {cause}")
     except csv.Error as error:
         raise MalformedError(f"row {rows.line_num}", f"is not valid CSV: {error}") from None
     every_name = dict.fromkeys(name for record in records.values() for name in record)
     names = [name for name in every_name if name not in _BOOKKEEPING]
+    # Several results, such as min and max, hold other readings under the same tags.
+    has_results = len({record.get("result") for record in records.values()}) > 1
+    names = ["result"] * has_results + names
     admit_fields(limits, len(names) * len(records))
     columns = [
         pd.Series([record.get(name, "") for record in records.values()], list(records), dtype="str")

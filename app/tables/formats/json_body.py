@@ -1,17 +1,18 @@
-"""JSON: a matrix with its options, a list of records, or a Prometheus range-query reply."""
+"""JSON: a matrix with its options, a dataframe, a Prometheus reply, or any other table."""
 
+import difflib
 import re
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from app.errors import RequestError
-from app.limits import admit_fields, admit_matrix
+from app.errors import RequestError, quote
+from app.limits import admit_matrix
+from app.options import InspectOptions
 from app.settings import Settings
-from app.tables.content import Columns, Content, Matrix
-from app.tables.formats import prometheus
+from app.tables.content import Content, Matrix
+from app.tables.formats import json_cells, prometheus
+from app.tables.formats.json_cells import Fields
+from app.tables.formats.json_families import read_largest
+from app.tables.formats.json_search import Found, is_time, is_time_axis, search
 from app.tables.formats.json_text import cut_matrix, loads
 from latc_core._engine import Notice, as_matrix
 
@@ -19,16 +20,24 @@ from latc_core._engine import Notice, as_matrix
 _OPENING = re.compile(rb'\s*(?:\{|\[\s*(?:[\[\]{"\d-]|null|true|false|NaN|Infinity|$))')
 _NEXT_RECORD = re.compile(rb"\}\s*\n\s*\{")
 _RECORD_FIELDS = ("records", "data", "values")
+_MATRIX_FIELDS = {"values", "nan_mask", "timestamps", "covariates"}
+_OPTIONS = list(InspectOptions.model_fields)
+_NO_TABLE = (
+    "is required: a list of series, each a list of readings with null for gaps. "
+    "A table goes as a list of records"
+)
+
+Read = tuple[Content, dict[str, Any], list[Notice]]
 
 
 def matches(text: bytes) -> bool:
     return bool(_OPENING.match(text))
 
 
-def read(text: bytes, limits: Settings) -> tuple[Content, dict[str, Any], list[Notice]]:
+def read(text: bytes, sheet: str | None, limits: Settings) -> Read:
     """Return the data, the options that came with it, and warnings."""
-    if cut := cut_matrix(text, limits):
-        return *_from_request(*cut), []
+    if cut := cut_matrix(text, lambda fields: not _has_own_axis(fields), limits):
+        return _from_request(*cut)
     if text.lstrip().startswith(b"{") and _NEXT_RECORD.search(text):
         text = b"[" + _NEXT_RECORD.sub(b"},{", text) + b"]"  # One record a line.
     document = loads(text, limits)
@@ -37,50 +46,111 @@ def read(text: bytes, limits: Settings) -> tuple[Content, dict[str, Any], list[N
     if prometheus.is_reply(document):
         samples, notices = prometheus.read(document)
         return samples, {}, notices
-    for name in _RECORD_FIELDS:
-        records = document.get(name)
-        if isinstance(records, list) and records and isinstance(records[0], dict):
-            document.pop("schema", None)  # pandas adds one with orient="table".
-            del document[name]
-            return _from_records(records, limits), document, []
-    if not isinstance(values := document.pop("values", None), list):
-        raise RequestError(
-            "values",
-            "is required: a list of series, each a list of readings with null for gaps. "
-            "A table goes as a list of records",
-        )
-    nested = bool(values) and isinstance(values[0], list)
-    admit_matrix(limits, len(values) if nested else 1, len(values[0] if nested else values))
-    matrix = as_matrix(values)
-    return *_from_request(document, matrix if nested else matrix[0]), []
+    if _is_matrix(document):
+        values = document.pop("values")
+        nested = bool(values) and isinstance(values[0], list)
+        admit_matrix(limits, len(values) if nested else 1, len(values[0] if nested else values))
+        matrix = as_matrix(values)
+        return _from_request(document, matrix if nested else matrix[0])
+    if frame := _dataframe(document, limits):
+        return json_cells.as_columns(frame[0]), *_options(document, frame[1])
+    return _from_anywhere(document, sheet, limits)
 
 
-def _from_request(fields: dict[str, Any], values: Any) -> tuple[Matrix, dict[str, Any]]:
+def _from_request(fields: dict[str, Any], values: Any) -> Read:
     nan_mask, timestamps = fields.pop("nan_mask", None), fields.pop("timestamps", None)
-    return Matrix(values, nan_mask, timestamps, fields.pop("covariates", None)), fields
+    return Matrix(values, nan_mask, timestamps, fields.pop("covariates", None)), fields, []
 
 
-def _from_records(records: list[Any], limits: Settings) -> Columns:
-    names: dict[str, None] = {}
-    for index, record in enumerate(records):
-        if not isinstance(record, dict):
-            raise RequestError(f"record {index + 1}", "must be an object, like the first")
-        if dict in map(type, record.values()):
-            records[index] = record = dict(_flatten(record))
-        names.update(dict.fromkeys(record))
-    admit_fields(limits, len(names) * len(records))
-    cells = [[_cell(record.get(name)) for record in records] for name in names]
-    columns = [pd.Series(column, np.arange(1, len(records) + 1), dtype="str") for column in cells]
-    return Columns(list(names), columns, row_word="record")
+def _has_own_axis(fields: dict[str, Any]) -> bool:
+    """`values` beside a list of times or of column names is a table's, and no request's."""
+    foreign = fields.keys() - _MATRIX_FIELDS - set(_OPTIONS)
+    has_times = any(is_time_axis(name, fields[name]) for name in foreign)
+    return "timestamps" not in fields and (has_times or "columns" in foreign)
 
 
-def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
+def _is_matrix(document: dict[str, Any]) -> bool:
+    values = document.get("values")
+    if not isinstance(values, list) or _has_own_axis(document):
+        return False
+    first, last = values[:1], values[-1:]
+    if first and isinstance(first[0], list) and isinstance(last[0], list):
+        # Rows that start with a date, or hold records, are a table's.
+        return not any(
+            isinstance(c, dict) or (isinstance(c, str) and is_time(c)) for c in last[0][:2]
+        )
+    return not (first and isinstance(first[0], dict))
 
 
-def _cell(value: Any) -> str:
-    return "" if value is None else "nested" if isinstance(value, list) else str(value)
+def _dataframe(document: dict[str, Any], limits: Settings) -> tuple[Fields, set[str]] | None:
+    """Return a table in one of pandas' orients, and the document's keys that it takes up."""
+    data = document.get("data")
+    if isinstance(data, list) and data and not isinstance(data[0], dict):
+        is_frame = isinstance(document.get("columns"), list) and isinstance(data[0], list)
+        if is_frame or ("index" in document and not isinstance(data[0], list)):
+            return json_cells.of_split(document), {"data", "index", "columns", "name"}
+    if not document or not all(isinstance(child, dict) and child for child in document.values()):
+        is_series = document and all(key.isdigit() for key in document)
+        return (json_cells.of_keyed_rows(document, limits), set(document)) if is_series else None
+    outer, first = next(iter(document.items()))
+    inner, cell = next(iter(first.items()))
+    if isinstance(cell, dict | list):
+        return None
+    if is_time(inner) or (inner.isdigit() and not is_time(outer)):
+        if all(
+            next(iter(child)).isdigit() or is_time(next(iter(child))) for child in document.values()
+        ):
+            return json_cells.of_keyed_columns(document, limits), set(document)
+    elif outer.isdigit():
+        return json_cells.of_keyed_rows(document, limits), set(document)
+    return None
+
+
+def _from_anywhere(document: dict[str, Any], sheet: str | None, limits: Settings) -> Read:
+    own = next((name for name in _RECORD_FIELDS if _is_records(document.get(name))), None)
+    tables = list(search(document))
+    if own and sheet is None and not _only_hold_tables(own, document[own][0], tables):
+        fields = json_cells.of_records(document[own], limits)
+        # pandas adds a schema with orient="table".
+        return json_cells.as_columns(fields), *_options(document, {own, "schema"})
+    if not tables:
+        raise RequestError("values", _NO_TABLE)
+    taken = {table.path[0] for table in tables if table.path}
+    if any(not table.path for table in tables):
+        taken = {key for key, value in document.items() if is_time(key) or isinstance(value, list)}
+    options, about_options = _options(document, taken)
+    columns, notices = read_largest(tables, sheet or options.get("sheet"), limits)
+    return columns, options, notices + about_options
+
+
+def _only_hold_tables(key: str, first: dict[str, Any], tables: list[Found]) -> bool:
+    """Records at the top are the table, with or without times, unless they describe others."""
+    is_timed = any(is_time_axis(name, [value]) for name, value in first.items())
+    if is_timed and any(table.path == (key,) and table.n_cells for table in tables):
+        return False
+    return any(
+        table.path[:1] == (key,) and (table.path[1:] or table.owners[1:]) for table in tables
+    )
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
+def _options(document: dict[str, Any], taken: set[str]) -> tuple[dict[str, Any], list[Notice]]:
+    """The fields beside a table are a request's options, unless most are another service's."""
+    others = {name: value for name, value in document.items() if name not in taken}
+    meant = [
+        name
+        for name in list(others)[:100]
+        if difflib.get_close_matches(name[:40], _OPTIONS, 1, 0.85)
+    ]
+    if "records" in taken or 2 * len(meant) >= len(others):
+        return others, []
+    if not (ignored := [name for name in others if name in _OPTIONS]):
+        return {}, []
+    message = (
+        f"The document is an export, so its fields {', '.join(map(quote, ignored))} were not "
+        "taken for options. Options go in the query or in flags."
+    )
+    return {}, [Notice("fields_skipped", message)]

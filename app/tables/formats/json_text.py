@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import orjson
 from app.errors import MalformedError, RequestError, TooLargeError
 from app.limits import admit_fields, admit_matrix
 from app.settings import Settings
-from latc_core._engine import Floats
+from latc_core._engine import Floats, Ints
 
 _MATRIX_START = re.compile(rb'"values"\s*:\s*(\[)\s*(\[)?')
 _ROW_SEPARATOR = re.compile(rb"\s*(?:,\s*\[|(\]))")
@@ -23,9 +24,7 @@ _PIECE_BYTES = 1 << 18
 
 def loads(text: bytes, limits: Settings) -> Any:
     admit_fields(limits, text.count(b",") + text.count(b"[") + text.count(b"{"))
-    brackets = np.frombuffer(_STRING.sub(b"", text).translate(None, _NOT_BRACKETS), np.uint8)
-    # [ and { have this bit set; ] and } do not.
-    depth = np.cumsum((brackets & 2).view(np.int8) - 1, dtype=np.int32).max(initial=0)
+    depth = _depths(text).max(initial=0)
     if depth > limits.max_json_depth:
         raise TooLargeError(
             "body",
@@ -48,15 +47,24 @@ def loads(text: bytes, limits: Settings) -> Any:
     return document
 
 
+def _depths(text: bytes) -> Ints:
+    """Return how deep the text is nested after each of its brackets."""
+    brackets = np.frombuffer(_STRING.sub(b"", text).translate(None, _NOT_BRACKETS), np.uint8)
+    # [ and { have this bit set; ] and } do not.
+    return np.cumsum((brackets & 2).view(np.int8) - 1, dtype=np.int32)
+
+
 def _integer(digits: str) -> float:
     return int(digits) if len(digits) < 20 else float(digits)
 
 
-def cut_matrix(text: bytes, limits: Settings) -> tuple[dict[str, Any], Floats] | None:
+def cut_matrix(
+    text: bytes, is_request: Callable[[dict[str, Any]], bool], limits: Settings
+) -> tuple[dict[str, Any], Floats] | None:
     """Return the other fields and `values`, if that is a plain top-level list or list of lists."""
     opening = _MATRIX_START.search(text)
     # Prometheus has a `values` in each series, which is no matrix.
-    if not opening or text.find(b'"resultType"', 0, opening.start()) >= 0:
+    if not opening or _depths(text[: opening.start()])[-1:].tolist() != [1]:
         return None
     rows, start = [], opening.end()
     while True:
@@ -79,6 +87,8 @@ def cut_matrix(text: bytes, limits: Settings) -> tuple[dict[str, Any], Floats] |
     except MalformedError:
         return None  # The whole text gives the error its right line and column.
     if not isinstance(fields, dict) or fields.pop("values", None) != _PLACEHOLDER:
+        return None
+    if not is_request(fields):
         return None
     n_steps = text.count(b",", *rows[0]) + 1
     admit_matrix(limits, len(rows), n_steps)

@@ -1,19 +1,24 @@
 """Parquet tables."""
 
+import uuid
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from app.errors import MalformedError
 from app.limits import admit_bytes, admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
+from app.tables.cells import Column
 from app.tables.content import Columns
+from app.tables.formats.parquet_pages import largest_pages
 from latc_core._engine import Notice
+
+_MOST_BATCH_ROWS = 1 << 16
+_PARTS_KEPT_APART = 256
+_UUID_BYTES = 16
 
 
 def matches(body: bytes) -> bool:
@@ -21,42 +26,76 @@ def matches(body: bytes) -> bool:
 
 
 def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, list[Notice]]:
+    import pyarrow.parquet as pq  # Late: it loads every file system that Arrow knows.
+
     try:
-        metadata = pq.read_metadata(pa.BufferReader(body))
-        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-        admit_fields(limits, sum(group.num_rows for group in groups) * metadata.num_columns)
-        admit_bytes(limits, sum(group.total_byte_size for group in groups))
-        # A nested column is no series, and can hold any number of values in few bytes.
-        flat = [f.name for f in metadata.schema.to_arrow_schema() if not pa.types.is_nested(f.type)]
-        file = pq.ParquetFile(pa.BufferReader(body), read_dictionary=flat)
-        table = file.read(list(dict.fromkeys(flat)))
-        admit_bytes(limits, sum(map(_text_bytes, table.columns)))
-        columns = [_column(column) for column in table.columns]
-        names = [_name(name) for name in table.column_names]
-    except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError):
+        file = pq.ParquetFile(pa.BufferReader(body))
+        metadata = file.metadata
+        n_rows = sum(metadata.row_group(index).num_rows for index in range(metadata.num_row_groups))
+        admit_fields(limits, n_rows * metadata.num_columns)
+        found = list(_flat_columns(file, largest_pages(body, metadata, limits), limits))
+        rows = pd.RangeIndex(1, max((len(cells) for _, cells in found), default=0) + 1)
+        columns = [(name, _column(cells, rows)) for name, cells in found]
+    except (pa.ArrowException, OSError, ValueError, LookupError, OverflowError, RecursionError):
         raise MalformedError("body", "starts like Parquet, but is damaged or cut short") from None
     # pandas stores an index last. One that is no time is only left-over row numbers.
-    kept = [i for i, name in enumerate(names) if name or columns[i].dtype.kind not in "iu"]
-    return Columns([names[i] for i in kept], [columns[i] for i in kept]), []
+    kept = [(name, column) for name, column in columns if name or column.dtype.kind not in "iu"]
+    return Columns([name for name, _ in kept], [column for _, column in kept]), []
 
 
-def _name(name: str) -> str:
-    return "" if name.startswith("__index_level_") else name
+def _flat_columns(file: Any, page_bytes: list[int], limits: Settings) -> Iterator[tuple[str, Any]]:
+    """Read the columns one by one. A nested one is no series, and can hold any number of values."""
+    n_bytes, groups = 0, range(file.metadata.num_row_groups)
+    flat = {field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)}
+    for index in range(file.metadata.num_columns):
+        column = file.schema.column(index)
+        if column.path not in flat or column.max_repetition_level:
+            continue
+        # A dictionary or a shared prefix can repeat a page's worth of bytes in every row.
+        is_bytes = column.physical_type.endswith("BYTE_ARRAY")
+        widest = max(column.length or page_bytes[index], 1) if is_bytes else 1
+        admit_bytes(limits, widest)
+        batch_rows = min(max(1, 2 * limits.max_body_bytes // widest), _MOST_BATCH_ROWS)
+        joined: list[Any] = []
+        parts: list[Any] = []
+        for batch in file.reader.iter_batches(batch_rows, groups, [index], use_threads=False):
+            parts.append(_plain(batch.column(0)))
+            admit_bytes(limits, n_bytes := n_bytes + is_bytes * _content_bytes(parts[-1]))
+            if len(parts) == _PARTS_KEPT_APART:
+                joined.append(pa.concat_arrays(parts))
+                parts.clear()
+        if joined or parts:
+            name = "" if column.name.startswith("__index_level_") else column.name
+            yield name, pa.chunked_array(joined + parts)
 
 
-def _text_bytes(column: Any) -> int:
-    """Return the size that a dictionary-coded column has once it is written out."""
-    if not pa.types.is_dictionary(column.type) or pa.types.is_primitive(column.type.value_type):
-        return 0
-    lengths = (pc.binary_length(part.dictionary).take(part.indices) for part in column.chunks)
-    return sum(pc.sum(part).as_py() or 0 for part in lengths)
+def _plain(cells: Any) -> Any:
+    if isinstance(cells, pa.ExtensionArray):
+        return cells.storage
+    return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
 
 
-def _column(column: Any) -> "pd.Series[Any]":
-    if pa.types.is_decimal(column.type) or pa.types.is_floating(column.type):
-        column = column.cast(pa.float64())
-    is_typed = pa.types.is_floating(column.type) or pa.types.is_timestamp(column.type)
-    if not (is_typed or (pa.types.is_integer(column.type) and not column.null_count)):
-        column = column.cast(pa.string()).fill_null("")
-    series: pd.Series[Any] = column.to_pandas()
-    return series.set_axis(np.arange(1, len(series) + 1))
+def _content_bytes(cells: Any) -> int:
+    return 0 if pa.types.is_decimal(cells.type) else max(0, cells.nbytes - 5 * len(cells))
+
+
+def _column(cells: Any, rows: pd.RangeIndex) -> Column:
+    if pa.types.is_decimal(cells.type) or pa.types.is_floating(cells.type):
+        return pd.Series(cells.cast(pa.float64()).to_numpy(), rows, copy=False)
+    is_whole = pa.types.is_integer(cells.type) and not cells.null_count
+    if not (is_whole or pa.types.is_timestamp(cells.type)):
+        cells = _as_text(cells).fill_null("")
+    series: Column = cells.to_pandas()
+    return series.set_axis(rows)
+
+
+def _as_text(cells: Any) -> Any:
+    """Bytes that are no text may yet name a series, as a UUID does."""
+    try:
+        return cells.cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        if cells.type != pa.binary(_UUID_BYTES):
+            return pa.chunked_array([pa.repeat("binary", len(cells))])
+        coded = cells.combine_chunks().dictionary_encode()
+        names = [str(uuid.UUID(bytes=raw)) for raw in coded.dictionary.to_pylist()]
+        return pa.chunked_array([pa.array(names, pa.string()).take(coded.indices)])

@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ from latc_core._engine import Notice
 
 # They concern styles and extensions, which are not read, and they quote cells.
 warnings.filterwarnings("ignore", module="openpyxl")
+_UNSAVED = re.compile(rb"(?:</f>|<f [^<>]{0,200}/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
+_LAST_ROW, _LONGEST_FORMULA = 1_048_576, 10_000
 
 
 def matches(body: bytes) -> bool:
@@ -26,11 +29,12 @@ def matches(body: bytes) -> bool:
 
 def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, list[Notice]]:
     try:
-        sheets = dict(_sheets(body, options.sheet, limits))
+        found = list(_sheets(body, options.sheet, limits))
     except RequestError:
         raise
     except Exception:  # openpyxl lets through whatever zip, zlib and XML raise.
         raise MalformedError("body", "starts like an xlsx workbook, but is damaged") from None
+    sheets = {title: rows for title, rows, _ in found}
     if not sheets:
         raise RequestError("body", "is a workbook with no table in it")
 
@@ -46,6 +50,12 @@ def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
                 "Set sheet for another.",
             )
         )
+    if unsaved := next(cell for title, _, cell in found if title == name):
+        message = (
+            f"Formulas with no saved value, from cell {unsaved} on, were read as gaps. "
+            "Open the workbook in a spreadsheet program and save it."
+        )
+        notices.append(Notice("formulas_unsaved", message))
     rows = sheets[name]
     width = max(map(len, rows.values()))
     admit_fields(limits, len(rows) * width)
@@ -57,7 +67,8 @@ def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
 
 def _sheets(
     body: bytes, wanted: str | None, limits: Settings
-) -> Iterator[tuple[str, dict[int, list[str]]]]:
+) -> Iterator[tuple[str, dict[int, list[str]], str | None]]:
+    """Return each sheet's title, its filled rows, and its first formula with no value."""
     import openpyxl  # Late: it takes a fifth of a second, and most files are not workbooks.
 
     with zipfile.ZipFile(io.BytesIO(body)) as archive:
@@ -75,12 +86,31 @@ def _sheets(
             sheet.reset_dimensions()  # Many writers state them wrongly.
             rows = {}
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                if number > _LAST_ROW:
+                    raise ValueError("no sheet has so many rows")
+                if not row:
+                    continue
                 admit_fields(limits, n_fields := n_fields + 1 + len(row))
                 if any(cells := [_text(cell) for cell in row]):
                     admit_bytes(limits, n_bytes := n_bytes + sum(map(len, cells)))
                     rows[number] = cells
             if rows:
-                yield sheet.title, rows
+                yield sheet.title, rows, _first_unsaved_formula(sheet)
+
+
+def _first_unsaved_formula(sheet: Any) -> str | None:
+    """Libraries write formulas without working them out, and openpyxl then reports no cell."""
+    with sheet._get_source() as source:
+        xml = source.read()
+    for formula in _UNSAVED.finditer(xml):
+        opening = xml[max(0, formula.start() - _LONGEST_FORMULA) : formula.start()].rpartition(
+            b"<c "
+        )[2]
+        attributes = opening.partition(b">")[0]
+        # A formula may well have saved an empty text.
+        if b't="str"' not in attributes and (cell := re.search(rb'r="([A-Z]+[0-9]+)"', attributes)):
+            return cell[1].decode()
+    return None
 
 
 def _text(cell: Any) -> str:

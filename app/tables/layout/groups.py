@@ -8,8 +8,13 @@ import pandas as pd
 from app.errors import quote
 from app.limits import admit_matrix
 from app.settings import Settings
-from app.tables.cells import Column
+from app.tables.cells import Column, plain_spaces
 from latc_core._engine import Ints, Notice
+
+
+def usual_spelling(name: str) -> str:
+    """An accent and a space can each be encoded in ways that look the same."""
+    return plain_spaces(unicodedata.normalize("NFC", name))
 
 
 def group_rows(
@@ -20,8 +25,7 @@ def group_rows(
         [key.astype("str").fillna("") for key in keys]
     ).factorize()
     admit_matrix(limits, len(spellings), 0)
-    # An accent can be encoded in two ways that look the same.
-    labels = [tuple(unicodedata.normalize("NFC", part) for part in key) for key in spellings]
+    labels = [tuple(map(usual_spelling, key)) for key in spellings]
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     notices = []
     seen: dict[str, str] = {}

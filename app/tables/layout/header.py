@@ -1,162 +1,107 @@
-"""Find the column names and the first row of data, among titles, units and blank rows."""
+"""Choose the column names among the titles, legends, device rows and units above a table."""
 
 import re
+from typing import NamedTuple
 
-import pandas as pd
+from app.tables.cells import DATE_PATTERN, TIME_NAME, CellKind, cell_kind, is_unit
+from app.tables.layout.rows import Row, Spine
 
-from app.errors import RequestError, quote
-from app.limits import admit_matrix
-from app.settings import Settings
-from app.tables.cells import TIME_NAME, CellKind, Column, cell_kind, column_kind
-from app.tables.content import Columns, Sheet
-from latc_core._engine import Notice
-
-_MAX_PREAMBLE_ROWS = 200
-_UNIT = re.compile(r"[\[(].*[\])]|[°%].*")
-_PADDING = " \t\u00a0\u200b\ufeff"
+_TIME_WORD = re.compile(
+    rf"{TIME_NAME.pattern}|{DATE_PATTERN}|zeit|datum|tijd|fecha|\b(?:data|giorno|jour|dag|day)\b",
+    re.IGNORECASE,
+)
+_ABOUT_TIME = re.compile(r"(?i)zone|series|step|interval$|resolution|format")
+_LEGEND = re.compile(r"(?:^|\s)=(?:\s|$)")
 
 
-def split_header(
-    sheet: Sheet, header: int | None, limits: Settings
-) -> tuple[Columns, list[Notice]]:
-    """Return the sheet's named columns. `header` is the row of the names, if the caller gave it."""
-    grid = sheet.cells
-    admit_matrix(limits, len(grid.columns) // 4, 0)
-    columns = [_clean(grid[position]) for position in grid.columns]
-    grid = pd.concat([column for column in columns if (column != "").any()] or columns, axis=1)
-    filled = (grid != "").any(axis=1)
-    if not filled.any():
-        raise RequestError("body", "holds no table: every cell is empty")
-    whole, grid = grid, grid[filled]
-    if _times_run_across(grid):
-        whole = grid = grid.T.set_axis(range(1, grid.shape[1] + 1)).astype("str")
-    head: list[list[str]] = grid.iloc[:_MAX_PREAMBLE_ROWS].to_numpy().tolist()
-    kinds = [column_kind(grid[position].iloc[len(head) // 2 :]) for position in grid.columns]
-    if header is None and kinds[0] == "text" and "date" not in kinds and len(kinds) > 8 * len(grid):
-        raise RequestError(
-            "body",
-            "seems to hold a series in each row, with no dates above; put the dates in the top "
-            "row, give each series a column, or set header_row if rows are steps",
-        )
-    above = 0 if header is None else int((grid.index <= header).sum())
-    first = next((i for i in range(above, len(head)) if _is_data(head[i], kinds)), above)
-    if header is None and first == 0 and _numbers_the_columns(head):
-        first = 1
-    notices: list[Notice] = []
-    if header is None:
-        names = _choose_names(head[:first], kinds)
-        first, notices = _account_for_preamble(head[:first], names, kinds)
-    elif header in grid.index:
-        names = grid.loc[header].to_numpy().tolist()
-    elif header == 0:
-        names = [""] * len(kinds)
-    else:
-        raise RequestError("header_row", f"is {header}, but that row is empty or past the end")
-    if first >= len(grid):
-        raise RequestError("body", "holds column names but no readings")
-    # With no time column, a blank row between readings is the only trace of a step.
-    timed = "date" in kinds or any(TIME_NAME.search(name) for name in names)
-    has_steps = not timed and (len(kinds) == 1 or filled.mean() > 0.6)
-    body = whole.loc[grid.index[first] : grid.index[-1]] if has_steps else grid.iloc[first:]
-    if kinds[:2] == ["number", "date"] and TIME_NAME.search(names[0]) and not names[-1]:
-        names = ["", *names[:-1]]  # R writes no name above its row numbers.
-    if any(names):
-        body = _without_repeated_header(body, names)
-        _refuse_spill(body, names)
-    names[0] = names[0].removeprefix("#").strip() or names[0]
-    columns = [body[position] for position in body.columns]
-    return Columns(names, columns, commas_are_decimal=sheet.commas_are_decimal), notices
+class Merit(NamedTuple):
+    """What speaks for a row as the header, weightiest first."""
+
+    names_most_columns: bool
+    fits_the_time: bool
+    is_not_units: bool
+    names_the_time: bool
+    mentions_time: bool
+    is_full: bool
+    paragraph: int
+    has_no_numbers: bool
+    n_distinct: int
 
 
-def _clean(column: Column) -> Column:
-    column = column.str.strip(_PADDING)
-    if column.str.startswith(("=", "'")).any():
-        # How exports keep a spreadsheet from reading a cell as a number or a formula.
-        column = column.str.replace(r"""^="(.*)"$|^'(.*)'$|^'(.*)$""", r"\1\2\3", regex=True)
-    return column
+def merit(row: Row, kinds: list[CellKind], spine: Spine, paragraph: int = 0) -> Merit:
+    used = [kind != "missing" for kind in kinds]
+    cells = [cell for cell, is_used in zip(row, used, strict=True) if cell and is_used]
+    over_readings = [
+        cell
+        for position, cell in enumerate(row)
+        if cell and kinds[position] == "number" and position != spine.position
+    ]
+    above_spine = row[spine.position]
+    is_note = (
+        row[0].endswith(":")
+        or any(map(_LEGEND.search, row))
+        or sum(cell_kind(cell) == "date" for cell in cells) > len(cells) / 10
+    )
+    # Only the time column may go unnamed in a header; a title names far fewer.
+    is_full = len(cells) >= sum(used) - (not above_spine or not row[0])
+    names_the_time = bool(_TIME_WORD.search(above_spine)) and not _ABOUT_TIME.search(above_spine)
+    return Merit(
+        not is_note and (len(cells) > sum(used) / 2 or (is_full and bool(cells))),
+        names_the_time or (is_full and not above_spine),
+        2 * sum(map(is_unit, over_readings)) <= len(over_readings),
+        names_the_time,
+        any(TIME_NAME.search(cell) and not _ABOUT_TIME.search(cell) for cell in row),
+        is_full,
+        paragraph,
+        not any(cell_kind(cell) == "number" for cell in over_readings),
+        len(set(cells)),
+    )
 
 
-def _times_run_across(grid: pd.DataFrame) -> bool:
-    top = [cell_kind(cell) for cell in grid.iloc[0, 1:].tolist()[:50]]
-    return len(top) > 2 and set(top) == {"date"} and column_kind(grid.iloc[:, 0]) != "date"
+def choose_header(rows: list[Row], merits: list[Merit], spine: Spine) -> int:
+    """Return the index of the row that names the columns best."""
+    best = max(merits)
+    tied = [index for index, found in enumerate(merits) if found == best]
+    if not rows[tied[0]][spine.position]:
+        # Of a device's model, its serial number and what it measures, the last has most words.
+        return max(tied, key=lambda index: _wordiness(rows[index]))
+    # Units come under names, but key-value lines, as wide as a narrow table, above them.
+    return tied[-1] if best.n_distinct <= 2 else tied[0]
 
 
-def _is_data(row: list[str], kinds: list[CellKind]) -> bool:
-    found = [(kind, cell_kind(cell)) for cell, kind in zip(row, kinds, strict=True)]
-    readings = [got for wanted, got in found if wanted == "number"]
-    if "date" in kinds:
-        # A title may start with a date, but then has words where the readings belong.
-        stamp = row[kinds.index("date")]
-        is_dated = found[kinds.index("date")][1] == "date" and not re.search(r"[a-z]{4,}$", stamp)
-        return is_dated or (
-            readings.count("number") == len(readings) > 0 and stamp[:1].isdigit() and len(stamp) > 5
-        )
-    return "number" in readings and "text" not in readings and found[0] != ("number", "date")
+def _wordiness(row: Row) -> tuple[bool, int]:
+    text = "".join(row)
+    return not re.search(r"\d{2}", text), len(set(text))
 
 
-def _numbers_the_columns(head: list[list[str]]) -> bool:
-    """Recognise the header that pandas writes for unnamed columns."""
-    names = [cell for cell in head[0] if cell]
-    return len(head) > 2 and len(names) > 1 and names == [str(n) for n in range(len(names))]
+def told_apart(rows: list[Row], merits: list[Merit], chosen: int, spine: Spine) -> Row:
+    """Return the chosen row's names. Where some repeat, join them with another row's."""
+    names = rows[chosen]
+    if _n_repeats(names) == 0:
+        return names
+    choices = [names]
+    for index, (row, found) in enumerate(zip(rows, merits, strict=True)):
+        if index == chosen or found.paragraph != merits[chosen].paragraph or not found.is_not_units:
+            continue
+        if index < chosen and not row[spine.position]:
+            # A merged cell is filled only in its first column.
+            row = _filled_rightward(row)
+        elif not found.is_full:
+            continue
+        pairs = zip(names, row, strict=True)
+        joined = ["/".join(filter(None, pair[:: 1 if index > chosen else -1])) for pair in pairs]
+        joined[spine.position] = names[spine.position]
+        choices.append([new if old else "" for old, new in zip(names, joined, strict=True)])
+    return min(choices, key=_n_repeats)
 
 
-def _choose_names(rows: list[list[str]], kinds: list[CellKind]) -> list[str]:
-    def score(row: list[str]) -> tuple[bool, bool, bool, int]:
-        cells = [cell for cell, kind in zip(row, kinds, strict=True) if cell and kind != "missing"]
-        n_used = sum(kind != "missing" for kind in kinds)
-        # Only the time column may go unnamed in a header; a title names far fewer.
-        is_full = len(cells) >= n_used - (not row[0])
-        is_units = any(_UNIT.fullmatch(cell) for cell in cells)
-        is_note = row[0].endswith(":") or any(cell_kind(cell) == "date" for cell in cells)
-        names_time = any(TIME_NAME.search(cell) for cell in row)
-        return (
-            not is_note and len(cells) > n_used / 2,
-            names_time,
-            is_full and not is_units,
-            len(cells),
-        )
-
-    # On a tie the first wins, since units come under names.
-    return list(max(rows, key=score, default=[""] * len(kinds)))
+def _filled_rightward(row: Row) -> Row:
+    filled: Row = []
+    for cell in row:
+        filled.append(cell or "".join(filled[-1:]))
+    return filled
 
 
-def _account_for_preamble(
-    rows: list[list[str]], names: list[str], kinds: list[CellKind]
-) -> tuple[int, list[Notice]]:
-    """Return where the data starts, so that no number under the names is dropped unseen."""
-    if names not in rows:
-        message = "The first row was read as data. Set header_row if it is names."
-        return len(rows), [Notice("no_header", message)]
-    notices: list[Notice] = []
-    for index in range(rows.index(names) + 1, len(rows)):
-        found = {(kind, cell_kind(cell)) for kind, cell in zip(kinds, rows[index], strict=True)}
-        if ("number", "number") in found and ("number", "text") not in found:
-            if ("date", "missing") in found:
-                return index, notices
-            notices.append(
-                Notice(
-                    "rows_skipped", f"The row {quote(rows[index][0])} above the data was skipped."
-                )
-            )
-    return len(rows), notices
-
-
-def _without_repeated_header(body: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    position = next(position for position, name in enumerate(names) if name)
-    suspects = body[body.iloc[:, position] == names[position]]
-    if cell_kind(names[position]) == "number":
-        return body
-    return body.drop(suspects.index[(suspects == names).all(axis=1)])
-
-
-def _refuse_spill(body: pd.DataFrame, names: list[str]) -> None:
-    """Refuse numbers beyond the last name: a separator inside a number shifts the whole row."""
-    n_named = max(position for position, name in enumerate(names) if name) + 1
-    for position in body.columns[n_named:]:
-        spilled = body[position][body[position].str.fullmatch(r"-?[\d.,]+")]
-        if len(spilled):
-            raise RequestError(
-                f"row {spilled.index[0]}",
-                f"has more fields than the {n_named} that the header names. Quote numbers that "
-                "hold the separator, name every column, or set separator or header_row",
-            )
+def _n_repeats(names: Row) -> int:
+    filled = [name for name in names if name]
+    return len(filled) - len(set(filled))

@@ -1,9 +1,13 @@
 """Columns of text to readings, under either decimal mark."""
 
+import json
+import re
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from app.errors import RequestError, quote
 from app.options import ReadOptions
@@ -14,7 +18,9 @@ Place = Callable[[int, int], str]
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{2,3}})*{thousands}[0-9]{{3}}"
+    # India groups by two, but for the last three digits.
+    groups = rf"(?:[0-9]{{0,2}}(?:{thousands}[0-9]{{3}})*|[0-9]?(?:{thousands}[0-9]{{2}})+)"
+    grouped = rf"[1-9]{groups}{thousands}[0-9]{{3}}"
     return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
@@ -23,7 +29,13 @@ _NUMBER = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {
     0x660 + n: 0x30 + n for n in range(10)
 }
+_PROVING_CELLS = 100
 _PLAIN = r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?|"
+
+
+def is_number(cell: str) -> bool:
+    """Say whether the digits are grouped as a number's are, under either decimal mark."""
+    return any(re.fullmatch(p, re.sub(" ([0-9]{3})", r"\1", cell)) for p in _NUMBER.values())
 
 
 def parse_numbers(
@@ -31,13 +43,23 @@ def parse_numbers(
 ) -> tuple[Floats, list[Notice]]:
     """Return columns × rows. `place(column, row)` names a cell in an error."""
     words: set[str] = set()
-    texts = {}
+    markers = [marker for marker in options.missing_values or () if isinstance(marker, float)]
+    texts, columns, n_pointed = {}, list(columns), 0
     for index, column in enumerate(columns):
-        if column.dtype.kind not in "fiu":
-            texts[index], own_words = _digits(options, column, index, place)
+        if column.dtype.kind in "fiu":
+            continue
+        is_plain = bool(column.str.fullmatch(_PLAIN).all())
+        if (
+            is_plain
+            and len(markers) == len(options.missing_values or ())
+            and _has_points(column, options)
+        ):
+            columns[index], n_pointed = pd.Series(_cast(column), column.index), n_pointed + 1
+        else:
+            texts[index], own_words = _digits(options, column, is_plain, index, place)
             words.update(own_words)
     own_marks = {index: options.decimal or _decimal_mark(t) for index, t in texts.items()}
-    file_marks = set(own_marks.values()) - {None}
+    file_marks = {*own_marks.values(), "." if n_pointed else None} - {None}
     values = np.empty((len(columns), len(columns[0])))
     for index, column in enumerate(columns):
         if index not in texts:
@@ -47,8 +69,9 @@ def parse_numbers(
             if not mark and len(file_marks) == 1:
                 mark = next(iter(file_marks))
             mark = mark or _unambiguous_mark(text, commas_are_decimal, index, place)
-            values[index] = _convert(text, mark, index, place)
-        if (huge := np.abs(values[index]) > MAX_MAGNITUDE).any():
+            values[index] = _convert(text, mark, markers, index, place)
+        huge = np.abs(values[index]) > MAX_MAGNITUDE
+        if huge.any() and (huge := huge & ~np.isin(values[index], markers)).any():
             raise RequestError(place(index, column.index[huge.argmax()]), _INFINITE)
     listed = ", ".join(map(quote, sorted(words)[:5]))
     message = f"Words among the readings were read as gaps: {listed}."
@@ -58,13 +81,21 @@ def parse_numbers(
 _INFINITE = "is infinite or beyond ±1e100; empty it, or list it in missing_values"
 
 
+def _has_points(plain: Column, options: ReadOptions) -> bool:
+    """Say whether the first cells already prove a decimal point, as they do in most files."""
+    cells = plain.iloc[:_PROVING_CELLS].tolist()
+    return options.decimal != "," and any(
+        "." in c and not re.fullmatch(_NUMBER[","], c) for c in cells
+    )
+
+
 def _digits(
-    options: ReadOptions, column: Column, index: int, place: Place
+    options: ReadOptions, column: Column, is_plain: bool, index: int, place: Place
 ) -> tuple[Column, list[str]]:
     """Reduce cells to signs, digits and marks. Gaps become empty; a few words are returned."""
     given = {str(marker).lower() for marker in options.missing_values or ()}
-    if column.str.fullmatch(_PLAIN).all():
-        return column, []
+    if is_plain:
+        return column.mask(column.str.lower().isin(given), "") if given else column, []
     if column.str.contains("[！-～٠-٩]").any():
         column = column.str.translate(_TO_ASCII)
     lower = column.str.lower()
@@ -122,16 +153,27 @@ def _unambiguous_mark(text: Column, commas_are_decimal: bool, index: int, place:
     )
 
 
-def _convert(text: Column, mark: str, index: int, place: Place) -> Floats:
+def _convert(text: Column, mark: str, markers: list[float], index: int, place: Place) -> Floats:
     if not (valid := text.str.fullmatch(_NUMBER[mark] + "|")).all():
-        raise RequestError(
-            place(index, first_row(~valid)),
-            f"{quote(text[~valid].iloc[0])} is not a number with the decimal mark {mark!r}; "
-            "mend it, set decimal, or list it in missing_values",
-        )
+        # A marker may keep its point among decimal commas.
+        text = text.mask(~valid & pd.to_numeric(text, errors="coerce").isin(markers), "")
+        if not (valid := valid | (text == "")).all():
+            cell = text[~valid].iloc[0]
+            raise RequestError(
+                place(index, first_row(~valid)),
+                f"{quote(cell)} is not a number with the decimal mark {mark!r}; "
+                "mend it, set decimal, or list it in missing_values"
+                + f", as {json.dumps([cell[:40]])}"
+                * ("," in cell),
+            )
     text = text.str.replace("," if mark == "." else ".", "", regex=False)
     if mark == ",":
         text = text.str.replace(",", ".", regex=False)
+    return _cast(text.str.removeprefix("+"))
+
+
+def _cast(text: Column) -> Floats:
+    cells = pa.array(text)
     # Arrow rounds correctly, so readings come back exactly as they were sent.
-    numbers = pa.array(text.mask(text == "").str.removeprefix("+")).cast(pa.float64())
+    numbers = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64())
     return np.asarray(numbers.to_numpy(zero_copy_only=False))

@@ -1,150 +1,163 @@
 """Which columns hold the series' names and the readings."""
 
-import re
-from dataclasses import dataclass
-from itertools import combinations
-
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass, replace
 
 from app.errors import RequestError, quote
 from app.options import ReadOptions
-from app.tables.layout.table import Table
-from latc_core._engine import Ints, Notice
-
-_KEY_NAME = re.compile(
-    r"(?:^|[_ ])id$|^(?:sensor|series|device|station|meter|tag|metric|variable|channel|parameter"
-    r"|entity|site|location|detector|node|host|name|key|_field)(?:[_ ]?(?:id|name|code|no))?$",
-    re.IGNORECASE,
+from app.tables.cells import Column
+from app.tables.layout.keys import VALUE_NAME, key_columns
+from app.tables.layout.non_readings import (
+    could_name_a_series,
+    is_for_notes,
+    suspects,
+    why_no_readings,
 )
-_VALUE_NAME = re.compile(r"y|_?value|val|reading|state|wert", re.IGNORECASE)
-_SWITCH_WORDS = {"true", "false", "on", "off", "yes", "no", "open", "closed"}
-_MAX_KEY_CANDIDATES = 8
+from app.tables.layout.table import Table
+from app.tables.layout.timing import Timing
+from latc_core._engine import Notice
+
+_CONTENTS = {"text": "text", "date": "times", "clock": "times", "missing": "nothing"}
+_LISTED = 20
 
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns that make up the time, name a row's series, and hold readings or covariates."""
+    """The columns that make up the time, name a row's series, and hold readings or covariates.
+
+    `stand_ins` end `values`, and count only for the series that have no reading in the others.
+    `skipped` says what each remaining column holds.
+    """
 
     time: list[str]
     keys: list[str]
     values: list[str]
+    stand_ins: list[str]
     covariates: list[str]
+    skipped: dict[str, str]
 
 
 def assign_roles(
     options: ReadOptions,
     table: Table,
-    time: list[str],
+    timing: Timing,
     covariates: list[str],
-    ticks: Ints | None,
     known_keys: list[str] | None,
 ) -> tuple[Roles, list[Notice]]:
-    """`ticks` are the rows' times, if they have any. `known_keys` are those the format marks."""
-    if ticks is None:
-        if options.series_column:
-            raise RequestError("time_column", f"is needed for a long table; {table.choices()}")
-        keys = []
-    elif known_keys is None or options.series_column:
-        keys = _key_columns(options, table, time + covariates, ticks)
+    """`known_keys` are those that the format marks."""
+    slots = timing.slots.columns if timing.slots else []
+    chosen = table.named("value_column", options.value_column) or slots
+    keys = _keys(options, table, timing, chosen, covariates, known_keys)
+    taken = {*timing.columns, *keys}
+    for name in chosen:
+        if name in taken or table.kinds[name] in ("date", "clock"):
+            raise RequestError("value_column", f"{quote(name)} holds times or names, not readings")
+    taken |= set(covariates)
+    stand_ins: list[str] = []
+    reasons: dict[str, str] = {}
+    if chosen:
+        values = [name for name in chosen if name not in covariates]
     else:
-        keys = [key for key in known_keys if key not in covariates]
-    values = _value_columns(options, table, time + keys, bool(keys), covariates)
+        values, reasons = _readings(table, timing, keys, taken)
+        if keys:
+            values, stand_ins = _of_a_long_table(table, values, keys)
     if not values:
         raise RequestError(
             "body",
-            "holds no column of readings. Check separator and header_row, or set value_column; "
-            + table.choices(),
+            "holds no column of readings; set separator or header_row if they are wrong, or set "
+            f"value_column and {table.choices()}",
         )
-    used, notices = {*time, *keys, *values, *covariates}, []
-    skipped = [name for name, kind in table.kinds.items() if name not in used and kind != "missing"]
-    if skipped and not options.value_column:
-        listed = ", ".join(map(quote, skipped[:20]))
-        message = f"Columns that hold no readings were skipped: {listed}."
-        notices.append(Notice("columns_skipped", message))
-    return Roles(time, keys, values, covariates), notices
+    taken |= {*values, *stand_ins}
+    skipped = {
+        name: reasons.get(name) or _CONTENTS.get(kind, "other numbers")
+        for name, kind in table.kinds.items()
+        if name not in taken and not (kind == "missing" and name in table.unnamed)
+    }
+    roles = Roles(timing.columns, keys, values + stand_ins, stand_ins, covariates, skipped)
+    return roles, [] if options.value_column else _about(skipped)
 
 
-def _key_columns(options: ReadOptions, table: Table, used: list[str], ticks: Ints) -> list[str]:
-    """Return the columns that name a row's series. A wide table has none."""
+def with_doubtful_readings(roles: Roles, table: Table) -> tuple[Roles, list[Notice]]:
+    """Take back what was skipped for being steady or empty, which in a few rows proves nothing."""
+    has_value = bool(roles.keys) and any(VALUE_NAME.fullmatch(name) for name in roles.values)
+    doubtful = () if has_value else ("an identifier", "other numbers", "nothing")
+    taken = {n for n, what in roles.skipped.items() if what in doubtful and not is_for_notes(n)}
+    read = taken | set(roles.values)
+    values = roles.values if has_value else [name for name in table.columns if name in read]
+    skipped = {name: what for name, what in roles.skipped.items() if name not in taken}
+    return replace(roles, values=values, skipped=skipped), _about(skipped)
+
+
+def _about(skipped: dict[str, str]) -> list[Notice]:
+    listed = [f"{quote(name)} ({what})" for name, what in skipped.items() if what != "nothing"]
+    message = f"Columns that hold no readings were skipped: {', '.join(listed[:_LISTED])}."
+    if set(skipped.values()) - {*_CONTENTS.values(), "lists", "codes"}:
+        message += " Set value_column to read one all the same."
+    return [Notice("columns_skipped", message)] if listed else []
+
+
+def _keys(
+    options: ReadOptions,
+    table: Table,
+    timing: Timing,
+    chosen: list[str],
+    covariates: list[str],
+    known_keys: list[str] | None,
+) -> list[str]:
+    if timing.times is None:
+        if options.series_column:
+            raise RequestError("time_column", f"is needed for a long table; {table.choices()}")
+        return []
     if options.series_column:
         return table.named("series_column", options.series_column)
-    chosen = table.named("value_column", options.value_column)
-    free = [name for name in table.columns if name not in used and name not in chosen]
-    numeric = [name for name in free if table.kinds[name] == "number"]
-    texts = [name for name in free if table.kinds[name] == "text"]
-    hinted = [name for name in free if _KEY_NAME.search(name) and table.kinds[name] != "missing"]
-    has_value = bool(chosen) or any(_VALUE_NAME.fullmatch(name) for name in numeric)
-    # A number can name a series only if something else is left to be the reading.
-    could_name = [n for n in numeric if (n in hinted or has_value) and not _VALUE_NAME.fullmatch(n)]
-    could_name *= bool(chosen) or len(numeric) > 1
-    codes = {name: pd.factorize(table.columns[name])[0] for name in (*texts, *could_name)[:50]}
-    few = [name for name, code in codes.items() if code.max() < max(1, len(ticks) / 2)]
-    few.sort(key=lambda name: name not in hinted)
-    varying = [name for name in few if codes[name].max() > 0][:_MAX_KEY_CANDIDATES]
-
-    def repeats(keys: tuple[str, ...]) -> float:
-        frame = pd.DataFrame({"": ticks} | {name: codes[name] for name in keys})
-        return float(frame.duplicated().mean())
-
-    if repeats(()) > 0.2 and varying:
-        least = repeats(tuple(varying))
-        if least < repeats(()) / 2:
-            subsets = (
-                keys for size in range(1, len(varying) + 1) for keys in combinations(varying, size)
-            )
-            return list(next(keys for keys in subsets if repeats(keys) <= least + 0.002))
-    if named := [name for name in few if name in hinted and (name in texts or has_value)]:
-        return [name for name in named if name in varying] or named[:1] * has_value
-    order = np.argsort(ticks, kind="stable")
-    for name in varying:
-        alternates = np.mean(np.diff(codes[name][order]) != 0) > 0.8
-        is_switch = set(table.columns[name].astype("str").str.lower().unique()) <= _SWITCH_WORDS
-        if alternates and not is_switch and name in texts and len(numeric) == 1:
-            raise RequestError(
-                "series_column",
-                f"{quote(name)} may name the series or be a note. Set series_column to it for a "
-                "long table, or set value_column for a single series",
-            )
-    if repeats(()) > 0.4 and len(ticks) >= 20 and "duplicates" not in options.model_fields_set:
-        raise RequestError(
-            "series_column",
-            "is needed, since most times repeat and no column plainly names the series; "
-            f"{table.choices(free)}, or set duplicates if this is one series",
-        )
-    return []
+    if known_keys is not None:
+        found = filter(None, map(table.find, known_keys))
+        return [key for key in found if key not in covariates and key not in chosen]
+    taken = {*timing.columns, *chosen, *covariates}
+    free = [name for name in table.columns if name not in taken]
+    # Among many columns of readings, the names come first.
+    numbers = suspects(table, timing.columns, timing.times, [])[:_LISTED]
+    identifiers = [suspect.name for suspect in numbers if could_name_a_series(suspect)]
+    return key_columns(options, table, free, identifiers, timing.times.ticks, bool(chosen))
 
 
-def _value_columns(
-    options: ReadOptions, table: Table, used: list[str], is_long: bool, covariates: list[str]
-) -> list[str]:
-    if options.value_column:
-        chosen = table.named("value_column", options.value_column)
-        for name in chosen:
-            if name in used or table.kinds[name] in ("date", "clock"):
-                raise RequestError(
-                    "value_column", f"{quote(name)} holds times or names, not readings"
-                )
-        return [name for name in chosen if name not in covariates]
-    free = [name for name in table.columns if name not in (*used, *covariates)]
-    numeric = [name for name in free if table.kinds[name] == "number"]
-    if is_long:
-        # A number that is the same in every row, such as a meter's, is no reading.
-        varying = [name for name in numeric if table.columns[name].nunique() > 1]
-        return [name for name in numeric if _VALUE_NAME.fullmatch(name)] or varying or numeric
-    if used:
-        numeric = [name for name in numeric if not _numbers_the_rows(table, name)]
+def _readings(
+    table: Table, timing: Timing, keys: list[str], taken: set[str]
+) -> tuple[list[str], dict[str, str]]:
+    """Return the columns that may hold readings, and what the other columns of numbers hold."""
+    numbers = [
+        s for s in suspects(table, timing.columns, timing.times, keys) if s.name not in taken
+    ]
     # A named column with no reading is a sensor that was silent throughout.
-    silent = [name for name in free if table.kinds[name] == "missing" and name not in table.unnamed]
-    return [name for name in free if name in numeric or name in silent] if numeric else []
+    silent = {
+        name
+        for name in table.of_kind("missing")
+        if name not in taken and name not in table.unnamed and not is_for_notes(name)
+    }
+    is_alone = len(numbers) == 1 and not silent
+    reasons = {suspect.name: why_no_readings(suspect, is_alone) for suspect in numbers}
+    read = {name for name, reason in reasons.items() if not reason}
+    values = [name for name in table.columns if name in read or name in silent] if read else []
+    return values, {name: reason for name, reason in reasons.items() if reason}
 
 
-def _numbers_the_rows(table: Table, name: str) -> bool:
-    if name in table.unnamed and name != next(iter(table.columns)):
-        return False
-    if name not in table.unnamed and not re.fullmatch(
-        r"(?i)#|no\.?|nr\.?|id|index|row|record|unnamed: 0", name
-    ):
-        return False
-    numbers = pd.to_numeric(table.columns[name], errors="coerce")
-    return len(table.of_kind("number")) > 1 and bool(numbers.is_unique and (numbers % 1 == 0).all())
+def _of_a_long_table(
+    table: Table, names: list[str], keys: list[str]
+) -> tuple[list[str], list[str]]:
+    """Return the columns of readings, and those that stand in where a series has none in them."""
+    numeric = [name for name in names if table.kinds[name] == "number"]
+    named = [name for name in numeric if VALUE_NAME.fullmatch(name)]
+    if not named:
+        # A number that is the same in every row describes the table.
+        return [name for name in numeric if table.columns[name].nunique() > 1] or numeric, []
+    others = [name for name in numeric if name not in named]
+    if not others or len(named) > 1:
+        return named, []
+    # A thermostat's state is a word, and its readings are in columns of their own.
+    groups = [table.columns[key] for key in keys]
+    lacks = ~_has_digits(table, named[0]).groupby(groups).transform("any")
+    return named, [name for name in others if (_has_digits(table, name) & lacks).any()]
+
+
+def _has_digits(table: Table, name: str) -> Column:
+    column = table.columns[name]
+    return column.str.contains("[0-9]") if column.dtype == "str" else column.notna()

@@ -29,7 +29,7 @@ class Table:
     def find(self, wanted: str) -> str | None:
         """Return the column of that name, in whatever case."""
         folded = {name.casefold(): name for name in self.columns}
-        return wanted if wanted in self.columns else folded.get(wanted.strip().casefold())
+        return wanted if wanted in self.columns else folded.get(" ".join(wanted.split()).casefold())
 
     def parts(self, item: str) -> list[str]:
         """Split a list of names at its commas, unless a column is so named."""
@@ -54,13 +54,18 @@ def name_columns(content: Columns, limits: Settings) -> tuple[Table, list[Notice
     admit_matrix(limits, len(content.columns) // 4, 0)
     columns: dict[str, Column] = {}
     unnamed, renamed = set(), []
+    spellings: dict[str, str] = {}
     for position, (given, column) in enumerate(zip(content.names, content.columns, strict=True), 1):
         base = name = " ".join(given.split()) or f"column_{position}"
+        column = column.str.strip() if column.dtype == "str" else column
+        if spellings.setdefault(name, given) != given and _complement(columns.get(name), column):
+            columns[name] = column.where(column != "", columns[name])
+            continue
         copy = 1
         while name in columns or (copy > 1 and name in content.names):
             copy += 1
             name = f"{base}_{copy}"
-        columns[name] = column.str.strip() if column.dtype == "str" else column
+        columns[name] = column
         if not given.strip():
             unnamed.add(name)
         elif copy > 1:
@@ -69,3 +74,10 @@ def name_columns(content: Columns, limits: Settings) -> tuple[Table, list[Notice
     table = Table(columns, kinds, unnamed, content.row_word)
     message = f"Repeated column names were numbered: {', '.join(map(quote, renamed[:10]))}."
     return table, [Notice("repeated_names", message)] if renamed else []
+
+
+def _complement(first: "Column | None", second: Column) -> bool:
+    """Say whether two columns, named alike but for their spaces, are parts of one."""
+    if first is None or not first.dtype == second.dtype == "str":
+        return False
+    return bool(((first == "") | (second == "") | (first == second)).all())

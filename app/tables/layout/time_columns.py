@@ -6,47 +6,80 @@ import numpy as np
 import pandas as pd
 
 from app.errors import RequestError, quote
-from app.tables.cells import (
-    COMPACT_DATE,
-    TIME_NAME,
-    Column,
-)
+from app.options import ReadOptions
+from app.tables.cells import COMPACT_DATE, TIME_NAME, UNTIL, Column, sample
 from app.tables.layout.table import Table
+from app.tables.time.clocks import as_clock, slot_length
 from latc_core._engine import Notice
 
-_CALENDAR_PARTS = (
-    "year|yr|yy|yyyy|jahr",
-    "month|mon|mo|mm|monat",
-    "day|dy|dd|tag",
-    "hour|hr|hh|stunde",
-    "minute|mn|mm",
-    "second|sec|ss",
+# By pandas' names for the parts. A unit or a zone may follow a name in brackets.
+CALENDAR_NAMES = {
+    part: re.compile(rf"(?:{words})(?: ?[(\[].*[)\]])?", re.IGNORECASE)
+    for part, words in {
+        "year": "year|yr|yy|yyyy|jahr|jaar|année|annee|año|ano|anno|år|rok",
+        "month": "month|mon|mo|mm|monat|maand|mois|mes|mês|mese",
+        "day": "day|dy|dd|tag|dag|jour|día|dia|giorno",
+        "hour": "hours?|hrs?|hh|h|he|hour[ _]?(?:end(?:ing)?|of[ _]day)|stunde|uur|heure|hora|ora"
+        "|uhr|godzina",
+        "minute": "minutes?|min|mn|mm|minuto|minuut",
+        "second": "second|sec|ss",
+        "day_of_year": "doy|d\\.o\\.y\\.?|day[ _]?of[ _]?(?:the[ _])?year|yday|jday|jd|ddd"
+        "|julian(?:[ _]?(?:day|date))?",
+    }.items()
+}
+PERIOD_NAME = re.compile(
+    r"(?:settlement|trading)?[ _]?(?:period[eo]?|interval|slot)|sp|half[ _]?hour|hh|qh",
+    re.IGNORECASE,
+)
+_CLOCK_NAME = re.compile(
+    r"(?:\w+[ _])?(?:time|zeit|uhrzeit|tijd|hh_?mm(?:ss)?|hr_?mi?n|hour_?min(?:ute)?)(?:[ _(].*)?"
+    r"|utc|gmt|[a-z]{1,2}[sd]t",
+    re.IGNORECASE,
+)
+_COMPACT_DATE = re.compile(COMPACT_DATE)
+_HOUR = re.compile(
+    rf"(?:he|h)? ?[0-9]+(?:[.,][0-9]+)?(?:h?(?:{UNTIL})[0-9]+)? ?(?:h|uhr|uur)?", re.I
 )
 
 
-def time_columns(table: Table, wanted: list[str] | None) -> tuple[list[str], list[Notice]]:
-    """Return the columns that make up the time: one, a date and a clock, or calendar parts."""
-    if wanted:
-        return table.named("time_column", wanted), []
-    numeric, clocks = table.of_kind("number"), table.of_kind("clock")
+def time_columns(
+    table: Table, options: ReadOptions, others: set[str | None]
+) -> tuple[list[str], list[Notice]]:
+    """Return the columns that make up the time: one, a date and a clock, or calendar parts.
+
+    `others` are the columns to which the caller gave another role.
+    """
+    if options.time_column:
+        return table.named("time_column", options.time_column), []
+    numeric = [name for name in table.of_kind("number") if name not in others]
     dates = table.of_kind("date") or [n for n in numeric if _holds_compact_dates(table.columns[n])]
+    free = [name for name in table.columns if name not in others and name not in dates]
     if dates:
         # A date that never changes is the export's, not the reading's.
         varying = [name for name in dates if table.columns[name].nunique() > 1]
-        date = varying[0] if varying and not clocks else dates[0]
+        timed = [name for name in varying if _has_time_of_day(table.columns[name])]
+        has_clock = bool(table.of_kind("clock"))
+        date = (timed or varying)[0] if varying and not has_clock else dates[0]
         notices = []
         if len(varying) > 1:
+            other = ",".join(_with_its_clock(table, next(n for n in varying if n != date)))
             message = (
-                f"Of several date columns, {quote(date)} was used. Set time_column for another."
+                f"Of several date columns, {quote(date)} was used. "
+                f"Set time_column for another, such as {quote(other, 200)}."
             )
             notices.append(Notice("time_column_guessed", message))
-        if _has_time_of_day(table.columns[date]):
+        if date in timed or _has_time_of_day(table.columns[date]):
             return [date], notices
-        return [date, *(clocks[:1] or _calendar_parts(numeric, _CALENDAR_PARTS[3:]))], notices
-    if len(parts := _calendar_parts(numeric, _CALENDAR_PARTS)) > 1:
-        return parts, []
-    for position, name in enumerate(table.columns):
+        return [date, *_time_of_day(table, [date], free)], notices
+    if parts := _date_parts(table, numeric):
+        is_whole_date = len(parts) == 3 or is_day_of_year(table, parts[1])
+        rest = [name for name in free if name not in parts]
+        return parts + (_time_of_day(table, parts, rest) if is_whole_date else []), []
+    # With a start, the rows are even steps from it, whatever else counts them.
+    for position, name in enumerate(table.columns if options.start is None else ()):
         is_named = bool(TIME_NAME.search(name)) and name != "T"
+        if name in others:
+            continue
         if table.kinds[name] == "number" and (is_named or position == 0):
             if _counts_steps(
                 table.columns[name], is_named or (name in table.unnamed and len(table.unnamed) == 1)
@@ -56,25 +89,103 @@ def time_columns(table: Table, wanted: list[str] | None) -> tuple[list[str], lis
             raise RequestError(
                 f"column {quote(name)}",
                 "looks like the time but holds no dates that can be read; write them as "
-                "2024-01-31 18:00, or set time_column",
+                "2024-01-31 18:00, set time_column, or set start and freq if rows are even steps",
             )
     return [], []
 
 
+def _with_its_clock(table: Table, date: str) -> list[str]:
+    names = list(table.columns)
+    beside = names[names.index(date) + 1 :][:1]
+    return [date, *(name for name in beside if table.kinds[name] == "clock")]
+
+
 def _holds_compact_dates(column: Column) -> bool:
-    text = column.iloc[:200].astype("str")
-    return column.nunique() > 1 and bool(text.str.fullmatch(COMPACT_DATE).all())
+    """A total or a sign-off may stand under them."""
+    cells = [cell for cell in map(str, column.iloc[:200].tolist()) if cell[:1].isdigit()]
+    return bool(cells) and all(map(_COMPACT_DATE.fullmatch, cells)) and column.nunique() > 1
 
 
-def _calendar_parts(names: list[str], patterns: tuple[str, ...]) -> list[str]:
-    """Return a column for each pattern, up to the first that has none."""
-    parts: list[str] = []
-    for pattern in patterns:
-        matching = [n for n in names if n not in parts and re.fullmatch(pattern, n, re.IGNORECASE)]
+def _calendar_parts(names: list[str], parts: tuple[str, ...]) -> list[str]:
+    """Return a column for each part, up to the first that has none."""
+    found: list[str] = []
+    for part in parts:
+        matching = [n for n in names if n not in found and CALENDAR_NAMES[part].fullmatch(n)]
         if not matching:
             break
-        parts.append(matching[0])
-    return parts
+        found.append(matching[0])
+    return found
+
+
+def _date_parts(table: Table, numeric: list[str]) -> list[str]:
+    """Return the year with its month and day, or with the day of the year."""
+    by_month = _calendar_parts(numeric, ("year", "month", "day"))
+    by_day = _calendar_parts(numeric, ("year", "day_of_year"))
+    if len(by_day) < 2 and len(by_month) < 2:
+        by_day = _calendar_parts(numeric, ("year", "day"))
+    parts = by_day if len(by_day) == 2 and len(by_month) < 3 else by_month
+    return parts if len(parts) > 1 else []
+
+
+def is_day_of_year(table: Table, name: str) -> bool:
+    is_named = CALENDAR_NAMES["day_of_year"].fullmatch(name) or CALENDAR_NAMES["day"].fullmatch(
+        name
+    )
+    return bool(is_named or as_numbers(table.columns[name]).max() > 12)
+
+
+def as_numbers(column: Column) -> Column:
+    return pd.to_numeric(column.astype("str").str.replace(",", "."), errors="coerce")
+
+
+def _time_of_day(table: Table, date: list[str], free: list[str]) -> list[str]:
+    """Return the columns that say when in the day a row was read."""
+    if clocks := [name for name in free if table.kinds[name] == "clock"]:
+        return clocks[:1]
+    is_named = (CALENDAR_NAMES["hour"], PERIOD_NAME, _CLOCK_NAME)
+    named = [name for pattern in is_named for name in free if pattern.fullmatch(name)]
+    if not named:
+        return []
+    days = pd.DataFrame({name: table.columns[name] for name in date})
+    for name in named:
+        cells = sample(table.columns[name])
+        if sum(map(bool, map(_HOUR.fullmatch, cells))) <= 0.8 * len(cells):
+            continue
+        # Hours worked or a flux called H are readings; a time of day tells a date's rows apart.
+        is_plain = name.lower() in ("hour", "hr", "hh", "stunde")
+        if (
+            is_plain
+            or days.assign(clock=table.columns[name]).duplicated().mean() < days.duplicated().mean()
+        ):
+            if counts_periods(table, [*date, name]):
+                return [name]
+            if _is_a_clock(table.columns[name]):
+                rest = [other for other in free if other != name and table.kinds[other] == "number"]
+                return [name, *_calendar_parts(rest, ("minute", "second"))]
+    return []
+
+
+def _is_a_clock(column: Column) -> bool:
+    clocks = as_clock(column.drop_duplicates().astype("str").fillna(""))
+    clocks = clocks[clocks.str.match("[0-9]")]
+    return bool(clocks.str.fullmatch("(?:1?[0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]|24:00:00").all())
+
+
+def counts_periods(table: Table, names: list[str]) -> bool:
+    """Say whether the last column numbers a day's periods from 1, as 1 to 48 does half hours."""
+    name = names[-1]
+    is_hour = CALENDAR_NAMES["hour"].fullmatch(name)
+    if (
+        len(names) < 2
+        or table.kinds[name] != "number"
+        or not (is_hour or PERIOD_NAME.fullmatch(name))
+    ):
+        return False
+    numbers = as_numbers(table.columns[name].drop_duplicates()).dropna()
+    if numbers.min() != 1 or (numbers % 1).any() or not slot_length(int(numbers.max())):
+        return False
+    # Hours from 1 to 24 are the clock's, but a 25th shows that they are counted.
+    return not is_hour or numbers.max() > 24
 
 
 def _has_time_of_day(column: Column) -> bool:
@@ -97,26 +208,3 @@ def _counts_steps(column: Column, is_named: bool) -> bool:
         is_sorted = abs(np.sign(np.diff(numbers)).mean()) > 0.8
         return bool(is_even or is_sorted or numbers.min() > 1e8)
     return bool(is_even and numbers.min() > 1e9 and len(steps) > 2)
-
-
-def join_time(table: Table, names: list[str]) -> Column:
-    """Return one column of times from the columns that make it up."""
-    if len(names) == 1:
-        return table.columns[names[0]]
-    parts = [table.columns[name].astype("str").fillna("").str.removesuffix(".0") for name in names]
-    date = parts.pop(0)
-    if table.kinds[names[0]] == "number" and len(date.iloc[0]) == 4:
-        month, day = parts.pop(0), parts.pop(0) if parts else "1"
-        date = (date + "-" + month + "-" + day).where(date != "", "")
-    date = date.str.replace("[T ]00?:00(?::00)?$", "", regex=True)
-    date = date.str.replace("^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", regex=True)
-    if not parts:
-        return date
-    # Spreadsheets write a time of day on a day of their own.
-    clock = parts[0].str.replace("^(?:1899|1900|1904|1970)-[0-9-]+ ", "", regex=True)
-    for part in parts[1:]:
-        clock = clock + ":" + part.str.zfill(2)
-    clock = clock.str.replace("^([0-9]{1,2})$", r"\1:00", regex=True)
-    # Some exports write the date only where it changes.
-    date = date.mask((date == "") & (clock != "")).ffill().fillna("")
-    return (date + " " + clock).str.strip()

@@ -14,6 +14,7 @@ SECOND = 1_000_000
 DAY = 86_400 * SECOND
 WEEK = 7 * DAY
 EPOCH_UNITS = {"s": SECOND, "ms": 1000, "us": 1, "ns": 0.001}
+_UNITS = {"D": DAY, "h": 3600 * SECOND, "min": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
 # The years 1 to 9999, with a margin for time zones.
 EARLIEST, LATEST = -62_135_000_000 * SECOND, 253_402_000_000 * SECOND
 
@@ -53,6 +54,16 @@ class TimeAxis:
     @property
     def on_wall_clock(self) -> bool:
         return self.months > 0 or self.step % DAY == 0
+
+    @property
+    def freq(self) -> str:
+        """The step, as the option spells it."""
+        if self.is_index:
+            return f"{self.step / self.index_scale:.15g}"
+        if self.business_days or self.months:
+            return "B" if self.business_days else f"{self.months}M{'E' if self.month_end else 'S'}"
+        unit = next(unit for unit, size in _UNITS.items() if self.step % size == 0)
+        return f"{self.step // _UNITS[unit]}{unit}"
 
     def ticks(self, steps: Ints) -> Ints:
         if self.business_days:

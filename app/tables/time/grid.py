@@ -10,7 +10,7 @@ from app.limits import admit_matrix
 from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.time.axis import DAY, SECOND, TimeAxis, to_wall
-from app.tables.time.instants import Times, parse_times, to_instants
+from app.tables.time.instants import Times, never_shown, parse_times, to_instants
 from app.tables.time.step import (
     calendar_months,
     exact_step,
@@ -44,7 +44,7 @@ def axis_from_start(options: ReadOptions) -> tuple[TimeAxis | None, list[Notice]
         )
     column = pd.Series([start], dtype="str")
     times, about_start = parse_times(options, column, "start", lambda row: "start")
-    grid, about_grid = _lay_out(options, times, np.full((1, 1), np.nan), np.zeros(1, int))
+    grid, about_grid = lay_out(options, times, np.full((1, 1), np.nan), np.zeros(1, int))
     month_end = grid.axis.month_end and not freq.upper().endswith("S")
     return replace(grid.axis, month_end=month_end), about_start + about_grid
 
@@ -63,8 +63,13 @@ def place(
     """
     if options.start is not None:
         raise RequestError("start", "cannot be used when the data has its own times")
+    is_long, is_blank = groups is not None, np.asarray(np.isnan(readings).all(axis=0))
     groups = np.zeros(readings.shape[1], int) if groups is None else groups
-    grid, notices = _lay_out(options, times, readings, groups)
+    # Exports with a row for every hour of every day leave one blank when the clocks go forward.
+    if not (is_kept := ~never_shown(times, is_blank)).all() and is_kept.any():
+        times = replace(times, ticks=times.ticks[is_kept])
+        readings, groups = readings[:, is_kept], groups[is_kept]
+    grid, notices = lay_out(options, times, readings, groups)
     axis, steps = grid.axis, grid.steps
     n_steps, n_columns = int(steps.max()) + 1, len(readings)
     span = " to ".join(map(str, axis.labels(np.array([0, n_steps - 1]))))
@@ -83,10 +88,11 @@ def place(
     values[:, taken] = merged
     values = values.reshape(n_columns, n_groups, n_steps).swapaxes(0, 1).reshape(-1, n_steps)
     if options.on_change:
-        # A row with no reading in a table's only column says that the sensor dropped out.
+        # A sensor's own row, with no reading in it, says that the sensor dropped out.
         logged = ~np.isnan(values)
-        if n_columns == 1:
-            logged.reshape(-1)[cells] = True
+        if n_columns == 1 or is_long:
+            silent = np.isnan(readings).all(axis=0)
+            logged.reshape(n_groups, n_columns, n_steps)[groups[silent], :, steps[silent]] = True
         return np.take_along_axis(values, previous_reading(logged).clip(0), axis=1), axis, notices
     if n_used < n_steps:
         message = (
@@ -105,7 +111,7 @@ def _lacks_weekends(axis: TimeAxis, steps: Ints) -> bool:
     return bool(np.is_busday((axis.ticks(steps) // DAY).astype("M8[D]")).all())
 
 
-def _lay_out(
+def lay_out(
     options: ReadOptions, times: Times, readings: Floats, groups: Ints
 ) -> tuple[Grid, list[Notice]]:
     step, months = _given_step(options.freq, times)
@@ -135,9 +141,7 @@ def _lay_out(
         # A change counts from the first step at or after it.
         steps = steps + (axis.ticks(steps) < ticks)
     elif n_moved := int((axis.ticks(steps) != ticks).sum()):
-        size = f"{months} months" if months else pd.Timedelta(microseconds=step).isoformat()
-        grid = "an even grid" if times.is_index else f"a grid of {size}"
-        message = f"{n_moved:,} times were moved to {grid}. Set freq for another."
+        message = f"{n_moved:,} times were moved to a grid of {axis.freq}. Set freq for another."
         notices.append(Notice("times_snapped", message))
     if not axis.reaches(int(steps.max()) + 1):
         raise RequestError("freq", "takes the time grid beyond the years 1 to 9999")
@@ -208,9 +212,26 @@ def _evenly(axis: TimeAxis, ticks: Ints) -> tuple[TimeAxis, Ints]:
         steps, label = (ticks - local) // step, local
     else:
         steps = (ticks - phase + step // 2) // step
-        unit = step if abs(phase) < step / 4 else 60 * SECOND if step >= 600 * SECOND else 1
-        label = round(phase / unit) * unit
+        label = _round_phase(axis, phase, offsets)
     return replace(axis, start=int(steps.min()) * step + label), steps - steps.min()
+
+
+def _round_phase(axis: TimeAxis, phase: int, offsets: Ints) -> int:
+    """Return where in the step the grid lies, given the times' mean place in it."""
+    step, minute = axis.step, 60 * SECOND
+    if axis.on_wall_clock and not axis.is_index:
+        # Days are timed at the hour at which they are read.
+        places, counts = np.unique(offsets, return_counts=True)
+        if counts.max() > max(1, 0.2 * len(offsets)):
+            return phase + (int(places[counts.argmax()]) - phase + step // 2) % step - step // 2
+        unit = 60 * minute
+    elif abs(phase) < step / 4:
+        unit = step
+    elif step >= 10 * minute:
+        unit = minute
+    else:
+        unit = 1 if step % SECOND or (offsets % SECOND).any() else SECOND
+    return round(phase / unit) * unit
 
 
 def _without_weekends(axis: TimeAxis, steps: Ints, has_reading: Mask) -> tuple[TimeAxis, Ints]:

@@ -11,10 +11,13 @@ from app.errors import RequestError, quote
 from app.options import ReadOptions
 from app.tables.cells import COMPACT_DATE, Column
 from app.tables.time.axis import DAY, EPOCH_UNITS, SECOND
-from app.tables.time.dates import Place, parse_dates
-from latc_core._engine import Floats, Ints, Notice
+from app.tables.time.dates import Known, Place, parse_dates
+from app.tables.time.strict_iso import parse_strict_iso
+from latc_core._engine import Floats, Ints, Mask, Notice
 
 _EXCEL_EPOCH_DAYS = 25_569
+# For these, as in a stream's batch, pandas' fixed costs would be most of a request's time.
+_FEW_TIMES = 1000
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,8 @@ class Times:
     index_scale: int = 1
     epoch_unit: str | None = None
 
-    @classmethod
-    def of_epoch(cls, options: ReadOptions, ticks: Ints, unit: str) -> "Times":
-        return cls(ticks, _named_zone(options) or 0, epoch_unit=unit)
 
-
-def _named_zone(options: ReadOptions) -> str | None:
+def named_zone(options: ReadOptions) -> str | None:
     name = options.timezone
     try:
         return None if name is None else ZoneInfo(name).key
@@ -43,10 +42,10 @@ def _named_zone(options: ReadOptions) -> str | None:
 
 
 def parse_times(
-    options: ReadOptions, column: Column, name: str, place: Place
+    options: ReadOptions, column: Column, name: str, place: Place, runs_on: bool = False
 ) -> tuple[Times, list[Notice]]:
-    """Read a time column. `place(row)` names a cell in an error."""
-    zone = _named_zone(options)
+    """Read a time column. `place(row)` names a cell in an error; `Known` explains `runs_on`."""
+    zone = named_zone(options)
     if column.dtype.kind == "M":
         times = pd.DatetimeIndex(column).as_unit("us")
         if times.tz is None:
@@ -54,6 +53,8 @@ def parse_times(
         offset = times[0].utcoffset()
         own = getattr(times.tz, "key", None) or int(offset.total_seconds() if offset else 0)
         return Times(times.tz_convert(None).to_numpy().view(np.int64), zone or own), []
+    if len(column) <= _FEW_TIMES and (plain := parse_strict_iso(column.tolist())):
+        return _in_zone(*plain, [], zone)
     # A long table repeats each time for every series.
     codes, distinct = pd.factorize(column)
     rows = column.index[np.unique(codes, return_index=True)[1]]
@@ -61,16 +62,16 @@ def parse_times(
     is_number = text.str.fullmatch(r"[+-]?[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]{1,2})?")
     if is_number.all() and not text.str.fullmatch(COMPACT_DATE).all():
         numbers = text.str.replace(",", ".").to_numpy(np.float64)
-        found, notices = _from_numbers(options, numbers, name)
+        found, notices = _from_numbers(options, numbers, name, runs_on)
     else:
-        found, notices = _from_dates(options.day_first, text, zone, place)
+        known = Known(options.day_first, bool(zone), runs_on)
+        found, notices = _in_zone(*parse_dates(text, known, place), zone)
     return replace(found, ticks=found.ticks[codes]), notices
 
 
-def _from_dates(
-    day_first: bool | None, text: Column, zone: str | None, place: Place
+def _in_zone(
+    wall: Ints, offsets: Ints | None, notices: list[Notice], zone: str | None
 ) -> tuple[Times, list[Notice]]:
-    wall, offsets, notices = parse_dates(text, day_first, place)
     if offsets is None:
         return Times(wall, zone, is_local=zone is not None), notices
     instants = wall - offsets * SECOND
@@ -86,23 +87,35 @@ def _from_dates(
     return Times(instants, 0), notices
 
 
-def _from_numbers(options: ReadOptions, numbers: Floats, name: str) -> tuple[Times, list[Notice]]:
+def _from_numbers(
+    options: ReadOptions, numbers: Floats, name: str, are_days: bool
+) -> tuple[Times, list[Notice]]:
     for unit, micros in EPOCH_UNITS.items():
         # From 1973 to 2286: the ranges of the four units do not overlap.
         seconds = numbers * (micros / SECOND)
         if seconds.min() >= 1e8 and seconds.max() < 1e10:
-            return Times.of_epoch(options, np.rint(numbers * micros).astype(np.int64), unit), []
+            ticks = np.rint(numbers * micros).astype(np.int64)
+            return Times(ticks, named_zone(options) or 0, epoch_unit=unit), []
     is_whole = bool((numbers == np.rint(numbers)).all())
     named_date = re.search("date|datum" if is_whole else "date|datum|time|zeit|^ds$", name.lower())
-    if named_date and numbers.min() > 30_000 and numbers.max() < 60_000:
+    if (named_date or are_days) and numbers.min() > 30_000 and numbers.max() < 60_000:
         message = f"The numbers in {quote(name)} were read as Excel's dates."
         ticks = np.rint((numbers - _EXCEL_EPOCH_DAYS) * (DAY / SECOND)).astype(np.int64) * SECOND
-        zone = _named_zone(options)
+        zone = named_zone(options)
         return Times(ticks, zone, is_local=zone is not None), [Notice("excel_dates", message)]
     scale = 1 if is_whole else SECOND
     if np.abs(numbers).max() * scale > 2**53:
         raise RequestError(name, "holds numbers too large for an index and unlike epoch times")
     return Times(np.rint(numbers * scale).astype(np.int64), is_index=True, index_scale=scale), []
+
+
+def never_shown(times: Times, among: Mask) -> Mask:
+    """Flag those `among` the times that the local clock skips."""
+    skipped = np.zeros(len(among), bool)
+    if times.is_local and among.any():
+        wall = pd.DatetimeIndex(times.ticks[among].view("M8[us]"))
+        skipped[among] = wall.tz_localize(times.zone, np.ones(len(wall), bool), "NaT").isna()
+    return skipped
 
 
 def to_instants(times: Times, groups: Ints) -> Times:
@@ -119,6 +132,7 @@ def to_instants(times: Times, groups: Ints) -> Times:
         raise RequestError(
             "timezone",
             f"{wall[local.isna()][0]} does not exist in {times.zone}, where the clocks skip it. "
-            "If the logger ignores summer time, give a fixed zone such as Etc/GMT-1, or none",
+            "If the logger ignores summer time, set timezone to a fixed zone such as Etc/GMT-1, "
+            "or leave it out",
         )
     return replace(times, ticks=local.tz_convert(None).to_numpy().view(np.int64), is_local=False)

@@ -57,12 +57,17 @@ def exact_step(distinct: Ints) -> int | None:
     return step if is_usual and not (sizes % step).any() else None
 
 
+def round_step(step: float) -> int:
+    """Return the nearest step that a person would choose."""
+    return int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / step)).argmin()])
+
+
 def rough_step(steps: Ints, is_index: bool) -> int | None:
     """Return the step that the intervals between a series' readings cluster around, if any."""
     for guess in np.quantile(steps, [0.5, 0.2], method="lower"):
         alike = steps[np.abs(steps - guess) <= 0.25 * guess]
         step = float(alike.mean())
-        nearest = _ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / step)).argmin()]
+        nearest = round_step(step)
         if not is_index and abs(step / nearest - 1) < 0.01 + 0.1 / len(alike) ** 0.5:
             step = nearest
         multiples = steps / step

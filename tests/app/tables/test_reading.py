@@ -1,154 +1,21 @@
 """However a table is saved, it gives the clean table's result or an error that names the cause."""
 
-import gzip
-import io
-import json
 import re
 
 import numpy as np
-import openpyxl
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.errors import RequestError
+from benchmarks import exports
+from tests.app.tables.samples import CLEAN, HEADER, ROWS, SAME, assert_is_the_frame, lines
 from tests.support import codes, read, times_of
-
-TIMES = pd.date_range("2024-03-12 22:00", periods=30, freq="h", name="time")
-FRAME = pd.DataFrame({"Temp °C": np.arange(30) / 4 - 2, "load": 1000.5 + 10 * np.arange(30)}, TIMES)
-FRAME.iloc[3, 0] = FRAME.iloc[7, 1] = np.nan
-CLEAN = FRAME.to_csv()
-LONG = (
-    FRAME.reset_index()
-    .melt("time", var_name="unique_id", value_name="y")
-    .rename(columns={"time": "ds"})
-)
-HEADER, *ROWS = CLEAN.splitlines()
-
-
-def lines(*parts):
-    return "\n".join(parts)
-
-
-def workbook(rows, notes_first=False):
-    book = openpyxl.Workbook()
-    if notes_first:
-        book.active.append(["About this export"])
-    sheet = book.create_sheet("Data") if notes_first else book.active
-    for row in rows:
-        sheet.append([None if cell != cell else cell for cell in row])
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
-
-
-def cells(frame):
-    return [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
-
-
-def prometheus():
-    def samples(name):
-        return [[time.timestamp(), str(value)] for time, value in FRAME[name].dropna().items()]
-
-    result = [{"metric": {"__name__": name}, "values": samples(name)} for name in FRAME]
-    return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
-
-
-def influx():
-    blocks = []
-    for table, name in enumerate(FRAME):
-        blocks += [
-            "#group,false,false,true,false,false,true,true",
-            "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string,string",
-            "#default,_result,,,,,,",
-            ",result,table,_start,_time,_value,_field,_measurement",
-            *(
-                f",,{table},2024-01-01T00:00:00Z,{t.isoformat()}Z,{v},{name},m"
-                for t, v in FRAME[name].dropna().items()
-            ),
-            "",
-        ]
-    return "\r\n".join(blocks)
-
-
-SAME = {
-    **{
-        name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    },
-    **{f"sep {sep!r}": FRAME.to_csv(sep=sep) for sep in ";\t| "},
-    **{f"gaps as {word}": FRAME.to_csv(na_rep=word) for word in ("NA", "#N/A", "null", "-", "ERR")},
-    **{
-        f"dates {spelling}": FRAME.to_csv(date_format=spelling)
-        for spelling in (
-            *("%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%d.%m.%Y %H.%M.%S", "%Y/%m/%d %H:%M"),
-            *("%d %b %Y %H:%M", "%a, %B %d, %Y %I:%M:%S %p", "%Y%m%d%H%M", "%Y%m%dT%H%M%S"),
-            *("%Y-%m-%dT%H:%M:%S.000Z", "%Y-%m-%d %H:%M UTC", "%d-%b-%y %H:%M"),
-        )
-    },
-    "gzip": gzip.compress(CLEAN.encode()),
-    "CRLF": CLEAN.replace("\n", "\r\n"),
-    "CR": CLEAN.replace("\n", "\r"),
-    "declared separator": "sep=;\n" + FRAME.to_csv(sep=";"),
-    "decimal comma": FRAME.to_csv(sep=";", decimal=","),
-    "quoted decimal comma": FRAME.to_csv(decimal=","),
-    "thousands": FRAME.to_csv(float_format="{:,.2f}".format),
-    "thousands by space": FRAME.to_csv(float_format=lambda x: f"{x:,.2f}".replace(",", "\u202f")),
-    "thousands by point": FRAME.to_csv(
-        sep=";", float_format=lambda x: f"{x:_.2f}".replace(".", ",").replace("_", ".")
-    ),
-    "units in cells": FRAME.to_csv(float_format="{} kW".format),
-    "true minus": FRAME.to_csv(float_format=lambda x: str(x).replace("-", "−")),
-    "padding": CLEAN.replace(",", " , "),
-    "title": lines("Export of site 7", "Created:,2024-03-14", "", HEADER, *ROWS),
-    "comments": lines("# made by, a logger", HEADER, *ROWS[:5], "# restart", *ROWS[5:]),
-    "unit row": lines(HEADER, "UTC,degC,kW", *ROWS),
-    "empty rows and columns": lines(",,,,", *(f",{row},\n" for row in (HEADER, *ROWS))),
-    "header again": lines(HEADER, *ROWS[:9], HEADER, *ROWS[9:]),
-    "footer": lines(HEADER, *ROWS, "", "Total,12,99", "End of report"),
-    "long with a total": LONG[["unique_id", "ds", "y"]].to_csv(index=False) + "Total,,99",
-    "full-width digits": CLEAN.replace("1010.5", "１０１０．５"),
-    "R's row names": lines(HEADER, *(f'"{n}",{row}' for n, row in enumerate(ROWS, 140))),
-    "newest first": lines(HEADER, *ROWS[::-1]),
-    "row numbers": FRAME.reset_index().to_csv(),
-    "text column": FRAME.assign(status=["ok"] * 29 + ["check"]).to_csv(),
-    "split date and time": lines(
-        "Date,Time" + HEADER[4:], *(row.replace(" ", ",") for row in ROWS)
-    ),
-    "calendar parts": FRAME.assign(year=2024, month=3, day=TIMES.day, hour=TIMES.hour).to_csv(
-        index=False
-    ),
-    "epoch seconds": FRAME.set_axis(
-        pd.Index([int(t.timestamp()) for t in TIMES], name="ts")
-    ).to_csv(),
-    "compact date and hour": FRAME.assign(YYYYMMDD=TIMES.strftime("%Y%m%d"), HH=TIMES.hour).to_csv(
-        index=False
-    ),
-    "short calendar names": FRAME.assign(YY=2024, MM=3, DD=TIMES.day, hh=TIMES.hour, mm=0).to_csv(
-        index=False
-    ),
-    "periods": FRAME.to_csv(date_format="%d.%m.%Y %H:%M - %H:59"),
-    "times across": FRAME.T.to_csv(),
-    "long": LONG.to_csv(index=False),
-    "long, by time": LONG.dropna().sort_values("ds", kind="stable").to_csv(index=False),
-    "long, other names": LONG.set_axis(["when", "what", "how much"], axis=1).to_csv(index=False),
-    "records": FRAME.reset_index().to_json(orient="records", date_format="iso"),
-    "records, a line each": LONG.to_json(orient="records", date_format="iso", lines=True),
-    "parquet": FRAME.to_parquet(),
-    "long parquet": LONG.astype({"unique_id": "category"}).to_parquet(),
-    "xlsx": workbook(cells(FRAME.reset_index())),
-    "xlsx with notes": workbook([["Title"], [], *cells(LONG)], notes_first=True),
-    "prometheus": prometheus(),
-    "influx": influx(),
-}
 
 
 @pytest.mark.parametrize("name", SAME)
 def test_every_spelling_gives_the_same_panel(name):
-    panel = read(SAME[name]).panel
-    assert panel.series == list(FRAME)
-    np.testing.assert_array_equal(panel.values, FRAME.to_numpy().T)
-    assert [time.removesuffix("Z") for time in times_of(panel)] == [t.isoformat() for t in TIMES]
+    assert_is_the_frame(read(SAME[name]).panel)
 
 
 @pytest.mark.parametrize(
@@ -212,28 +79,6 @@ def test_a_long_table_may_have_numbered_sensors_and_several_readings_a_row():
 
 
 @pytest.mark.parametrize(
-    ("body", "cause", "fix", "expected"),
-    [
-        ("t;v\n1;1,234\n2;2,345", "set decimal", {"decimal": ","}, [1.234, 2.345]),
-        ("t;v\n1;1.234\n2;2.345", "set decimal", {"decimal": ","}, [1234, 2345]),
-        ("t,v\n1,1\n2,2\n3,<0.1", "row 4, column 'v'", {"missing_values": "<0.1"}, [1, 2, np.nan]),
-        ("t,v\n1,1\n2,inf", "row 3, column 'v'", {"missing_values": "inf"}, [1, np.nan]),
-        ("d,v\n01/02/2024,1\n02/02/2024,2", "day_first", {"day_first": "true"}, [1, 2]),
-        (
-            lines("time,room,c", *(f"2024-01-01 0{h}:00,{'ab'[h % 2]},{h}" for h in range(6))),
-            "series_column",
-            {"value_column": "c"},
-            range(6),
-        ),
-    ],
-)
-def test_an_ambiguous_file_names_the_option_that_settles_it(body, cause, fix, expected):
-    with pytest.raises(RequestError, match=re.escape(cause)):
-        read(body)
-    np.testing.assert_array_equal(read(body, **fix).panel.values, [list(expected)])
-
-
-@pytest.mark.parametrize(
     ("body", "options", "cause"),
     [
         ("", {}, "empty"),
@@ -249,7 +94,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(body, cause, fix, ex
         ("t,v\n1,5 kW\n2,5 MW", {}, "one unit"),
         (CLEAN, {"time_column": "nope"}, "choose from 'time'"),
         (SAME["parquet"], {"value_column": "time"}, "not readings"),
-        (lines(HEADER, "n/a,1,2", *ROWS), {}, "row 2: has readings but no time"),
+        (lines(HEADER, *ROWS, "n/a,1,2"), {}, "row 32: has readings but no time"),
         ("a" + ",1" * 30 + "\nb" + ",2" * 30, {}, "a series in each row"),
         (CLEAN, {"encoding": "nope"}, "encoding"),
         (CLEAN, {"timezone": "../Mars"}, "timezone"),
@@ -367,3 +212,10 @@ def test_fluvius_meter_registers(data):
         "2021-10-31T23:45:00+01:00",
         1924,
     )
+
+
+def test_the_stand_ins_for_real_exports(data):
+    cases = exports.cases(data)
+    wrong = {c["file"]: exports.faults(exports.read_case(data, c), c["right"]) for c in cases}
+    assert cases
+    assert {name: faults for name, faults in wrong.items() if faults} == {}

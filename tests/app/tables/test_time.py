@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -5,6 +6,8 @@ import pandas as pd
 import pytest
 
 from app.errors import RequestError, TooLargeError
+from app.tables.time.dates import Known, parse_dates
+from app.tables.time.strict_iso import parse_strict_iso
 from app.tables.writers import Outcome
 from tests.support import codes, read, times_of
 
@@ -150,3 +153,83 @@ def test_readings_logged_on_change_need_a_step_and_then_hold():
     with pytest.raises(RequestError, match="on_change"):
         timed(stamps)
     assert timed(stamps, freq="10min", on_change=True).panel.values.tolist() == [[0, 3, 3, 3, 5]]
+
+
+@pytest.mark.parametrize(
+    "months",
+    [
+        "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+        "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+        "ene feb mar abr may jun jul ago sep oct nov dic",
+        "gen feb mar apr mag giu lug ago set ott nov dic",
+        "jan fev mar abr mai jun jul ago set out nov dez",
+        "jan feb mrt apr mei jun jul aug sep okt nov dec",
+        "sty lut mar kwi maj cze lip sie wrz paź lis gru",
+    ],
+    ids=lambda months: months[:12],
+)
+@pytest.mark.parametrize("form", ["{} 2023", "1 {} 2023", "{}-23"])
+def test_months_are_read_in_the_main_european_languages(months, form):
+    rows = (f"{form.format(month)};{n}" for n, month in enumerate(months.split()))
+    panel = read("\n".join(["when;v", *rows])).panel
+    assert times_of(panel) == [f"2023-{month:02}-01T00:00:00" for month in range(1, 13)]
+    assert panel.values.tolist() == [list(range(12))]
+
+
+def test_generators_are_not_januaries():
+    rows = (f"Gen {unit},2024-01-0{day},{unit}" for unit in (11, 12) for day in (1, 2))
+    assert read("\n".join(["unit,date,MW", *rows])).panel.series == ["Gen 11", "Gen 12"]
+
+
+def test_an_offset_is_not_the_end_of_a_period():
+    panel = timed([f"2024-01-01 0{hour}:00-05:00" for hour in range(6)]).panel
+    assert times_of(panel)[0] == "2024-01-01T00:00:00-05:00"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ("365,23", "365,23.5", "366,0"),
+        ("365,2300", "365,2330", "365,2400"),
+        ("365,23.00", "365,23.30", "365,24.00"),
+    ],
+)
+def test_a_year_may_close_on_the_day_after_its_last(rows):
+    panel = read("\n".join(["Year,DoY,Hour,v", *(f"1998,{row},1" for row in rows)])).panel
+    assert times_of(panel)[1:] == ["1998-12-31T23:30:00", "1999-01-01T00:00:00"]
+
+
+def test_a_blank_row_in_the_hour_that_the_clocks_skip_is_no_step():
+    stamps = [f"2024-03-31 0{hour}:00" for hour in (1, 2, 3)]
+    assert timed(stamps, [1, None, 3], timezone="Europe/Berlin").panel.values.tolist() == [[1, 3]]
+
+
+@pytest.mark.parametrize(
+    ("clocks", "hour"),
+    [
+        (("05:00", "05:00", "09:30", "05:00"), "05:00"),
+        (("13:30", "13:30", "07:00", "13:30"), "13:30"),
+        (("07:55", "08:10", "08:02", "07:40"), "08:00"),
+        (("00:03", "00:10", "00:02", "00:01"), "00:00"),
+    ],
+)
+def test_a_daily_grid_lies_at_the_readings_own_hour(clocks, hour):
+    panel = timed([f"2024-01-0{n} {clock}" for n, clock in enumerate(clocks, 1)], freq="1D").panel
+    assert times_of(panel) == [f"2024-01-0{n}T{hour}:00" for n in range(1, 5)]
+    assert panel.values.tolist() == [[0, 1, 2, 3]]
+
+
+def test_the_short_cut_for_strict_iso_agrees_with_the_long_way():
+    dates = ("2024-02-29", "1900-01-02", "2099-12-31", "2023-02-29", "2024-13-01")
+    clocks = ("00:00", "10:00", "24:00", "23:59:59", "23:59:60", "07:08:09.5", "01:02:03.123456")
+    offsets = ("", "Z", "+00:00", "+05:45", "-11:00", "+14:00", "-00:30")
+    times = ["", *map("".join, itertools.product("T ", clocks, offsets))]
+    cells = [date + time for date in dates for time in times]
+    mixed = np.random.default_rng(0).choice(cells, (400, 2)).tolist()
+    n_taken = 0
+    for column in [*([cell] for cell in cells), *mixed]:
+        if short := parse_strict_iso(column):
+            long = parse_dates(pd.Series(column, dtype="str"), Known(None, False, False), str)
+            np.testing.assert_equal((*short, []), long, str(column))
+            n_taken += 1
+    assert n_taken > 200

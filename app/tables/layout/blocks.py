@@ -1,0 +1,192 @@
+"""Cut a sheet into blocks: each a header, if there is one, and the rows of data under it."""
+
+import re
+from dataclasses import dataclass, field
+
+from app.errors import RequestError
+from app.tables.cells import DATE_PATTERN, MISSING_WORDS, SUMMARY, CellKind
+from app.tables.layout.header import choose_header, merit, told_apart
+from app.tables.layout.rows import (
+    Row,
+    Rows,
+    Spine,
+    is_record,
+    kinds_of,
+    mark_rows,
+    readings_in,
+    runs_of_data,
+)
+
+_MAX_HEADER_ROWS = 200
+# More rows of readings than this are data with a fault, never totals or thresholds.
+_MAX_STRAY_RECORDS = 20
+_MAX_TITLE_ROWS = 3
+
+
+@dataclass
+class Block:
+    """`spans` are positions in `Rows`. `skipped` are those of the rows that deserve a word."""
+
+    names: Row
+    header: int | None
+    kinds: list[CellKind]
+    spans: list[range]
+    skipped: list[int] = field(default_factory=list)
+    date_pattern: str = ""
+
+    def __len__(self) -> int:
+        return sum(map(len, self.spans))
+
+
+def find_blocks(rows: Rows, spine: Spine, names: Row | None) -> list[Block]:
+    """`names` are the first block's, if the caller gave them: the first row's, or blanks."""
+    runs = _without_titles(runs_of_data(*mark_rows(rows, spine)), rows, spine)
+    if names and any(names):
+        runs = [range(max(run.start, 1), run.stop) for run in runs if run.stop > 1]
+    if not runs:
+        # With no row that is plainly data, the later steps name what is wrong with the rest.
+        if len(rows) < 2:
+            raise RequestError("body", "holds column names but no readings")
+        runs = [range(1, len(rows))]
+    blocks = [_first_block(rows, spine, runs[0], names)]
+    headers = {tuple(blocks[0].names)}
+    if blocks[0].header is not None:
+        headers.add(tuple(rows[blocks[0].header]))
+    for run in runs[1:]:
+        last = blocks[-1]
+        gap = range(last.spans[-1].stop, run.start)
+        if block := _next_block(rows, spine, gap, run, last, headers):
+            _close(last, rows, spine, range(gap.start, block.header or gap.start))
+            blocks.append(block)
+            headers.add(tuple(block.names))
+        else:
+            _bridge(last, rows, spine, gap, run)
+    _close(blocks[-1], rows, spine, range(blocks[-1].spans[-1].stop, len(rows)))
+    return blocks
+
+
+def _without_titles(runs: list[range], rows: Rows, spine: Spine) -> list[range]:
+    """A title or a key-value line may have a date where the data has, but no readings."""
+    for index, run in enumerate(runs):
+        if len(run) > _MAX_TITLE_ROWS or not spine.is_dated or spine.partner is None:
+            return runs[index:]
+        cells = rows.sample(run)
+        if any(readings_in(row, kinds_of(cells), spine)[0] for row in cells):
+            return runs[index:]
+    return runs
+
+
+def _first_block(rows: Rows, spine: Spine, run: range, names: Row | None) -> Block:
+    kinds = kinds_of(rows.sample(run))
+    if names is not None:
+        return _under(rows, spine, 0 if any(names) else None, names, kinds, run)
+    start = run.start
+    if not spine.is_dated:
+        # Without dates, a row is data as soon as it holds readings and no words.
+        while start > 0 and is_record(rows[start - 1], kinds, spine):
+            start -= 1
+        if len(run) > 1 and start == 0 and _is_numbered_header(rows[0], rows, kinds, spine):
+            start = 1
+    run = range(start, run.stop)
+    if start == 0:
+        return Block([""] * len(kinds), None, kinds, [run])
+    return _under(rows, spine, *_best_header(rows, spine, range(start), kinds), kinds, run)
+
+
+def _is_numbered_header(row: Row, rows: Rows, kinds: list[CellKind], spine: Spine) -> bool:
+    """Recognise a header with numbers for names: beside words, or as pandas numbers columns."""
+    names = [cell for cell in row if cell]
+    is_counted = len(rows) > 2 and len(names) > 1 and names == list(map(str, range(len(names))))
+    return is_counted or readings_in(row, kinds, spine)[1] > 0
+
+
+def _best_header(rows: Rows, spine: Spine, gap: range, kinds: list[CellKind]) -> tuple[int, Row]:
+    gap, merits, paragraph = gap[-_MAX_HEADER_ROWS:], [], 0
+    cells = [rows[position] for position in gap]
+    for position, row in zip(gap, cells, strict=True):
+        paragraph += rows.follows_a_blank(position)
+        merits.append(merit(row, kinds, spine, paragraph))
+    chosen = choose_header(cells, merits, spine)
+    return gap[chosen], told_apart(cells, merits, chosen, spine)
+
+
+def _next_block(
+    rows: Rows, spine: Spine, gap: range, run: range, last: Block, headers: set[tuple[str, ...]]
+) -> Block | None:
+    """Return the block that the words in `gap` open, unless they are only a note or a fault."""
+    if len(gap) == 1 and rows[gap.start] == last.names:
+        return Block(last.names, gap.start, last.kinds, [run])
+    kinds = kinds_of(rows.sample(run))
+    header, names = _best_header(rows, spine, gap, kinds)
+    found = merit(rows[header], kinds, spine)
+    stands_apart = rows.follows_a_blank(header) or header > gap.start or last.header is None
+    has_words_only = found.has_no_numbers and (stands_apart or found.mentions_time)
+    names_the_same_time = names[spine.position] == last.names[spine.position] != ""
+    is_new = found.names_most_columns and found.n_distinct > 1
+    is_new &= has_words_only or names_the_same_time or (found.names_the_time and stands_apart)
+    if is_new or tuple(names) in headers:
+        return _under(rows, spine, header, names, kinds, run)
+    return None
+
+
+def _under(
+    rows: Rows, spine: Spine, header: int | None, names: Row, kinds: list[CellKind], run: range
+) -> Block:
+    """Start the data after the units, so that no reading under the names is dropped unseen."""
+    block = Block(names, header, kinds, [run])
+    for position in range(0 if header is None else header + 1, run.start):
+        row = rows[position]
+        cell = row[spine.position]
+        if re.search(DATE_PATTERN, cell, re.IGNORECASE):
+            block.date_pattern = cell
+        if not is_record(row, kinds, spine) or _is_units(row):
+            continue
+        is_damaged = len(cell) > 5 and cell[0].isdigit()
+        if is_damaged or cell.lower() in MISSING_WORDS or not spine.is_dated:
+            block.spans = [range(position, run.stop)]
+            break
+        block.skipped.append(position)
+        if len(block.skipped) > _MAX_STRAY_RECORDS:
+            block.spans, block.skipped = [range(block.skipped[0], run.stop)], []
+            break
+    return block
+
+
+def _is_units(row: Row) -> bool:
+    """Units and field widths, such as 10m or 14n, pass for numbers."""
+    return all(cell[-1].isalpha() for cell in row if cell[:1].isdigit())
+
+
+def _bridge(block: Block, rows: Rows, spine: Spine, gap: range, run: range) -> None:
+    """Go on with the block past its notes and subtotals. Other rows stay, to be read or refused."""
+    start = block.spans.pop().start
+    for position in gap if spine.is_dated else ():
+        row = rows[position]
+        is_note = row[spine.position] and not readings_in(row, block.kinds, spine)[0]
+        if is_note or SUMMARY.match(next(filter(None, row))):
+            block.spans.append(range(start, position))
+            block.skipped.append(position)
+            start = position + 1
+    block.spans.append(range(start, run.stop))
+
+
+def _close(block: Block, rows: Rows, spine: Spine, rest: range) -> None:
+    """Give the block the rows after its last date that may yet be data, and skip its footer."""
+    stop = rest.stop
+    if spine.is_dated or rest.stop < len(rows):
+        stop = next((p for p in rest if _opens_a_footer(rows, p, block, spine)), rest.stop)
+        footer = range(stop, rest.stop)
+        records = [p for p in footer[:_MAX_HEADER_ROWS] if is_record(rows[p], block.kinds, spine)]
+        if len(records) > _MAX_STRAY_RECORDS and records[0] == stop:
+            stop = rest.stop
+        block.skipped += range(stop, rest.stop)[:1]
+    block.spans[-1] = range(block.spans[-1].start, stop)
+
+
+def _opens_a_footer(rows: Rows, position: int, block: Block, spine: Spine) -> bool:
+    row = rows[position]
+    cell, has_readings = row[spine.position], readings_in(row, block.kinds, spine)[0] > 0
+    if cell.lower() in MISSING_WORDS:
+        opening = next(filter(None, row))
+        return bool(SUMMARY.match(opening)) or (rows.follows_a_blank(position) and not has_readings)
+    return not (has_readings and cell[0].isdigit() and len(cell) > 5)

@@ -1,0 +1,122 @@
+"""A result as matrices: JSON and .npy."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.lib import format as npy_format
+
+from app.tables.time.axis import TimeAxis
+from app.tables.writers.outcome import Outcome, level_name
+from latc_core._engine import Interval, row_blocks
+
+_PIECE_CELLS = 1 << 15
+
+
+@dataclass(frozen=True)
+class _Row:
+    matrix: Any
+    row: int
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (self.matrix.shape[1],)
+
+    def __getitem__(self, steps: slice) -> Any:
+        return self.matrix[self.row, steps]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Timestamps, which as text take ten times a series' memory, and so are made as needed."""
+
+    axis: TimeAxis
+    span: range
+
+    @classmethod
+    def of(cls, outcome: Outcome, span: range) -> "Labels | None":
+        return cls(outcome.panel.axis, span) if outcome.panel.axis else None
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self.span),)
+
+    def __getitem__(self, steps: slice) -> list[Any]:
+        return self.axis.labels(np.arange(self.span[steps].start, self.span[steps].stop))
+
+
+def write_json(outcome: Outcome) -> Iterator[bytes]:
+    result, rolling = outcome.result, None
+
+    def shaped(matrix: Any) -> Any:
+        return _Row(matrix, 0) if outcome.is_flat else matrix
+
+    def bands(intervals: dict[float, Interval]) -> dict[str, Any] | None:
+        return {
+            level_name(level): {"lower": shaped(lower), "upper": shaped(upper)}
+            for level, (lower, upper) in intervals.items()
+        } or None
+
+    if result.rolling:
+        n_steps = outcome.panel.values.shape[1]
+        rolled = range(n_steps - result.rolling.values.shape[1], n_steps)
+        rolling = {
+            "timestamps": Labels.of(outcome, rolled),
+            "values": result.rolling.values,
+            "intervals": bands(result.rolling.intervals),
+            "metrics": result.rolling.metrics,
+        }
+    return json_pieces(
+        {
+            "job_id": outcome.job_id,
+            "series": outcome.panel.series,
+            "timestamps": Labels.of(outcome, outcome.span),
+            "values": shaped(result.values),
+            "filled": None if result.filled is None else shaped(result.filled),
+            "intervals": bands(result.intervals),
+            "rolling": rolling,
+            "validation": result.validation,
+            "model": outcome.model(),
+            "warnings": outcome.warnings(),
+        }
+    )
+
+
+def json_pieces(value: Any) -> Iterator[bytes]:
+    """Serialise in pieces: the whole is never in memory, and no call holds the GIL for long."""
+    if isinstance(value, dict) and value:
+        for index, (name, item) in enumerate(value.items()):
+            yield (b"," if index else b"{") + orjson.dumps(name) + b":"
+            yield from json_pieces(item)
+        yield b"}"
+    elif shape := getattr(value, "shape", None):
+        row_cells = shape[1] if shape[1:] else 1
+        yield b"["
+        for block in row_blocks(shape[0], row_cells, _PIECE_CELLS):
+            yield b"," * (block.start > 0)
+            if row_cells > _PIECE_CELLS:
+                yield from json_pieces(_Row(value, block.start))
+            else:
+                yield _dumps(value[block])[1:-1]
+        yield b"]"
+    else:
+        yield _dumps(value)
+
+
+def _dumps(value: Any) -> bytes:
+    item = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value
+    return orjson.dumps(item, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def write_npy(outcome: Outcome) -> Iterator[bytes]:
+    values, header = outcome.result.values, io.BytesIO()
+    shape = values.shape[1:] if outcome.is_flat else values.shape
+    layout = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    npy_format.write_array_header_1_0(header, layout)
+    yield header.getvalue()
+    for rows in row_blocks(values.shape[0], values.shape[1], _PIECE_CELLS):
+        for steps in row_blocks(values.shape[1], 1, _PIECE_CELLS):
+            yield values[rows, steps].astype("<f8").tobytes()
