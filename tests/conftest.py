@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, Phase, settings
 from benchmarks.service import Service, SystemRedis
 from tests.support import ROOT, require_tool
 
+pytest.register_assert_rewrite("tests.app.tables.samples")
+
 settings.register_profile(
     "seeded",
     # Shrinking a failure can take many minutes here.

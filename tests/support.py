@@ -1,3 +1,4 @@
+import io
 import os
 import shutil
 from pathlib import Path
@@ -45,6 +46,11 @@ def read(body, kind="impute", settings=None, **options):
     content = body.encode() if isinstance(body, str) else body
     given = from_text((name, str(value)) for name, value in options.items())
     return prepare(kind, content, given, settings or Settings())
+
+
+def npy_body(values):
+    np.save(stream := io.BytesIO(), values)
+    return stream.getvalue()
 
 
 def times_of(panel):

@@ -1,12 +1,10 @@
 """RQ's forking worker, with short leases and a watch over the running job."""
 
-import gc
 import logging
 import math
 import os
 import signal
 import socket
-import sys
 import time
 import uuid
 from contextlib import suppress
@@ -14,7 +12,6 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
-import numpy as np
 from redis.exceptions import RedisError
 from rq import Queue, Worker
 from rq.executions import Execution
@@ -22,13 +19,14 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 from threadpoolctl import ThreadpoolController
 
-import latc_core
 from _latc import host
 from worker import recovery, tasks
 from worker.store import statistics
+from worker.store.connection import cause_of, connect
 from worker.store.errors import SupersededError
 from worker.store.jobs import Store
-from worker.store.queue import TASK_NAME, SealedJob, connect, open_queue
+from worker.store.queue import TASK_NAME, SealedJob, open_queue
+from worker.store.record import Lane, Record
 
 _log = logging.getLogger("latc.worker")
 _LEASE_SECONDS = 10
@@ -36,13 +34,16 @@ _LEASE_SECONDS = 10
 _WORKER_TTL = 16
 # How long a finished solve waits for Redis to come back before its result is given up.
 _HORSE_PATIENCE = 30
+# A job that runs longer in the quick lane was misjudged, and makes way once another waits.
+_QUICK_SECONDS = 10
 
 
 @dataclass
-class _Shutdown:
+class Shutdown:
     """When a running job must be handed back. It outlives any one connection to Redis."""
 
     grace: float
+    parent: int
     deadline: float = math.inf
 
     def request(self, signum: int, frame: FrameType | None = None) -> None:
@@ -62,13 +63,13 @@ class _Solve(SealedJob):
 class _Worker(Worker):
     max_connection_wait_time = 1
 
-    def __init__(self, url: str, threads: int | None, shutdown: _Shutdown) -> None:
-        self._threads, self._exit = threads, shutdown
+    def __init__(self, url: str, lane: Lane, threads: int | None, shutdown: Shutdown) -> None:
+        self._lane, self._threads, self._exit = lane, threads, shutdown
         self._patient_store = Store(connect(url, _HORSE_PATIENCE, timeout=60))
         self._store, self._blas = Store(connect(url)), ThreadpoolController()
         self._host, self._runner = host.host_id(), ""
         super().__init__(
-            [open_queue(self._store.redis, _Solve)],
+            [open_queue(self._store.redis, lane, _Solve)],
             name=f"{self._host}/{socket.gethostname()}/{uuid.uuid4().hex[:12]}",
             connection=self._store.redis,
             job_class=_Solve,
@@ -87,7 +88,9 @@ class _Worker(Worker):
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         pipe = self.connection.pipeline() if pipeline is None else pipeline
         super().heartbeat(timeout, pipe)
-        statistics.announce_worker(pipe, self.name, _LEASE_SECONDS)
+        # A worker's two lanes count as one.
+        if self._lane == "main":
+            statistics.announce_worker(pipe, self.name, _LEASE_SECONDS)
         if pipeline is None:
             pipe.execute()
 
@@ -96,6 +99,9 @@ class _Worker(Worker):
         statistics.announce_worker(self.connection, self.name, -1)
 
     def run_maintenance_tasks(self) -> None:
+        # Only Linux ends a process with its parent.
+        if os.getppid() != self._exit.parent:
+            self.request_stop(signal.SIGINT, None)
         recovery.sweep(self._store)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
@@ -147,9 +153,17 @@ class _Worker(Worker):
                 self._store.fail(job.id, self._runner, "timeout", message)
                 _log.warning("job timed out", extra={"job_id": job.id})
                 self._stop_job(job)
+            elif mine and self._holds_up_the_quick_lane(record):
+                self._store.requeue(job.id, refund=True, lane="main")
+                _log.info("job moved to the main lane", extra={"job_id": job.id})
+                self._stop_job(job)
             else:
                 super().maintain_heartbeats(job, execution)
             self.run_maintenance_tasks()
+
+    def _holds_up_the_quick_lane(self, record: Record) -> bool:
+        is_slow = self._lane == "quick" and time.time() - (record.started_at or 0) > _QUICK_SECONDS
+        return is_slow and self._store.queues["quick"].count > 0
 
     def _stop_job(self, job: Job) -> None:
         self._stopped_job_id = job.id
@@ -174,28 +188,12 @@ class _Worker(Worker):
             self.wait_for_horse()
 
 
-def work(url: str, threads: int | None, shutdown_grace: float) -> None:
-    """Take jobs until SIGTERM or SIGINT, through any outage of Redis."""
-    shutdown = _Shutdown(shutdown_grace)
-    signal.signal(signal.SIGINT, shutdown.request)
-    signal.signal(signal.SIGTERM, shutdown.request)
-    ThreadpoolController().limit(limits=1)
-    host.reuse_memory(block_megabytes=4)
-    _warm_up()
-    _log.info("worker started")
+def run_lane(url: str, lane: Lane, threads: int | None, shutdown: Shutdown) -> None:
+    """Take one lane's jobs until the shutdown, through any outage of Redis."""
     while shutdown.deadline == math.inf:
         try:
-            _Worker(url, threads, shutdown).work(logging_level="WARNING")
+            _Worker(url, lane, threads, shutdown).work(logging_level="WARNING")
         except RedisError as error:
-            _log.warning("worker cannot use Redis", extra={"cause": type(error).__name__})
+            _log.warning("worker cannot use Redis", extra={"cause": cause_of(error)})
         if shutdown.deadline == math.inf:
             time.sleep(0.5)
-
-
-def _warm_up() -> None:
-    """Pay for lazy imports here, so that no forked job does."""
-    if sys.platform != "darwin":  # Accelerate, once used, does not survive a fork.
-        latc_core.impute(np.r_[np.sin(np.arange(99.0)), np.nan], level=90)
-        latc_core.forecast(np.sin(np.arange(99.0)), horizon=1)
-    # Otherwise each job's collections would copy every page that holds an object.
-    gc.freeze()

@@ -1,4 +1,4 @@
-"""The one task: solve a stored job and store its outcome."""
+"""The one task: solve a stored job, or fit a stream, and store its outcome."""
 
 import logging
 import time
@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from redis.exceptions import OutOfMemoryError, RedisError
 
-from latc_core import Result
-from latc_core._engine import Options, solve
-from worker.store.codec import pack_result, unpack_covariates
+from latc_core._engine import Kind, Options, solve
+from latc_core._engine.live import fit_model, pack_model
+from worker.store.codec import Parcel, pack_result, unpack_covariates
 from worker.store.errors import NewerFormatError, SupersededError
 from worker.store.jobs import Store
 from worker.store.record import Record
@@ -33,8 +33,10 @@ def run(store: Store, job_id: str, runner: str, use_threads: Callable[[], object
         _log.info("job started", extra=about | {"attempt": record.attempts})
         try:
             result = _solve(store, record, runner, use_threads)
-            store.succeed(job_id, runner, pack_result(result))
-            _log.info("job succeeded", extra=about | {"seconds": result.model["seconds"]})
+            store.succeed(job_id, runner, result)
+            _log.info(
+                "job succeeded", extra=about | {"seconds": result.document["model"]["seconds"]}
+            )
         except Exception as error:
             known = next((v for kind, v in _FAILURES.items() if isinstance(error, kind)), None)
             if not known and isinstance(error, SupersededError | RedisError):
@@ -45,7 +47,7 @@ def run(store: Store, job_id: str, runner: str, use_threads: Callable[[], object
             store.fail(job_id, runner, *(known or ("solver_error", fault)))
 
 
-def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], object]) -> Result:
+def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], object]) -> Parcel:
     parcel = store.load(record, "input")
     if parcel is None:
         raise SupersededError
@@ -61,7 +63,19 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
                 store.report(record.id, runner, min(fraction, 0.99))
             due = time.monotonic() + _REPORT_SECONDS
 
-    options = Options.of(record.kind, **parcel.document["options"])
+    kind: Kind = "forecast" if record.kind == "fit" else record.kind
+    options = Options.of(kind, **parcel.document["options"])
     slots, times = parcel.arrays.get("slots"), parcel.arrays.get("times")
     values, covariates = parcel.arrays["values"], unpack_covariates(parcel)
-    return solve(values, options, report, slots=slots, times=times, covariates=covariates)
+    if record.kind != "fit":
+        return pack_result(
+            solve(values, options, report, slots=slots, times=times, covariates=covariates)
+        )
+    model = fit_model(values, options, report, slots=slots, times=times, covariates=covariates)
+    packed, arrays = pack_model(model)
+    document = {
+        "model": model.description,
+        "packed": packed,
+        "warnings": parcel.document["warnings"],
+    }
+    return Parcel(document, arrays | {"numbers": parcel.arrays["numbers"]})

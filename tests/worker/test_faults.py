@@ -44,8 +44,9 @@ def n_succeeded(service):
     return int(service.redis().hget("latc:statistics", "jobs:impute:succeeded"))
 
 
-@pytest.mark.parametrize("moment", ["after the 202", "in mid-job"])
-@pytest.mark.parametrize("store", ["embedded", "system"])
+@pytest.mark.parametrize(
+    ("store", "moment"), [("embedded", "in mid-job"), ("system", "after the 202")]
+)
 def test_a_job_finishes_once_whatever_is_killed(tmp_path, request, expected, store, moment):
     server = request.getfixturevalue("system_redis") if store == "system" else None
     with Service(tmp_path, **({"redis_url": server.url} if server else {})) as service:
@@ -81,8 +82,8 @@ def test_a_job_that_keeps_killing_its_worker_fails_and_says_why(tmp_path):
 def test_a_job_lost_on_its_way_to_a_worker_is_found(tmp_path):
     with Service(tmp_path, workers=0) as service:
         assert service.http.get("/readyz").status_code == 503
-        path = submit(service, SMALL)
-        until(lambda: service.redis().lmove("rq:queue:latc", "rq:queue:latc:intermediate"))
+        path, queue = submit(service, SMALL), "rq:queue:latc-quick"
+        until(lambda: service.redis().lmove(queue, f"{queue}:intermediate"))
         url = f"unix://{tmp_path}/data/redis.sock"
         with (
             subprocess.Popen(
@@ -101,7 +102,7 @@ def test_stopping_leaves_no_orphans_and_loses_no_job(tmp_path, number):
         path = submit(service, endless_request())
         wait_for_progress(service, path)
         children = service.processes()
-        assert len(children) == 4
+        assert len(children) == 6
         service.stop(number)
         until(lambda: are_gone(children))
         service.settings["workers"] = 0

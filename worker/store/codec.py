@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from latc_core import Result
 from latc_core._engine import Covariate, Floats, Interval, Notice, Rolling
+from worker.store.overlay import Overlay
 
-# 2 adds options, covariates, the array `times`, and business days. 1 reads as it is.
-FORMAT = 2
-# Well under Redis's limit of 512 MiB on one value.
-_CHUNK_BYTES = 32 << 20
+# 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
+# fit them. The earlier ones read as they are.
+FORMAT = 3
+# Under the least limit that Redis can have on a client's buffer, and with its header just inside
+# one of the allocator's sizes. Chunks of any size are read.
+CHUNK_BYTES = (512 << 10) - 64
 
 
 @dataclass(frozen=True)
@@ -23,30 +26,19 @@ class Parcel:
     document: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
 
-    def n_bytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays.values())
-
     def to_fields(self) -> dict[str, bytes | memoryview]:
         """Return the fields of a Redis hash."""
         fields: dict[str, bytes | memoryview] = {}
         layout = {}
         for name, array in self.arrays.items():
             raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-            starts = range(0, len(raw), _CHUNK_BYTES)
+            starts = range(0, len(raw), CHUNK_BYTES)
             for index, start in enumerate(starts):
-                fields[f"{name}:{index}"] = raw[start : start + _CHUNK_BYTES]
+                fields[f"{name}:{index}"] = raw[start : start + CHUNK_BYTES]
             layout[name] = {"dtype": array.dtype.str, "shape": array.shape, "chunks": len(starts)}
         fields["arrays"] = orjson.dumps(layout)
         fields["document"] = orjson.dumps(self.document, option=orjson.OPT_SERIALIZE_NUMPY)
         return fields
-
-    @classmethod
-    def from_fields(cls, fields: dict[bytes, bytes]) -> "Parcel":
-        arrays = {}
-        for name, layout in orjson.loads(fields[b"arrays"]).items():
-            raw = b"".join([fields.pop(f"{name}:{i}".encode()) for i in range(layout["chunks"])])
-            arrays[name] = np.frombuffer(raw, layout["dtype"]).reshape(layout["shape"])
-        return cls(orjson.loads(fields[b"document"]), arrays)
 
 
 def with_covariates(parcel: Parcel, covariates: list[Covariate]) -> Parcel:
@@ -93,14 +85,17 @@ def unpack_notices(stored: list[dict[str, Any]]) -> list[Notice]:
 
 
 def unpack_result(parcel: Parcel, readings: Floats) -> Result:
-    document, arrays, filled = parcel.document, dict(parcel.arrays), None
+    """An imputation's matrices are `Overlay`s, which can only be indexed."""
+    arrays: dict[str, Any] = dict(parcel.arrays)
+    document, filled = parcel.document, None
     if "filled" in arrays:
         bits = np.unpackbits(arrays.pop("filled"), count=readings.size)
         filled = bits.view(bool).reshape(readings.shape)
-        cells = np.flatnonzero(filled)
-        for name, estimates in arrays.items():
-            arrays[name] = readings.copy()
-            arrays[name].put(cells, estimates)
+        places = bits.astype(np.min_scalar_type(bits.size))
+        np.cumsum(places, out=places)
+        places -= bits
+        shaped = places.reshape(readings.shape)
+        arrays = {name: Overlay(readings, filled, shaped, own) for name, own in arrays.items()}
 
     def intervals(prefix: str) -> dict[float, Interval]:
         return {

@@ -13,13 +13,25 @@ class StoreFullError(StoreError):
     """Redis has no room for a job and its result."""
 
 
+class NoStreamError(StoreError):
+    """The stream does not exist."""
+
+
+class TooManyStreamsError(StoreError):
+    """The streams are at their limit."""
+
+
 class KeyReusedError(StoreError):
     """An idempotency key came with another request."""
 
 
 class NewerFormatError(StoreError):
-    """A later release stored this job."""
+    """A later release stored this job or stream."""
 
 
 class SupersededError(StoreError):
     """The job was canceled, deleted or handed to another worker."""
+
+
+class BackupError(StoreError):
+    """A backup file cannot be written or read."""

@@ -7,94 +7,138 @@ processes race for it, and nothing is ever half stored.
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import Any
 
 from redis import Redis
 from redis.client import Pipeline
+from redis.exceptions import OutOfMemoryError, RedisError
 from rq import Retry
 
-from worker.store import statistics
+from worker.store import keys, room, statistics, transfer
 from worker.store.codec import FORMAT, Parcel
-from worker.store.errors import (
-    KeyReusedError,
-    NewerFormatError,
-    QueueFullError,
-    StoreFullError,
-    SupersededError,
-)
-from worker.store.queue import TASK_NAME, open_queue
-from worker.store.record import Record, Status
+from worker.store.connection import AWAY, DroppedError, persist, transact
+from worker.store.errors import KeyReusedError, NewerFormatError, QueueFullError, SupersededError
+from worker.store.queue import TASK_NAME, SealedJob, open_queue
+from worker.store.record import LANES, Lane, Record, Status
 
-ACTIVE_KEY = "latc:active"
-_EXPIRY_KEY = "latc:expiry"
-_USABLE_MEMORY = 0.9
 _WIND_DOWN_SECONDS = 10
-_T = TypeVar("_T")
-
-
-def _key(job_id: str, part: str = "") -> str:
-    return f"latc:job:{job_id}:{part}" if part else f"latc:job:{job_id}"
-
-
-def _index_key(owner: str) -> str:
-    return f"latc:jobs:{owner}"
-
-
-def _idempotency_key(record: Record) -> str:
-    return f"latc:idempotency:{record.owner}:{record.idempotency_key}"
+# How long a write that has begun waits for a Redis that is slow, away or full.
+_PATIENCE = 20
+_UNREADY_SECONDS = 3
+_WITHDRAWAL_SECONDS = 3600
 
 
 async def wait_for_end(redis: Any, job_id: str, seconds: float) -> None:
     """Wait up to `seconds` for the job's end. Unlike a message, a stream cannot be missed."""
-    await redis.xread({_key(job_id, "ended"): 0}, block=max(1, int(1000 * seconds)))
+    await redis.xread({keys.job(job_id, "ended"): 0}, block=max(1, int(1000 * seconds)))
 
 
 class Store:
     def __init__(self, redis: Redis) -> None:
         # redis-py types every reply as "this, or an awaitable of it".
         self.redis: Any = redis
-        self.queue = open_queue(redis)
+        self.queues = {lane: open_queue(redis, lane) for lane in LANES}
         self._submitting = threading.Lock()
+        self._unready_until = 0.0
 
-    def submit(self, record: Record, parcel: Parcel, result_bytes: int, max_queue: int) -> Record:
+    def probe(self) -> None:
+        """Raise unless Redis takes writes. A full one still serves results and deletions."""
+        if time.monotonic() < self._unready_until:
+            raise DroppedError
+        with suppress(OutOfMemoryError):
+            self.redis.set(keys.PROBE, 1, px=1000)
+
+    def n_waiting(self, redis: Any = None) -> int:
+        return sum((redis or self.redis).llen(queue.key) for queue in self.queues.values())
+
+    def n_active(self) -> int:
+        return int(self.redis.scard(keys.ACTIVE))
+
+    def submit(self, record: Record, parcel: Parcel, max_queue: int) -> Record:
         """Store and queue a job, or return the one that its idempotency key already names."""
-        watched = [_key(record.id), *([_idempotency_key(record)] if record.idempotency_key else [])]
+        if record.idempotency_key and (earlier := self._earlier(self.redis, record)):
+            return earlier
+        fields, stored = parcel.to_fields(), None
+        try:
+            room.claim(self.redis, record.id, transfer.n_bytes_of(fields) + record.result_bytes)
+            with transfer.stage(self.redis, fields, _PATIENCE) as staged:
+                stored = self._commit(record, staged, max_queue)
+                if stored.id != record.id and staged.key:
+                    self.redis.unlink(staged.key)
+                return stored
+        finally:
+            if stored is None or stored.id != record.id:
+                with suppress(RedisError):
+                    room.give_back(self.redis, record.id)
+
+    def _commit(self, record: Record, staged: transfer.Staged, max_queue: int) -> Record:
+        watched = [keys.job(record.id), *[keys.idempotency(record)] * bool(record.idempotency_key)]
 
         def attempt(pipe: Any) -> Record:
             if earlier := self._earlier(pipe, record):
                 return earlier
-            if pipe.llen(self.queue.key) >= max_queue:
+            if self.n_waiting(pipe) >= max_queue:
                 raise QueueFullError
-            # A Redis filled to the brim would refuse the results that let it drain.
-            memory = pipe.info("memory")
-            needed = memory["used_memory"] + 2 * (parcel.n_bytes() + result_bytes)
-            if 0 < memory["maxmemory"] * _USABLE_MEMORY < needed:
-                raise StoreFullError
+            staged.check(pipe)
             pipe.multi()
-            pipe.hset(_key(record.id), mapping=record.to_fields())
-            pipe.hset(_key(record.id, "input"), mapping=parcel.to_fields())
-            pipe.zadd(_index_key(record.owner), {record.id: record.created_at})
-            pipe.sadd(ACTIVE_KEY, record.id)
-            if record.idempotency_key:
-                pipe.set(_idempotency_key(record), record.id)
-            self._enqueue(pipe, record, at_front=False)
+            staged.put(pipe, keys.job(record.id, "input"))
+            self.adopt(pipe, record)
             return record
 
-        # Fail now if Redis is away, rather than one caller after another behind the lock.
-        self.redis.ping()
-        with self._submitting:
-            return self._transact(attempt, *watched)
+        def locked() -> Record:
+            # Fail now if Redis is away, rather than one caller after another behind the lock.
+            self.redis.ping()
+            with self._submitting:
+                return transact(self.redis, attempt, *watched)
+
+        try:
+            # With no reply the job may be stored or not. The next try finds out which.
+            return persist(locked, AWAY, _PATIENCE)
+        except (*AWAY, DroppedError) as error:
+            if isinstance(error, DroppedError):
+                self._unready_until = time.monotonic() + _UNREADY_SECONDS
+            # With a key, the caller's retry would be given this very job.
+            if not record.idempotency_key:
+                threading.Thread(target=self._retract, args=[record.id], daemon=True).start()
+            raise
+
+    def _retract(self, job_id: str) -> None:
+        """Make a refusal true once Redis is back, should the job have been stored after all."""
+
+        def retract() -> None:
+            # Touching the record aborts a transaction that is still on its way.
+            self.redis.hset(keys.job(job_id), "refused", 1)
+            self.delete(job_id)
+            self.redis.unlink(keys.job(job_id))
+            room.give_back(self.redis, job_id)
+
+        with suppress(RedisError):
+            persist(retract, (RedisError,), _WITHDRAWAL_SECONDS)
+
+    def adopt(self, pipe: Any, record: Record) -> None:
+        """In a transaction, save and list a new or restored job, and queue it if need be."""
+        pipe.zadd(keys.index(record.owner), {record.id: record.created_at})
+        if record.idempotency_key:
+            pipe.set(keys.idempotency(record), record.id)
+        if record.is_final:
+            self._save(pipe, record)
+            self._set_expiry(pipe, record)
+            return
+        pipe.sadd(keys.ACTIVE, record.id)
+        room.set_aside(pipe, record.id, record.result_bytes)
+        self._queue_anew(pipe, record, refund=True, at_front=False)
 
     def _earlier(self, pipe: Any, record: Record) -> Record | None:
         # The job's own id is there if the reply to a first try was lost.
-        named = pipe.get(_idempotency_key(record)) if record.idempotency_key else None
+        named = pipe.get(keys.idempotency(record)) if record.idempotency_key else None
         earlier = self._read(pipe, named.decode() if named else record.id)
         if earlier and earlier.fingerprint != record.fingerprint:
             raise KeyReusedError
         return earlier
 
     def _enqueue(self, pipe: Pipeline, record: Record, at_front: bool) -> None:
-        self.queue.enqueue_call(
+        self.queues[record.lane].enqueue_call(
             TASK_NAME,
             job_id=record.id,
             pipeline=pipe,
@@ -109,15 +153,19 @@ class Store:
         return self._read(self.redis, job_id)
 
     def _read(self, redis: Any, job_id: str) -> Record | None:
-        fields = redis.hgetall(_key(job_id))
-        return Record.from_fields(fields) if fields else None
+        fields = redis.hgetall(keys.job(job_id))
+        return Record.from_fields(fields) if b"id" in fields else None
 
     def load(self, record: Record, part: str) -> Parcel | None:
         """Return a job's "input" or "result", unless it has just expired."""
         if record.format > FORMAT:
             raise NewerFormatError
-        fields = self.redis.hgetall(_key(record.id, part))
-        return Parcel.from_fields(fields) if fields else None
+        return transfer.load(self.redis, keys.job(record.id, part))
+
+    def stored_bytes(self, record: Record, part: str) -> int:
+        if record.format > FORMAT:
+            raise NewerFormatError
+        return transfer.stored_bytes(self.redis, keys.job(record.id, part))
 
     def page(self, owner: str, before: float | None, limit: int) -> list[Record]:
         """Return an owner's jobs created before a time, newest first."""
@@ -125,7 +173,7 @@ class Store:
         while len(records) < limit:
             newest = "+inf" if before is None else f"({before!r}"
             entries = self.redis.zrevrangebyscore(
-                _index_key(owner), newest, "-inf", 0, limit - len(records), withscores=True
+                keys.index(owner), newest, "-inf", 0, limit - len(records), withscores=True
             )
             if not entries:
                 break
@@ -142,15 +190,21 @@ class Store:
         return self._change(job_id, change)
 
     def delete(self, job_id: str) -> None:
-        def change(pipe: Any, record: Record) -> None:
-            # Only commands that a full Redis accepts, since this is how to make room.
-            pipe.unlink(*self._keys(record))
-            pipe.zrem(_index_key(record.owner), job_id)
-            pipe.zrem(_EXPIRY_KEY, f"{record.owner}:{job_id}")
-            pipe.srem(ACTIVE_KEY, job_id)
-            self._withdraw(pipe, job_id)
+        """This is how to make room, and before 7.4 a full Redis refuses every transaction."""
+        if (record := self.get(job_id)) is None:
+            return
+        with self.redis.pipeline(transaction=False) as pipe:
+            self.forget(pipe, record)
+            pipe.execute()
 
-        self._change(job_id, change)
+    def forget(self, pipe: Any, record: Record) -> None:
+        # The job goes at one stroke, which aborts any change to it. The rest only lists it.
+        pipe.unlink(*keys.all_of(record))
+        pipe.zrem(keys.index(record.owner), record.id)
+        pipe.zrem(keys.EXPIRY, f"{record.owner}:{record.id}")
+        pipe.srem(keys.ACTIVE, record.id)
+        room.give_back(pipe, record.id)
+        self._withdraw(pipe, record.id)
 
     def claim(self, job_id: str, runner: str) -> Record:
         """Make `runner` the job's only attempt, or fail a job that has used up its attempts."""
@@ -185,12 +239,18 @@ class Store:
         self._change(job_id, change, runner)
 
     def succeed(self, job_id: str, runner: str, result: Parcel) -> None:
-        def change(pipe: Any, record: Record) -> None:
-            pipe.hset(_key(job_id, "result"), mapping=result.to_fields())
-            record.progress = 1.0
-            self._close(pipe, record, "succeeded")
+        def store() -> None:
+            with transfer.stage(self.redis, result.to_fields(), _PATIENCE) as staged:
 
-        self._change(job_id, change, runner)
+                def change(pipe: Any, record: Record) -> None:
+                    staged.put(pipe, keys.job(job_id, "result"))
+                    record.progress = 1.0
+                    self._close(pipe, record, "succeeded")
+
+                self._change(job_id, change, runner, staged)
+
+        # Its room was set aside, but replies to readers take some for a moment.
+        persist(store, (OutOfMemoryError,), _PATIENCE)
 
     def fail(self, job_id: str, runner: str, code: str, message: str) -> None:
         def change(pipe: Any, record: Record) -> None:
@@ -199,55 +259,64 @@ class Store:
 
         self._change(job_id, change, runner)
 
-    def requeue(self, job_id: str, refund: bool = False) -> None:
-        """Put an unfinished job at the front of the queue. A refunded attempt does not count."""
+    def requeue(self, job_id: str, refund: bool = False, lane: Lane | None = None) -> None:
+        """Put an unfinished job at the front of a queue. A refunded attempt does not count."""
 
         def change(pipe: Any, record: Record) -> None:
-            if record.is_final:
-                return
-            record.attempts -= refund and record.status == "running"
-            record.status, record.runner, record.progress = "queued", None, 0.0
-            self._save(pipe, record)
-            self._withdraw(pipe, job_id)
-            pipe.unlink(self.queue.job_class.key_for(job_id))
-            self._enqueue(pipe, record, at_front=True)
+            if not record.is_final:
+                record.lane = lane or record.lane
+                self._queue_anew(pipe, record, refund, at_front=True)
 
         if self._change(job_id, change) is None:
-            self.redis.srem(ACTIVE_KEY, job_id)
+            self.redis.srem(keys.ACTIVE, job_id)
+
+    def _queue_anew(self, pipe: Any, record: Record, refund: bool, at_front: bool) -> None:
+        record.attempts -= refund and record.status == "running"
+        record.status, record.runner, record.progress = "queued", None, 0.0
+        self._save(pipe, record)
+        self._withdraw(pipe, record.id)
+        pipe.unlink(SealedJob.key_for(record.id))
+        self._enqueue(pipe, record, at_front)
 
     def drop_expired(self) -> None:
         """Remove expired jobs from the lists. Their keys expire by themselves."""
-        for entry in self.redis.zrangebyscore(_EXPIRY_KEY, 0, time.time(), 0, 1000):
+        for entry in self.redis.zrangebyscore(keys.EXPIRY, 0, time.time(), 0, 1000):
             owner, job_id = entry.decode().split(":")
             with self.redis.pipeline() as pipe:
-                pipe.zrem(_index_key(owner), job_id).zrem(_EXPIRY_KEY, entry)
-                pipe.unlink(self.queue.job_class.key_for(job_id)).execute()
+                pipe.zrem(keys.index(owner), job_id).zrem(keys.EXPIRY, entry)
+                pipe.unlink(SealedJob.key_for(job_id)).execute()
 
     def _withdraw(self, pipe: Any, job_id: str) -> None:
-        pipe.lrem(self.queue.key, 0, job_id).lrem(self.queue.intermediate_queue_key, 0, job_id)
+        for queue in self.queues.values():
+            pipe.lrem(queue.key, 0, job_id).lrem(queue.intermediate_queue_key, 0, job_id)
         # Not at once: a worker that is still on the job needs RQ's record to wind down.
-        pipe.expire(self.queue.job_class.key_for(job_id), _WIND_DOWN_SECONDS)
+        pipe.expire(SealedJob.key_for(job_id), _WIND_DOWN_SECONDS)
 
     def _close(self, pipe: Any, record: Record, status: Status) -> None:
         record.status, record.runner, record.finished_at = status, None, time.time()
         record.expires_at = record.finished_at + record.retention
         self._save(pipe, record)
-        pipe.xadd(_key(record.id, "ended"), {"status": status})
-        for key in self._keys(record):
-            pipe.pexpireat(key, int(record.expires_at * 1000))
-        pipe.srem(ACTIVE_KEY, record.id)
-        pipe.zadd(_EXPIRY_KEY, {f"{record.owner}:{record.id}": record.expires_at})
+        pipe.xadd(keys.job(record.id, "ended"), {"status": status})
+        self._set_expiry(pipe, record)
         statistics.count_outcome(pipe, record)
 
-    def _keys(self, record: Record) -> list[str]:
-        keys = [_key(record.id, part) for part in ("", "input", "result", "ended")]
-        return [*keys, _idempotency_key(record)] if record.idempotency_key else keys
+    def _set_expiry(self, pipe: Any, record: Record) -> None:
+        assert record.expires_at
+        for key in keys.all_of(record):
+            pipe.pexpireat(key, int(record.expires_at * 1000))
+        pipe.srem(keys.ACTIVE, record.id)
+        pipe.zadd(keys.EXPIRY, {f"{record.owner}:{record.id}": record.expires_at})
+        room.give_back(pipe, record.id)
 
     def _save(self, pipe: Any, record: Record) -> None:
-        pipe.hset(_key(record.id), mapping=record.to_fields())
+        pipe.hset(keys.job(record.id), mapping=record.to_fields())
 
     def _change(
-        self, job_id: str, change: Callable[[Any, Record], None], runner: str | None = None
+        self,
+        job_id: str,
+        change: Callable[[Any, Record], None],
+        runner: str | None = None,
+        staged: transfer.Staged | None = None,
     ) -> Record | None:
         """Apply `change` to the job if it exists. With `runner`, only while it is that runner's."""
 
@@ -255,13 +324,11 @@ class Store:
             record = self._read(pipe, job_id)
             if runner and (record is None or record.runner != runner):
                 raise SupersededError
+            if staged:
+                staged.check(pipe)
             pipe.multi()
             if record:
                 change(pipe, record)
             return record
 
-        return self._transact(attempt, _key(job_id))
-
-    def _transact(self, attempt: Callable[[Any], _T], *keys: str) -> _T:
-        outcome: _T = self.redis.transaction(attempt, *keys, value_from_callable=True)
-        return outcome
+        return transact(self.redis, attempt, keys.job(job_id))

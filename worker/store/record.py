@@ -9,6 +9,9 @@ from latc_core._engine import Kind
 from worker.store.codec import FORMAT
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
+# Small jobs have a lane of their own, so that they never wait for a large one.
+Lane = Literal["main", "quick"]
+LANES: tuple[Lane, ...] = ("main", "quick")
 FINAL: tuple[Status, ...] = ("succeeded", "failed", "canceled")
 
 
@@ -17,7 +20,7 @@ class Record:
     """Times are seconds since the epoch. `runner` is the one attempt that may write a result."""
 
     id: str
-    kind: Kind
+    kind: Kind | Literal["fit"]
     owner: str
     created_at: float
     retention: float
@@ -34,6 +37,8 @@ class Record:
     idempotency_key: str | None = None
     fingerprint: str | None = None
     format: int = FORMAT
+    lane: Lane = "main"
+    result_bytes: int = 0
 
     @property
     def is_final(self) -> bool:

@@ -4,36 +4,35 @@ import time
 from bisect import bisect_left
 from typing import Any
 
+from worker.store import keys
 from worker.store.record import Record
 
 BUCKET_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
-_COUNTERS_KEY = "latc:statistics"
-_WORKERS_KEY = "latc:workers"
 
 
 def observe(pipe: Any, histogram: str, seconds: float) -> None:
-    pipe.hincrby(_COUNTERS_KEY, f"{histogram}:{bisect_left(BUCKET_SECONDS, seconds)}")
-    pipe.hincrbyfloat(_COUNTERS_KEY, f"{histogram}:sum", max(seconds, 0))
+    pipe.hincrby(keys.COUNTERS, f"{histogram}:{bisect_left(BUCKET_SECONDS, seconds)}")
+    pipe.hincrbyfloat(keys.COUNTERS, f"{histogram}:sum", max(seconds, 0))
 
 
 def count_outcome(pipe: Any, record: Record) -> None:
-    pipe.hincrby(_COUNTERS_KEY, f"jobs:{record.kind}:{record.status}")
+    pipe.hincrby(keys.COUNTERS, f"jobs:{record.kind}:{record.status}")
     if record.started_at and record.finished_at:
         observe(pipe, "job", record.finished_at - record.started_at)
 
 
 def counters(redis: Any) -> dict[str, float]:
-    return {name.decode(): float(value) for name, value in redis.hgetall(_COUNTERS_KEY).items()}
+    return {name.decode(): float(value) for name, value in redis.hgetall(keys.COUNTERS).items()}
 
 
 def announce_worker(redis: Any, name: str, seconds: float) -> None:
     """Count a worker as alive for `seconds` more."""
-    redis.zadd(_WORKERS_KEY, {name: time.time() + seconds})
+    redis.zadd(keys.WORKERS, {name: time.time() + seconds})
 
 
 def live_workers(redis: Any) -> list[str]:
-    return [name.decode() for name in redis.zrangebyscore(_WORKERS_KEY, time.time(), "+inf")]
+    return [name.decode() for name in redis.zrangebyscore(keys.WORKERS, time.time(), "+inf")]
 
 
 def forget_dead_workers(redis: Any) -> None:
-    redis.zremrangebyscore(_WORKERS_KEY, 0, time.time())
+    redis.zremrangebyscore(keys.WORKERS, 0, time.time())

@@ -1,8 +1,8 @@
-"""Jobs stored by any release open in this one.
+"""Jobs and streams stored by any release open in this one.
 
 Each file in `stored/` is a Redis's whole content, written by the release that introduced the
-format: finished jobs with the replies they gave, and some still queued. Never regenerate one. For a
-new format, run this file as a script.
+format: finished jobs with the replies they gave, some still queued, and streams. Never regenerate
+one. For a new format, run this file as a script.
 """
 
 import base64
@@ -10,9 +10,11 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from benchmarks.service import Service
+from benchmarks.service import Service, until
+from tests.app.streams.support import Feed
 from tests.support import submit, wait_for
 from worker.store.codec import FORMAT
 
@@ -33,6 +35,8 @@ DRIVEN = {
     "kinds": {"1": "counter"},
     "point": "mean",
 }
+STREAM_OPTIONS = {"horizon": 4, "season": 4, "timezone": "Europe/Berlin", "retention": "90D"}
+TIDE = [[10 + hour % 4 + hour * hour % 7 / 100 for hour in range(72)], [None, 1] + [2] * 70]
 
 
 def restore(redis, keys):
@@ -41,6 +45,8 @@ def restore(redis, keys):
             redis.hset(key, mapping={name: base64.b64decode(raw) for name, raw in content.items()})
         elif kind == "zset":
             redis.zadd(key, dict(content))
+        elif kind == "list of bytes":
+            redis.rpush(key, *map(base64.b64decode, content))
         else:
             {"set": redis.sadd, "list": redis.rpush, "string": redis.set}[kind](key, *content)
 
@@ -66,6 +72,26 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
             result = service.http.get(f"{sample['driven']}/result").json()
             assert result["values"][0] == pytest.approx([6, 12], abs=2)
             assert result["model"]["kinds"]["1"] == "counter"
+        if version >= 3:
+            check_streams(service, sample["live"])
+
+
+def feed_tide(feed, start, stop):
+    door = ["open", "é"] * 40
+    rows = [row[start:stop] for row in TIDE]
+    feed.send(rows, start, series=["a", "é"], covariates={"door": door[start : stop + 4]})
+
+
+def check_streams(service, live):
+    feed = Feed(service, "é")
+    np.testing.assert_array_equal(feed.readings(), np.array(TIDE, float)[:, :68])
+    status = feed.status()
+    assert (status["options"], status["covariates"]) == (STREAM_OPTIONS, ["door"])
+    assert (status["live"]["forecasts"], status["live"]["mae"]) == (2, pytest.approx(live["mae"]))
+    feed_tide(feed, 68, 72)
+    np.testing.assert_allclose(feed.forecast()["values"], [[10, 11, 12, 13], [2] * 4], atol=0.2)
+    # Its first fit was still queued.
+    assert Feed(service, "young").forecast()["values"] == [[5] * 24]
 
 
 def test_a_job_from_a_later_release_is_refused_rather_than_misread(service):
@@ -90,6 +116,9 @@ def dump(redis):
                 (member.decode(), score)
                 for member, score in redis.zrange(key, 0, -1, withscores=True)
             ]
+        elif key.endswith(":forecasts"):
+            kind = "list of bytes"
+            content = [base64.b64encode(raw).decode() for raw in redis.lrange(key, 0, -1)]
         else:
             readers = {"set": redis.smembers, "list": lambda k: redis.lrange(k, 0, -1)}
             content = [item.decode() for item in readers.get(kind, lambda k: [redis.get(k)])(key)]
@@ -114,13 +143,22 @@ def write_sample():
         replies.append(
             (f"{path}/result", "application/json", service.http.get(f"{path}/result").json())
         )
+        feed = Feed(service, "é")
+        feed.put(**STREAM_OPTIONS)
+        for start, stop in ((0, 60), (60, 64), (64, 68)):
+            feed_tide(feed, start, stop)
+            feed.forecast()
+        live = feed.settled()["live"]
         service.stop()
         service.settings["workers"] = 0
         service.start()
         wait_for(service, path, "succeeded")
         queued = submit(service, QUEUED, headers={"Idempotency-Key": "k"})
         driven = submit(service, DRIVEN | {"horizon": 2})
+        Feed(service, "young").send([[5, 5, 5]])
+        until(lambda: service.redis().zcard("latc:jobs:small-fits"))
         sample = {
+            "live": live,
             "queued": queued,
             "driven": driven,
             "replies": replies,
