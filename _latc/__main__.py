@@ -1,17 +1,39 @@
 """Start the `latc` command with this installation's own `app` and `worker`."""
 
+import gc
+import os
 import sys
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from pathlib import Path
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def main() -> int:
+    is_brief = sys.argv[1:2] in (["impute"], ["forecast"], ["inspect"])
+    if is_brief:
+        _start_quickly()
     for name in ("app", "worker"):
         _load_own(name)
     from app import cli
 
-    return cli.main(work=_work)
+    exit_code = cli.main(work=_work)
+    if is_brief and not exit_code:
+        # All is written and closed, and taking the libraries apart again is a tenth of the run.
+        sys.stderr.flush()
+        os._exit(0)
+    return exit_code
+
+
+def _start_quickly() -> None:
+    """On a small file, nearly all the time goes on imports."""
+    # They make many objects and no garbage.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # pydantic would read every installed package's metadata.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # BLAS threads would spin beside the imports for a tenth of a second after they start.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
 
 
 def _load_own(name: str) -> None:
@@ -24,7 +46,7 @@ def _load_own(name: str) -> None:
 
 
 def _work(url: str, threads: int | None, shutdown_grace: float) -> None:
-    from worker.runner import work  # Late, so that no other command loads RQ's worker.
+    from worker.lanes import work  # Late, so that no other command loads RQ's worker.
 
     work(url, threads, shutdown_grace)
 

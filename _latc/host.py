@@ -3,6 +3,7 @@
 import ctypes
 import math
 import os
+import resource
 import socket
 import sys
 from contextlib import suppress
@@ -33,6 +34,26 @@ def cpu_quota(cgroup: Path = Path("/sys/fs/cgroup")) -> float:
     return math.inf
 
 
+def memory_limit(
+    cgroup: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")
+) -> int:
+    """Return the bytes that a process here may use: the least of every limit on it."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    groups = [Path("/")]
+    with suppress(OSError):
+        groups += [Path(line.split(":", 2)[2]) for line in own.read_text().splitlines()]
+    # A group is also held to its parents' limits. In a container the root is the container's own.
+    for group in {str(path).lstrip("/") for last in groups for path in (last, *last.parents)}:
+        for file in (
+            cgroup / group / "memory.max",
+            cgroup / "memory" / group / "memory.limit_in_bytes",
+        ):
+            with suppress(OSError, ValueError):
+                limits.append(int(file.read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
 def threads_each(n_workers: int, share_quota: bool) -> int:
     """Divide the cores among a host's workers. In one container they also share its quota."""
     quota = cpu_quota() / (n_workers if share_quota else 1)
@@ -50,3 +71,9 @@ def reuse_memory(block_megabytes: int) -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, block_megabytes << 20)
         mallopt(_M_TRIM_THRESHOLD, 4 * block_megabytes << 20)
+
+
+def release_memory() -> None:
+    """Have glibc give back what is free, wherever in its heaps that lies."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

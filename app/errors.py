@@ -37,7 +37,20 @@ class TooLargeError(RequestError):
     status, code = 413, "too_large"
 
 
+class NotReadyError(Exception):
+    """A stream cannot answer yet. `code` says what it lacks."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+
+
 def quote(text: object, length: int = 40) -> str:
     """Show a piece of a caller's text in a message: short, on one line, and valid Unicode."""
     text = str(text)
     return repr(text if len(text) <= length else text[:length] + "…")
+
+
+def printable(name: str) -> str:
+    """Keep a name from steering the terminal."""
+    return name if name.isprintable() else repr(name)

@@ -5,7 +5,8 @@ import logging
 import traceback
 from datetime import UTC, datetime
 
-_EXTRAS = ("job_id", "kind", "attempt", "seconds", "cause", "child", "url")
+_EXTRAS = ("job_id", "kind", "attempt", "seconds", "cause", "child", "url", "stream")
+_QUIET_SECONDS = 10
 
 
 class _JsonFormatter(logging.Formatter):
@@ -26,8 +27,27 @@ class _JsonFormatter(logging.Formatter):
         return json.dumps(entry)
 
 
+class _Repeats(logging.Filter):
+    """Let a warning that concerns no one job through only now and then, so that none floods."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._quiet_until: dict[tuple[object, ...], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING or hasattr(record, "job_id"):
+            return True
+        about = (getattr(record, name, None) for name in ("cause", "child"))
+        key = (record.pathname, record.lineno, record.exc_info and record.exc_info[0], *about)
+        if record.created < self._quiet_until.get(key, 0):
+            return False
+        self._quiet_until[key] = record.created + _QUIET_SECONDS
+        return True
+
+
 def configure(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
+    handler.addFilter(_Repeats())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("latc").setLevel(level.upper())

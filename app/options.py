@@ -49,7 +49,7 @@ Names = Annotated[list[Text] | None, BeforeValidator(_listed)]
 
 
 class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, defer_build=True)
 
 
 class Params(_Strict):
@@ -79,7 +79,9 @@ class ReadOptions(_Strict):
     missing_values: Annotated[
         list[Annotated[Number | Text, Field(union_mode="left_to_right")]] | None,
         BeforeValidator(_listed),
-    ] = Field(None, description='Readings or words that mean "no reading".')
+    ] = Field(
+        None, description='Readings or words that mean "no reading"; `NAME=99` for one series.'
+    )
     series: Names = Field(None, description="Names for the series, in order.")
     start: Text | None = Field(None, description="Time of the first step, with `freq`.")
     freq: Text | None = Field(
@@ -102,7 +104,7 @@ class ReadOptions(_Strict):
     separator: Text | None = Field(None, description="Field separator: a character, or `tab`.")
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark.")
     encoding: Text | None = Field(None, description="Text encoding, such as `cp1251`.")
-    sheet: Text | None = Field(None, description="Name of the workbook's sheet.")
+    sheet: Text | None = Field(None, description="A workbook's sheet, or a table's path in JSON.")
 
 
 class SolveOptions(ReadOptions):
@@ -147,12 +149,37 @@ class ForecastOptions(SolveOptions):
     )
 
 
+class InspectOptions(ImputeOptions, ForecastOptions):
+    """Those of either task, so that a request can be inspected as it will be sent."""
+
+
+Span = Annotated[Count | Text, Field(union_mode="left_to_right")]
+
+
+class StreamOptions(SolveOptions):
+    """What is left out stays as it is, and `null` goes back to the default."""
+
+    horizon: Count | None = Field(None, description="Steps ahead. Default: 24.")
+    history: Count | None = Field(None, description="The most steps that a fit may use.")
+    retention: Span | None = Field(
+        None, description="How long readings are kept: steps, or a time such as `28D`."
+    )
+    refit_every: Span | None = Field(
+        None, description="How often to fit anew: steps, or a time such as `6h`."
+    )
+
+
 OPTIONS: dict[str, type[SolveOptions]] = {"impute": ImputeOptions, "forecast": ForecastOptions}
+OPTIONS_BY_ROUTE: dict[str, type[SolveOptions]] = {
+    **OPTIONS,
+    "inspect": InspectOptions,
+    "stream": StreamOptions,
+}
 
 
 def validate(kind: str, given: dict[str, Any]) -> SolveOptions:
     try:
-        return OPTIONS[kind].model_validate(given)
+        return OPTIONS_BY_ROUTE[kind].model_validate(given)
     except ValidationError as error:
         first, *more = (_cause(kind, item) for item in error.errors()[:_MAX_CAUSES])
         raise RequestError(*first, *more) from None
@@ -164,7 +191,7 @@ def _cause(kind: str, item: Any) -> tuple[str, str]:
     if place == "covariates":
         return place, "go in a JSON body beside values; for a table, set covariate_column"
     if item["type"] == "extra_forbidden":
-        known = (Params if len(path) > 1 else OPTIONS[kind]).model_fields
+        known = (Params if len(path) > 1 else OPTIONS_BY_ROUTE[kind]).model_fields
         return place, f"is not a field of {kind}; choose from {', '.join(known)}"
     if item["type"] == "missing":
         return place, "is required"

@@ -1,6 +1,7 @@
 """Every setting, with its default. Each is a flag and an LATC_* environment variable."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
@@ -21,6 +22,7 @@ class Settings:
     data_dir: str | None = _setting(None, str, "embedded server's folder (~/.local/share/latc)")
     redis_url: str | None = _setting(None, str, "Redis to use, not the embedded one", secret=True)
     api_keys: str = _setting("", str, "bearer keys, separated by commas", secret=True)
+    page_hosts: str = _setting("", str, "without keys: further names under which the page opens")
     threads: int | None = _setting(None, int, "BLAS threads a worker (default: its share)")
     log_level: str = _setting("info", str, "debug, info, warning or error")
     shutdown_grace: float = _setting(5.0, float, "seconds a job gets after SIGTERM", least=0)
@@ -28,6 +30,14 @@ class Settings:
     result_ttl: float = _setting(86400.0, float, "seconds a finished job is kept")
     max_attempts: int = _setting(4, int, "tries for a job whose worker dies")
     max_queue: int = _setting(1000, int, "most jobs waiting")
+    max_connections: int = _setting(1000, int, "most requests at once")
+    max_streams: int = _setting(1000, int, "most streams")
+    max_retention: int = _setting(5_000_000, int, "most steps that a stream keeps")
+    max_stream_readings: int = _setting(10_000_000, int, "most readings that a stream keeps")
+    stream_cache_bytes: int = _setting(1 << 30, int, "API's memory for streams' forecasts", least=0)
+    max_store_bytes: int | None = _setting(
+        None, int, "embedded server's memory (default: a quarter of the machine's)"
+    )
     max_body_bytes: int = _setting(512 << 20, int, "largest body, also after decompression")
     max_cells: int = _setting(30_000_000, int, "most series × steps")
     max_series: int = _setting(10_000, int, "most series")
@@ -62,6 +72,12 @@ class Settings:
     @property
     def keys(self) -> list[str]:
         return self.api_keys.replace(",", " ").split()
+
+    @property
+    def page_names(self) -> list[str]:
+        """The hosts' bare names, though they may have been given as URLs."""
+        hosts = self.page_hosts.lower().replace(",", " ").split()
+        return [re.sub(r"^.*://|\.?(:[0-9]+)?(/.*)?$", "", host) for host in hosts]
 
 
 def variable(name: str) -> str:

@@ -3,8 +3,9 @@
 import gzip
 import io
 import zlib
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
 from app.options import SolveOptions
 from app.settings import Settings, variable
-from app.tables import Layout, Panel, TimeAxis
+from app.tables import Panel
 from latc_core import InputError, Result
 from latc_core._engine import (
     Ints,
@@ -29,10 +30,12 @@ from latc_core._engine import (
     no_progress,
     solve,
 )
-from worker.store import Parcel, unpack_covariates, unpack_notices, with_covariates
 
-# With intervals a result is larger than its input, but one Redis transaction must hold it.
+# With intervals a result is larger than its input, but the API must hold it.
 _RESULT_CELLS_PER_CELL = 3
+# A small job's most cells, counted once for each window. However few, a fit costs as a thousand.
+SMALL_CELLS, _CELLS_OF_ANY_FIT = 50_000, 1000
+_USUAL_ITERATIONS, _USUAL_RANK = 200, 20
 
 
 @dataclass(frozen=True)
@@ -63,29 +66,21 @@ class Submission:
         n_estimates = n_estimates or int(np.count_nonzero(np.isnan(values)))
         return n_estimates * (1 + 2 * len(options.levels))
 
-    def to_parcel(self) -> Parcel:
-        panel = self.panel
-        document = {
-            "options": self.options,
-            "series": panel.series,
-            "axis": asdict(panel.axis) if panel.axis else None,
-            "layout": vars(panel.layout),
-            "warnings": [asdict(notice) for notice in panel.warnings],
-        }
-        parcel = Parcel(document, {"values": panel.values} | self.clock())
-        return with_covariates(parcel, panel.covariates)
+    @property
+    def result_bytes(self) -> int:
+        """The estimates, a bit for each cell, and what is said of each series."""
+        values = self.panel.values
+        return 8 * self.n_result_cells + values.size // 8 + 64 * len(values)
 
-
-def panel_of(parcel: Parcel) -> Panel:
-    stored = parcel.document
-    return Panel(
-        parcel.arrays["values"],
-        stored["series"],
-        TimeAxis(**stored["axis"]) if stored["axis"] else None,
-        Layout(**stored["layout"]),
-        unpack_notices(stored["warnings"]),
-        unpack_covariates(parcel),
-    )
+    @property
+    def is_small(self) -> bool:
+        """Say whether any method would be done within seconds."""
+        options, panel = self.core_options(), self.panel
+        n_rows = len(panel.values) + sum(len(c.values) for c in panel.covariates)
+        n_cells = max(n_rows * (panel.values.shape[1] + options.horizon), _CELLS_OF_ANY_FIT)
+        iterations = max(1, (options.params.max_iter or 0) / _USUAL_ITERATIONS)
+        rank = max(1, (options.params.rank or 0) / _USUAL_RANK)
+        return n_cells * (1 + (options.windows or 0)) * iterations * rank**2 <= SMALL_CELLS
 
 
 def gunzip(body: bytes, settings: Settings) -> bytes:
@@ -97,28 +92,47 @@ def gunzip(body: bytes, settings: Settings) -> bytes:
         with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
             if stream.seek(settings.max_body_bytes + 1) > settings.max_body_bytes:
                 raise body_too_large(settings)
-        return gzip.decompress(body)
+            # gzip.decompress would copy the rest of the body after each member.
+            size, _ = stream.tell(), stream.seek(0)
+            return stream.read(size)
     except (OSError, EOFError, zlib.error):
         raise MalformedError("body", "starts like gzip, but is damaged or cut short") from None
 
 
 def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) -> Submission:
     """Read and check everything, so that what is accepted can be solved."""
+    return checked(kind, *read_body(kind, body, given, settings), settings)
+
+
+def read_body(
+    route: str, body: bytes, given: dict[str, Any], settings: Settings
+) -> tuple[Panel, SolveOptions]:
+    with as_request_error():
+        return tables.read(route, gunzip(body, settings), given, settings)
+
+
+@contextmanager
+def as_request_error() -> Iterator[None]:
     try:
-        panel, asked = tables.read(kind, gunzip(body, settings), given, settings)
+        yield
+    except InputError as error:
+        raise RequestError(error.field, error.message) from None
+
+
+def checked(kind: Kind, panel: Panel, asked: SolveOptions, settings: Settings) -> Submission:
+    as_read = dict(zip(asked.series or panel.series, panel.series, strict=False))
+    with as_request_error():
         panel, options = _with_covariates(kind, _with_names(panel, asked.series), asked, settings)
         if asked.kinds:
             options["kinds"] = _kinds_by_row(asked.kinds, panel.series)
         _check_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")
-        panel = replace(panel, warnings=panel.warnings + _marker_warnings(panel))
-        submission = Submission(kind, panel, _with_season(options, panel))
+        panel = replace(panel, warnings=panel.warnings + _marker_warnings(panel, as_read))
+        submission = Submission(kind, panel, with_season(options, panel))
         check(panel.values, submission.core_options())
         times = submission.clock().get("times") if asked.holidays else None
         check_covariates(panel.values, panel.covariates, times, submission.core_options())
-    except InputError as error:
-        raise RequestError(error.field, error.message) from None
     if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
         raise TooLargeError(
             "horizon" if kind == "forecast" else "level",
@@ -156,15 +170,18 @@ def _with_covariates(
     return panel, options
 
 
-def _marker_warnings(panel: Panel) -> list[Notice]:
-    notices = suspected_markers(panel.values)
+def _marker_warnings(panel: Panel, as_read: dict[str, str]) -> list[Notice]:
+    """Markers apply while reading, before `series` renames anything."""
+    notices = suspected_markers(panel.values, [as_read[name] for name in panel.series])
     for covariate in (c for c in panel.covariates if not c.is_category):
         about = f"In the covariate {quote(covariate.name)}, "
-        notices += [Notice(n.code, about + n.message) for n in suspected_markers(covariate.values)]
+        found = suspected_markers(covariate.values, None)
+        notices += [Notice(notice.code, about + notice.message) for notice in found]
     return notices
 
 
 def _kinds_by_row(kinds: Mapping[str, str], names: list[str]) -> dict[str, str]:
+    kinds = {name if name in names else tables.usual_spelling(name): k for name, k in kinds.items()}
     if unknown := sorted(kinds.keys() - {*names, "*"}):
         choices = ", ".join(map(quote, names[:20]))
         raise RequestError("kinds", f"{quote(unknown[0])} is no series; choose from {choices}")
@@ -186,7 +203,7 @@ def _check_limits(options: dict[str, Any], settings: Settings) -> None:
             )
 
 
-def _with_season(options: dict[str, Any], panel: Panel) -> dict[str, Any]:
+def with_season(options: dict[str, Any], panel: Panel) -> dict[str, Any]:
     """Take the season from the time axis, if the data holds two of them."""
     season = panel.axis.season() if panel.axis else None
     n_steps = panel.values.shape[1] - options.get("windows", 0) * options.get("horizon", 0)

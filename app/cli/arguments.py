@@ -4,12 +4,13 @@ import argparse
 import re
 from collections.abc import Iterable
 from dataclasses import fields
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from pydantic import BaseModel
 
-from app.options import OPTIONS, Params, ReadOptions
+from app.options import OPTIONS, InspectOptions, Params, ReadOptions, StreamOptions
 from app.settings import Settings, variable
 
 _WORKER_SETTINGS = ("redis_url", "threads", "log_level", "shutdown_grace")
@@ -29,13 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"latc {version('latc')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, module: str, function: str, **texts: str) -> argparse.ArgumentParser:
-        # An abbreviation that works today would break when a flag is added.
-        sub = commands.add_parser(name, allow_abbrev=False, description=texts.get("help"), **texts)  # type: ignore[arg-type]
-        sub.set_defaults(entry=(module, function), kind=name, options=[])
-        # So that "--missing-values -200,-999" is a value rather than a flag.
-        sub._negative_number_matcher = re.compile(r"-\.?\d")
-        return sub
+    command = partial(_add_command, commands)
 
     serve = command("serve", "serve", "serve", help="run the API and its workers")
     _add_settings(serve, [item.name for item in fields(Settings) if item.name != "api_keys"])
@@ -45,18 +40,19 @@ def build_parser() -> argparse.ArgumentParser:
     for kind, summary in (("impute", "fill the gaps in a file"), ("forecast", "forecast a file")):
         sub = command(kind, "solve", "solve_file", help=summary)
         sub.add_argument("file", metavar="FILE", help="the data, or - for standard input")
-        sub.add_argument("-o", "--output", help="where to write (default: standard output)")
-        sub.add_argument(
-            "--format",
-            choices=("csv", "json", "parquet", "npy"),
-            help="default: from the output's ending, else csv",
-        )
+        _add_output(sub)
         sub.add_argument("--force", action="store_true", help="allow the output to replace FILE")
         sub.add_argument("--plot", metavar="PNG", help="also draw the result")
         sub.add_argument("--url", help="use this running service, with the key in LATC_API_KEY")
         sub.add_argument("-q", "--quiet", action="store_true", help="no progress and no warnings")
         _add_options(sub, OPTIONS[kind])
         _add_options(sub.add_argument_group("method parameters"), Params)
+
+    inspect = command("inspect", "inspect", "inspect_file", help="say how a file would be read")
+    inspect.add_argument("file", metavar="FILE", help="the data, or - for standard input")
+    inspect.add_argument("--format", choices=("text", "json"), help="default: text")
+    _add_options(inspect, InspectOptions)
+    _add_options(inspect.add_argument_group("method parameters"), Params)
 
     compare = command("compare", "compare", "compare", help="score every method on a file")
     compare.add_argument("file", metavar="FILE", help="the data, or - for standard input")
@@ -73,10 +69,83 @@ def build_parser() -> argparse.ArgumentParser:
     rolling = compare.add_argument_group("to roll forecasts instead of hiding readings")
     _add_options(rolling, OPTIONS["forecast"], ["horizon", "windows", "history"])
 
+    streams = commands.add_parser("stream", help="feed a running service's stream, and read it")
+    _add_stream_commands(streams.add_subparsers(required=True, metavar="ACTION"))
+
+    backup = command("backup", "backup", "back_up_to_file", help="copy a service's data to a file")
+    backup.add_argument("file", metavar="FILE", help="where to write, or - for standard output")
+    restore = command("restore", "backup", "restore_from_file", help="put a backup's data back")
+    restore.add_argument("file", metavar="FILE", help="the backup, or - for standard input")
+    restore.add_argument("--overwrite", action="store_true", help="also replace what is there")
+    for sub in (backup, restore):
+        _add_settings(sub, ("redis_url", "data_dir", "max_store_bytes"))
+
     command("demo", "demo", "demo", help="run a synthetic example through a private service")
     command("_api", "processes", "api").add_argument("socket", type=int)
     command("_worker-health", "processes", "worker_health")
     return parser
+
+
+def _add_command(
+    commands: Any, name: str, module: str, function: str, **texts: str
+) -> argparse.ArgumentParser:
+    # An abbreviation that works today would break when a flag is added.
+    sub: argparse.ArgumentParser = commands.add_parser(
+        name, allow_abbrev=False, description=texts.get("help"), **texts
+    )
+    sub.set_defaults(entry=(module, function), kind=name, options=[])
+    # So that "--missing-values -200,-999" is a value rather than a flag.
+    sub._negative_number_matcher = re.compile(r"-\.?\d")
+    return sub
+
+
+def _add_stream_commands(actions: Any) -> None:
+    subs = {}
+    for name, function, summary in (
+        ("list", "list_streams", "list your streams"),
+        ("set", "configure", "create a stream, or change its options"),
+        ("show", "show", "give its state, last fit and live error"),
+        ("append", "append", "store a file's readings"),
+        ("forecast", "download", "forecast from the latest readings"),
+        ("values", "download", "give the readings with their gaps filled"),
+        ("delete", "delete", "remove it with all its readings"),
+    ):
+        subs[name] = sub = _add_command(actions, name, "stream", function, help=summary)
+        if name != "list":
+            sub.add_argument("name", metavar="NAME")
+        sub.add_argument(
+            "--url", help="the service (default: LATC_URL), with the key in LATC_API_KEY"
+        )
+    _add_options(
+        subs["set"], StreamOptions, [n for n in StreamOptions.model_fields if n != "start"]
+    )
+    _add_options(subs["set"], Params, ["seed"])
+    subs["set"].add_argument(
+        "--reset", action="append", default=[], metavar="OPTION", help="go back to its default"
+    )
+    subs["append"].add_argument("file", metavar="FILE", help="the data, or - for standard input")
+    _add_options(subs["append"], ReadOptions)
+    subs["append"].add_argument(
+        "--precision", action=_Option, help="line protocol: ns, us, ms or s"
+    )
+    for name in ("list", "show"):
+        subs[name].add_argument("--format", choices=("text", "json"), help="default: text")
+    for name in ("forecast", "values"):
+        _add_output(subs[name])
+        subs[name].add_argument(
+            "--wait", type=float, default=300, metavar="SECONDS", help="for a worker (default: 300)"
+        )
+    subs["values"].add_argument("--from", dest="start", metavar="TIME")
+    subs["values"].add_argument("--to", dest="end", metavar="TIME")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", help="where to write (default: standard output)")
+    parser.add_argument(
+        "--format",
+        choices=("csv", "json", "parquet", "npy"),
+        help="default: from the output's ending, else csv",
+    )
 
 
 def _flags(name: str) -> list[str]:

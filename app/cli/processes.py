@@ -1,7 +1,6 @@
 """The two kinds of process that do the work: a worker and the API."""
 
 import argparse
-import gc
 import socket
 import sys
 
@@ -9,8 +8,6 @@ from _latc.host import reuse_memory
 from app import logs
 from app.errors import CommandError, SettingError
 from app.settings import Settings
-
-_DRAIN_SECONDS = 2
 
 
 def worker(arguments: argparse.Namespace, settings: Settings) -> None:
@@ -35,19 +32,9 @@ def worker_health(arguments: argparse.Namespace, settings: Settings) -> None:
 
 
 def api(arguments: argparse.Namespace, settings: Settings) -> None:
-    import uvicorn
+    from app.http import server
 
-    from app.http import create_app
-
-    reuse_memory(block_megabytes=32)
+    reuse_memory(block_megabytes=4)
     logs.configure(settings.log_level)
-    config = uvicorn.Config(
-        create_app(settings),
-        log_config=None,
-        access_log=False,  # Query strings can hold readings.
-        timeout_graceful_shutdown=_DRAIN_SECONDS,
-        timeout_keep_alive=75,
-    )
     sys.setswitchinterval(0.001)  # So the event loop soon gets its turn beside a parsing thread.
-    gc.freeze()  # Parsing sets off collections, which need not walk every imported module.
-    uvicorn.Server(config).run([socket.socket(fileno=arguments.socket)])
+    server.run(settings, socket.socket(fileno=arguments.socket))

@@ -9,9 +9,9 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from _latc.host import cpu_quota, die_with_parent, n_cores, threads_each
 from app import logs
@@ -32,6 +32,7 @@ class _Child:
     command: list[str]
     environment: dict[str, str]
     descriptors: tuple[int, ...] = ()
+    why_it_ended: Callable[[int], str | None] = lambda exit_code: None
     process: "subprocess.Popen[bytes] | None" = field(default=None, init=False)
     _started = 0.0
     _backoff = 0.25
@@ -44,7 +45,8 @@ class _Child:
                 return
             is_looping = now < self._started + self._backoff + 1
             self._backoff = min(2 * self._backoff, _MAX_BACKOFF_SECONDS) if is_looping else 0.25
-            about = {"child": self.name, "cause": f"exit code {self.process.returncode}"}
+            code = self.process.returncode
+            about = {"child": self.name, "cause": self.why_it_ended(code) or f"exit code {code}"}
             _log.warning("restarting a child that ended", extra=about)
         self._started = now
         # In a session of its own, a terminal's Ctrl-C reaches it only through `stop`, in order.
@@ -67,8 +69,12 @@ def serve(arguments: argparse.Namespace, settings: Settings) -> None:
     with ExitStack() as stack:
         stores = []
         if not settings.redis_url:
-            server = stack.enter_context(embedded.reserve(_data_folder(settings)))
-            stores.append(_Child("redis", server.command, {"LC_ALL": "C"}, (server.lock,)))
+            server = stack.enter_context(embedded.reserve(settings))
+            stores.append(
+                _Child(
+                    "redis", server.command, {"LC_ALL": "C"}, (server.lock,), server.why_it_ended
+                )
+            )
             settings = replace(settings, redis_url=server.url)
         listener = stack.enter_context(_listen(settings))
         users = _api_and_workers(settings, listener.fileno())
@@ -83,11 +89,6 @@ def serve(arguments: argparse.Namespace, settings: Settings) -> None:
             patience = _STOP_MARGIN_SECONDS + (0 if hurry else settings.shutdown_grace)
             _stop(users, signal.SIGINT if hurry else signal.SIGTERM, patience)
             _stop(stores, signal.SIGTERM, _STOP_MARGIN_SECONDS)
-
-
-def _data_folder(settings: Settings) -> Path:
-    home = os.environ.get("XDG_DATA_HOME") or "~/.local/share"
-    return Path(settings.data_dir or Path(home, "latc"))
 
 
 def _listen(settings: Settings) -> socket.socket:

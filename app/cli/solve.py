@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from app.cli import files
-from app.errors import CommandError, RequestError
+from app.errors import RequestError
 from app.options import from_text
 from app.settings import Settings
 from app.submission import prepare
@@ -24,7 +24,7 @@ _LISTED_SERIES = 5
 def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
     body, given = files.read_input(arguments.file, settings), from_text(arguments.options)
     output = None if arguments.output == "-" else arguments.output
-    format_name = _format(arguments.format, output)
+    format_name = files.output_format(arguments.format, output)
     for flag, target in (("--output", output), ("--plot", arguments.plot)):
         if target:
             files.check_target(flag, target, arguments.file, arguments.force and target == output)
@@ -51,16 +51,6 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
         from app.cli.plot import draw  # Late: Matplotlib is slow to load.
 
         files.write_output(arguments.plot, [draw(outcome, Path(arguments.plot).suffix)])
-
-
-def _format(chosen: str | None, output: str | None) -> str:
-    ending = Path(output or "").suffix.lower().lstrip(".")
-    if not chosen and ending in ("xlsx", "xls", "tsv", "gz"):
-        raise RequestError("--output", f"cannot be .{ending}; choose from {', '.join(FORMATS)}")
-    name = chosen or (ending if ending in FORMATS else "csv")
-    if name in ("parquet", "npy") and not output and sys.stdout.isatty():
-        raise RequestError("--format", f"{name} is binary; give --output or use a pipe")
-    return name
 
 
 def print_warnings(warnings: list[dict[str, Any]]) -> None:
@@ -93,24 +83,18 @@ def _solve_remotely(
     format_name: str,
     progress: Progress,
 ) -> tuple[Any, bytes]:
-    import latc_client  # Late: local runs need no HTTP.
+    # Late: local runs need no HTTP.
+    from app.cli.remote import connected
+    from latc_client import LatcError
 
-    try:
-        with latc_client.Client(arguments.url, retries=5) as client:
-            job = client.submit(arguments.kind, body, **given)
-            try:
-                return job.wait(progress=progress), job.download(
-                    FORMATS[format_name].media_types[0]
-                )
-            except KeyboardInterrupt:
-                with suppress(latc_client.LatcError):
-                    job.cancel()
-                raise
-    except latc_client.InputError as error:
-        field, _, message = str(error).partition(": ")
-        raise RequestError(field, message) from None
-    except latc_client.LatcError as error:
-        raise CommandError(str(error)) from None
+    with connected(arguments.url) as client:
+        job = client.submit(arguments.kind, body, **given)
+        try:
+            return job.wait(progress=progress), job.download(FORMATS[format_name].media_types[0])
+        except KeyboardInterrupt:
+            with suppress(LatcError):
+                job.cancel()
+            raise
 
 
 def _arrays(remote: Any) -> Result:

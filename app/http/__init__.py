@@ -1,17 +1,42 @@
 """The FastAPI application."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.http import health, jobs, openapi, page, problems, submit
+from app.http import (
+    appends,
+    health,
+    influx,
+    inspect,
+    jobs,
+    openapi,
+    page,
+    problems,
+    streams,
+    submit,
+)
+from app.http.gate import Gate
 from app.http.service import Service
 from app.settings import Settings
+from app.streams.keeper import Keeper
 
 
 def create_app(settings: Settings) -> FastAPI:
+    service = Service(settings)
+
+    @asynccontextmanager
+    async def keeping(api: FastAPI) -> AsyncIterator[None]:
+        keeper = Keeper(service.streams, service.views, settings)
+        keeper.start()
+        yield
+        keeper.stop()
+
     api = FastAPIOffline(
+        lifespan=keeping,
         title="LATC",
         version=version("latc"),
         summary="Fills gaps in sensor data and forecasts it.",
@@ -21,9 +46,10 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    api.state.service = Service(settings)
+    api.state.service = service
+    api.add_middleware(Gate, service=service)
     problems.install(api)
-    for module in (submit, jobs, health, page):
+    for module in (submit, inspect, jobs, streams, appends, influx, health, page):
         api.include_router(module.router)
     openapi.complete(api)
     return api

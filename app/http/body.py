@@ -1,33 +1,122 @@
-"""Take a request's body, within the limit, and open an upload form."""
+"""Take a request's body and read it, within the limits and the API's budget."""
 
+import asyncio
 import email.parser
 import re
+import traceback
+from collections.abc import Callable
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
+import pyarrow as pa
 from fastapi import Request
 
-from app.errors import MalformedError, RequestError, UnsupportedError, quote
+from _latc.host import release_memory
+from app.errors import MalformedError, RequestError, TooLargeError, UnsupportedError, quote
+from app.http.problems import Problem
+from app.http.service import SMALL_BODY_BYTES, STALL_SECONDS, Service
 from app.limits import body_too_large
 from app.settings import Settings
+from app.submission import gunzip
 
+_SMALL_CELLS = 100_000
+# The server has buffered this much before a route is asked.
+_FREE_BYTES = 1 << 16
+_SLOWEST_BYTES_A_SECOND = 1 << 13
 _MAX_PARTS = 200
 _BOUNDARY = re.compile(rb"(?:\r\n)?(--[^\r\n]{1,70})\r\n(?=content-)", re.IGNORECASE)
+_Reply = TypeVar("_Reply")
 
 
-async def receive(request: Request, settings: Settings) -> list[bytes]:
-    coding = request.headers.get("content-encoding", "identity").lower()
-    if coding not in ("identity", "gzip", "x-gzip"):
+@dataclass(frozen=True)
+class Upload:
+    """The data, the options in the query and the form as text, and the limits to read it under."""
+
+    content: bytes
+    options: list[tuple[str, str]]
+    limits: Settings
+
+
+async def handle(
+    request: Request, service: Service, use: Callable[[Upload], _Reply], own_coding: str = ""
+) -> _Reply:
+    """Receive the body, and have `use` read it in a thread. `use` undoes its `own_coding`.
+
+    A few bytes can unpack to anything, so only reading shows a body to be small. It is tried under
+    small limits first, and past those it waits its turn among the large.
+    """
+    settings, query = service.settings, request.query_params.multi_items()
+
+    def read(limits: Settings) -> _Reply:
+        chunks[:] = [b"".join(chunks)]
+        content, fields = _open_form(gunzip(chunks[0], limits))
+        return use(Upload(content, [*query, *fields], limits))
+
+    def read_large() -> _Reply:
+        try:
+            return read(settings)
+        except Exception as error:
+            # Its frames hold the tables, and would until the next collection.
+            traceback.clear_frames(error.__traceback__)
+            error.__context__ = None
+            raise
+        finally:
+            chunks.clear()
+            pa.default_memory_pool().release_unused()
+            release_memory()
+
+    coding = request.headers.get("content-encoding", "").lower()
+    if coding not in ("", "identity", "gzip", "x-gzip", own_coding):
         raise UnsupportedError("Content-Encoding", f"is {quote(coding)}; use gzip or none")
-    if int(request.headers.get("content-length", 0)) > settings.max_body_bytes:
+    async with AsyncExitStack() as held:
+        chunks = await _receive(request, service, held)
+        if sum(map(len, chunks)) <= SMALL_BODY_BYTES:
+            with suppress(TooLargeError):
+                return await service.readers.run(lambda: read(_small(settings)))
+        return await service.large_readers.run(read_large)
+
+
+def _small(settings: Settings) -> Settings:
+    return replace(
+        settings,
+        max_body_bytes=min(settings.max_body_bytes, SMALL_BODY_BYTES),
+        max_cells=min(settings.max_cells, _SMALL_CELLS),
+    )
+
+
+async def _receive(request: Request, service: Service, held: AsyncExitStack) -> list[bytes]:
+    """Return the body, once there is room for it. Until then the sender is simply not read."""
+    settings = service.settings
+    declared = int(request.headers.get("content-length", 0))
+    if declared > settings.max_body_bytes:
         raise body_too_large(settings)
-    chunks, size = [], 0
-    async for chunk in request.stream():
+    chunks: list[bytes] = []
+    size, room = 0, _FREE_BYTES
+    stream, clock = request.stream(), asyncio.get_running_loop().time
+    deadline = clock() + STALL_SECONDS
+    while True:
+        if max(size, declared) > room:
+            # A body of unknown length is taken for small until it is not.
+            is_small = size <= SMALL_BODY_BYTES
+            room = declared or (SMALL_BODY_BYTES if is_small else settings.max_body_bytes)
+            await held.enter_async_context(service.bodies.hold(room))
+            deadline = clock() + STALL_SECONDS
+        try:
+            async with asyncio.timeout_at(deadline if room > _FREE_BYTES else None):
+                chunk = await anext(stream, None)
+        except TimeoutError:
+            detail = "The body stalled, or came too slowly. Send it again."
+            raise Problem(408, "body_stalled", detail, {"Connection": "close"}) from None
+        if chunk is None:
+            return chunks
         if (size := size + len(chunk)) > settings.max_body_bytes:
             raise body_too_large(settings)
         chunks.append(chunk)
-    return chunks
+        deadline = min(deadline + len(chunk) / _SLOWEST_BYTES_A_SECOND, clock() + STALL_SECONDS)
 
 
-def open_form(body: bytes) -> tuple[bytes, list[tuple[str, str]]]:
+def _open_form(body: bytes) -> tuple[bytes, list[tuple[str, str]]]:
     """Return a multipart form's file and its other fields. Any other body is the file."""
     opening = _BOUNDARY.match(body)
     if not opening:

@@ -19,7 +19,7 @@ from app.http.problems import RETRY_SOON, Problem
 from app.http.schemas import Health, Readiness
 from app.http.service import Owner, TheService
 from app.options import OPTIONS
-from worker.store import ACTIVE_KEY, BUCKET_SECONDS, FINAL, Store, counters, live_workers
+from worker.store import BUCKET_SECONDS, FINAL, Streams, counters, live_workers
 
 router = APIRouter(tags=["health"])
 
@@ -31,36 +31,40 @@ async def alive() -> Health:
 
 
 @router.get("/readyz", responses=openapi.errors(503))
-def ready(service: TheService) -> Readiness:
-    """Redis answers and there is a worker."""
-    if n_workers := len(live_workers(service.store.redis)):
+async def ready(service: TheService) -> Readiness:
+    """Redis takes writes and there is a worker."""
+    if n_workers := await service.count_workers():
         return Readiness(status="ok", workers=n_workers)
     raise Problem(503, "no_workers", "No worker is running. Start `latc worker`.", RETRY_SOON)
 
 
-@router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(401, 503))
+@router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(401, 403, 503))
 def metrics(owner: Owner, service: TheService) -> PlainTextResponse:
     """Prometheus metrics for the whole deployment."""
-    text = generate_latest(_Deployment(service.store))
+    text = generate_latest(_Deployment(service.streams))
     return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
 
 
 class _Deployment(Collector):
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, streams: Streams) -> None:
+        self._store, self._streams = streams.jobs, streams
 
     def collect(self) -> Iterator[Metric]:
         redis = self._store.redis
         totals = counters(redis)
-        yield GaugeMetricFamily("latc_queue_depth", "Jobs waiting.", self._store.queue.count)
+        yield GaugeMetricFamily("latc_queue_depth", "Jobs waiting.", self._store.n_waiting())
         yield GaugeMetricFamily(
-            "latc_jobs_active", "Jobs waiting or running.", redis.scard(ACTIVE_KEY)
+            "latc_jobs_active", "Jobs waiting or running.", self._store.n_active()
         )
         yield GaugeMetricFamily("latc_workers", "Live workers.", len(live_workers(redis)))
+        yield GaugeMetricFamily("latc_streams", "Streams.", self._streams.count())
+        yield CounterMetricFamily(
+            "latc_readings", "Readings that streams have taken in.", totals.get("readings", 0)
+        )
         ended = CounterMetricFamily(
             "latc_jobs", "Jobs that have ended.", labels=["kind", "outcome"]
         )
-        for kind, outcome in product(OPTIONS, FINAL):
+        for kind, outcome in product([*OPTIONS, "fit"], FINAL):
             ended.add_metric([kind, outcome], totals.get(f"jobs:{kind}:{outcome}", 0))
         yield ended
         edges = [*map(str, BUCKET_SECONDS), "+Inf"]

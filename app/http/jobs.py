@@ -3,15 +3,14 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 
-from app.http import openapi, results
+from app.http import headers, openapi, results
 from app.http.problems import Problem
 from app.http.schemas import Job, JobPage
 from app.http.service import Owner, OwnJob, TheService, no_such_job
 
-router = APIRouter(prefix="/jobs", tags=["jobs"], responses=openapi.errors(401, 422, 503))
+router = APIRouter(prefix="/jobs", tags=["jobs"], responses=openapi.errors(401, 403, 422, 503))
 
 
 @router.get("")
@@ -48,10 +47,10 @@ async def get_result(
     request: Request, record: OwnJob, service: TheService, prefer: results.Prefer = None
 ) -> Response:
     """Get a job's result."""
-    format_name = results.negotiate(request)
-    record = await results.wait(service, record, prefer, request)
+    format_name = headers.accepted_format(request)
+    record = await results.wait(service, record, headers.wait_seconds(request), request)
     location = Job.of(record, request.scope["root_path"]).links.result
-    return await run_in_threadpool(results.respond, service.store, record, format_name, location)
+    return await results.respond(service, record, format_name, location)
 
 
 @router.post("/{job_id}/cancel", responses=openapi.errors(404, 409))

@@ -6,23 +6,37 @@ from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from app.http import problems
-from app.http.schemas import ForecastRequest, ImputeRequest, JobResult, ProblemDocument
-from app.options import OPTIONS
+from app.http.schemas import (
+    ForecastRequest,
+    ImputeRequest,
+    InspectRequest,
+    JobResult,
+    ProblemDocument,
+)
+from app.options import OPTIONS_BY_ROUTE, ReadOptions, StreamOptions
 from app.tables import FORMATS
 
 _REFERENCE = "#/components/schemas/{model}"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+_FORM = {"type": "object", "properties": {"file": _BINARY["schema"]}, "required": ["file"]}
+_FILES = {
+    "text/csv": {"schema": {"type": "string"}},
+    "application/octet-stream": _BINARY,
+    "multipart/form-data": {"schema": _FORM},
+}
 _MEANINGS = {
     400: "The body is malformed.",
     401: "The key is missing or wrong.",
-    404: "There is no such job.",
+    403: "The request comes from another site's page.",
+    404: "There is no such job or stream.",
     406: "No accepted format is offered.",
-    409: "The job has no result, or has already ended.",
+    408: "The body stalled.",
+    409: "The job has no result or has already ended, or the stream is not ready.",
     413: "The data is past a size limit.",
     415: "The format is not read.",
     422: "The input cannot be used.",
-    429: "The queue is full.",
-    503: "Redis or the workers are unavailable.",
+    429: "The queue or the streams are at their limit.",
+    503: "Redis or the workers are unavailable, or the API is busy.",
 }
 _VALUES = [
     [10, 14, 18, 14, 10, None, 18, 14, 10, 14, None, 14],
@@ -51,15 +65,32 @@ def submission(kind: str) -> dict[str, Any]:
     """Return the request body and the query parameters of a submission route."""
     example = {"values": _VALUES, "season": 4, "level": [90]}
     example |= {"horizon": 4} if kind == "forecast" else {}
-    upload = {"type": "object", "properties": {"file": _BINARY["schema"]}, "required": ["file"]}
     content = {
-        "application/json": _schema(f"{kind.title()}Request") | {"example": example},
-        "text/csv": {"schema": {"type": "string"}},
-        "application/octet-stream": _BINARY,
-        "multipart/form-data": {"schema": upload},
-    }
+        "application/json": _schema(f"{kind.title()}Request") | {"example": example}
+    } | _FILES
+    parameters = _parameters(OPTIONS_BY_ROUTE[kind])
+    return {"requestBody": {"required": True, "content": content}, "parameters": parameters}
+
+
+def stream_options() -> dict[str, Any]:
+    example = {"freq": "5min", "horizon": 12, "retention": "28D"}
+    content = {"application/json": _schema("StreamOptions") | {"example": example}}
+    return {"requestBody": {"content": content}}
+
+
+def readings() -> dict[str, Any]:
+    example = {"values": _VALUES, "start": "2024-01-01T00:00Z", "freq": "6h"}
+    content = {"application/json": {"schema": {"type": "object"}, "example": example}}
+    return {"requestBody": {"content": content | _FILES}, "parameters": _parameters(ReadOptions)}
+
+
+def raw_body(media_type: str) -> dict[str, Any]:
+    return {"requestBody": {"content": {media_type: _BINARY, "application/octet-stream": _BINARY}}}
+
+
+def _parameters(options: type[ReadOptions]) -> list[dict[str, Any]]:
     parameters = []
-    for name, field in OPTIONS[kind].model_json_schema()["properties"].items():
+    for name, field in options.model_json_schema()["properties"].items():
         description = field.pop("description")
         schema = field.get("anyOf", [field])[0]
         schema.pop("default", None)  # Swagger UI would send it beside the body's own.
@@ -68,14 +99,15 @@ def submission(kind: str) -> dict[str, Any]:
         parameters.append(
             {"name": name, "in": "query", "description": description, "schema": schema}
         )
-    return {"requestBody": {"required": True, "content": content}, "parameters": parameters}
+    return parameters
 
 
 def complete(api: FastAPI) -> None:
     document = api.openapi()
     _, definitions = models_json_schema(
         [
-            *((model, "validation") for model in (ImputeRequest, ForecastRequest)),
+            *((model, "validation") for model in (ImputeRequest, ForecastRequest, InspectRequest)),
+            (StreamOptions, "validation"),
             *((model, "serialization") for model in (JobResult, ProblemDocument)),
         ],
         ref_template=_REFERENCE,

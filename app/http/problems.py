@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
+import orjson
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
@@ -11,11 +12,20 @@ from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.errors import RequestError
+from app.errors import NotReadyError, RequestError
 from app.http.schemas import Cause, ProblemDocument
-from worker.store import KeyReusedError, NewerFormatError, QueueFullError, StoreFullError
+from worker.store import (
+    KeyReusedError,
+    NewerFormatError,
+    NoStreamError,
+    QueueFullError,
+    StoreFullError,
+    TooManyStreamsError,
+    cause_of,
+)
 
 MEDIA_TYPE = "application/problem+json"
+INFLUXDB = "influxdb"
 RETRY_SOON = {"Retry-After": "2"}
 _log = logging.getLogger("latc.api")
 
@@ -38,6 +48,15 @@ class Problem(Exception):  # noqa: N818 - RFC 9457's own word.
             errors=[Cause(field=field, message=message) for field, message in causes],
         )
 
+    def response(self) -> Response:
+        document = self.document
+        return Response(document.model_dump_json(), document.status, self.headers, MEDIA_TYPE)
+
+
+def too_many_streams(status: int) -> Problem:
+    detail = "The streams are at their limit (LATC_MAX_STREAMS). Delete one, or raise it."
+    return Problem(status, "too_many_streams", detail, {"Retry-After": "30"})
+
 
 def _translate(error: Exception) -> Problem:
     match error:
@@ -48,6 +67,12 @@ def _translate(error: Exception) -> Problem:
         case RequestValidationError():
             first, *more = ((str(item["loc"][-1]), item["msg"]) for item in error.errors())
             return _translate(RequestError(*first, *more))
+        case NotReadyError():
+            return Problem(409, error.code, str(error), {"Retry-After": "1"})
+        case NoStreamError():
+            return Problem(404, "not_found", "There is no such stream.")
+        case TooManyStreamsError():
+            return too_many_streams(429)
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
             return Problem(error.status_code, code, f"{error.detail}. See /docs.", error.headers)
@@ -60,24 +85,28 @@ def _translate(error: Exception) -> Problem:
             detail = "The queue is at its limit (LATC_MAX_QUEUE). Try again soon, or add workers."
             return Problem(429, "queue_full", detail, RETRY_SOON)
         case StoreFullError() | OutOfMemoryError():
-            detail = "Redis is full. Delete finished jobs, let them expire, or raise its maxmemory."
+            detail = "Redis is full. Delete finished jobs or streams, or raise its maxmemory."
+            _log.warning("a job was refused for lack of room in Redis")
             return Problem(503, "store_full", detail, RETRY_SOON)
         case NewerFormatError():
-            return Problem(
-                409, "newer_format", "A later release stored this job. Upgrade to read it."
-            )
+            return Problem(409, "newer_format", "A later release stored this. Upgrade to read it.")
         case RedisError():
-            _log.warning("API cannot use Redis", extra={"cause": type(error).__name__})
-            return Problem(503, "store_unavailable", "Redis is unavailable. Try again.", RETRY_SOON)
+            _log.warning("API cannot use Redis", extra={"cause": cause_of(error)})
+            detail = f"Redis is unavailable: {cause_of(error)}. Try again."
+            return Problem(503, "store_unavailable", detail, RETRY_SOON)
         case MemoryError():
             return Problem(413, "too_large", "body: needs more memory than the API has; split it")
     return Problem(500, "internal_error", "The service failed. Its log has the trace.")
 
 
 async def _handle(request: Request, error: Exception) -> Response:
-    problem = _translate(error)
-    document = problem.document
-    return Response(document.model_dump_json(), document.status, problem.headers, MEDIA_TYPE)
+    problem, tags = _translate(error), getattr(request.scope.get("route"), "tags", ())
+    if INFLUXDB not in tags:
+        return problem.response()
+    # Its clients look for the cause in these members.
+    document = problem.document.model_dump()
+    document |= dict.fromkeys(("error", "message"), problem.document.detail)
+    return Response(orjson.dumps(document), problem.document.status, problem.headers, MEDIA_TYPE)
 
 
 def install(api: FastAPI) -> None:
@@ -85,6 +114,6 @@ def install(api: FastAPI) -> None:
     for kind in (
         *(Problem, RequestError, RequestValidationError, HTTPException, ClientDisconnect),
         *(KeyReusedError, QueueFullError, StoreFullError, NewerFormatError, RedisError),
-        *(MemoryError, Exception),
+        *(NotReadyError, NoStreamError, TooManyStreamsError, MemoryError, Exception),
     ):
         api.add_exception_handler(kind, _handle)

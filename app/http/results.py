@@ -1,60 +1,40 @@
-"""Wait for a job, and send its result in the accepted format."""
+"""Wait for a job, and send its result within the API's budget."""
 
 import asyncio
-import re
 import time
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import chain
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, suppress
 from typing import Annotated
 
 from fastapi import Header, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response, StreamingResponse
 from redis.exceptions import RedisError
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive, Scope, Send
 
+from app.http.budget import Crew
 from app.http.problems import Problem
-from app.http.service import Service, no_such_job
-from app.submission import panel_of
-from app.tables import FORMATS, Outcome
-from worker.store import Record, Store, unpack_result, wait_for_end
+from app.http.service import SMALL_RESULT_BYTES, STALL_SECONDS, Service, no_such_job
+from app.parcels import load_outcome
+from app.tables import FORMATS, Format, Outcome
+from worker.store import Record, Store, wait_for_end
 
+# For the API's reference. The header may come in several lines, so `headers` reads it.
 Prefer = Annotated[
     str | None, Header(description="`wait=SECONDS` holds the reply until the result is ready.")
 ]
-_DEFAULT_WAIT, _MAX_WAIT = 300.0, 3600.0
-_WAIT = re.compile(r'(?:^|[,;\s])wait\b\s*(?:=\s*"?([0-9]+(?:\.[0-9]+)?))?', re.IGNORECASE)
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 18
+# Beside each reading of 8 bytes, whether it was filled and with which estimate.
+_HELD_PER_INPUT_BYTE = 13 / 8
 
 
-def negotiate(request: Request) -> str:
-    """Return the name of the format that Accept ranks highest."""
-    ranked = []
-    for item in (request.headers.get("accept") or "*/*").lower().split(","):
-        weight = re.search(r";\s*q=([01](?:\.[0-9]*)?)", item)
-        media_type = item.split(";")[0].strip()
-        ranked.append((float(weight[1]) if weight else 1.0, "*" not in media_type, media_type))
-    for weight_given, _, media_type in sorted(ranked, key=lambda r: r[:2], reverse=True):
-        prefix = media_type.removesuffix("*").removesuffix("*/")
-        for name, form in FORMATS.items():
-            is_range = media_type.endswith("*") and form.media_types[0].startswith(prefix)
-            if weight_given and (is_range or media_type in form.media_types):
-                return name
-    offered = ", ".join(form.media_types[0] for form in FORMATS.values())
-    raise Problem(406, "not_acceptable", f"Accept: names no format on offer; choose from {offered}")
-
-
-async def wait(service: Service, record: Record, prefer: str | None, request: Request) -> Record:
+async def wait(service: Service, record: Record, seconds: float | None, request: Request) -> Record:
     """Return the job once it has ended, or as it is when the caller's patience has."""
-    asked = _WAIT.search(prefer or "")
-    seconds = min(float(asked[1] or _DEFAULT_WAIT), _MAX_WAIT) if asked else 0
-    deadline = time.monotonic() + seconds
+    deadline = service.deadline(seconds)
     while not record.is_final and (left := deadline - time.monotonic()) > 0:
-        try:
-            # A second at a time, to notice a deleted job or a caller who has gone.
-            await wait_for_end(service.waiting, record.id, min(left, 1))
-        except RedisError:
-            await asyncio.sleep(min(left, 0.25))
+        # A second at a time, to notice a deleted job or a caller who has gone.
+        await _pause(service, record, min(left, 1))
         with suppress(RedisError):
             latest = await run_in_threadpool(service.store.get, record.id)
             if latest is None:
@@ -65,30 +45,93 @@ async def wait(service: Service, record: Record, prefer: str | None, request: Re
     return record
 
 
-def load(store: Store, record: Record) -> Outcome:
+async def _pause(service: Service, record: Record, seconds: float) -> None:
+    """Some waiters get a connection on which Redis wakes them. The others look again."""
+    if service.wakeable.locked():
+        return await asyncio.sleep(seconds)
+    try:
+        async with service.wakeable:
+            await wait_for_end(service.waiting, record.id, seconds)
+    except RedisError:
+        await asyncio.sleep(min(seconds, 0.25))
+
+
+async def respond(service: Service, record: Record, format_name: str, location: str) -> Response:
+    return await send(service, record, FORMATS[format_name], {"Content-Location": location})
+
+
+async def send(service: Service, record: Record, form: Format, headers: dict[str, str]) -> Response:
+    _require_result(record)
+    n_bytes = await run_in_threadpool(_bytes_held, service.store, record)
+    is_large = _with_writing(n_bytes, form) > SMALL_RESULT_BYTES
+    crew = service.large_writers if is_large else service.writers
+
+    def load() -> Outcome:
+        if (outcome := load_outcome(service.store, record)) is None:
+            raise no_such_job()
+        return outcome
+
+    return await send_outcome(service, crew, n_bytes, load, form, headers)
+
+
+async def send_outcome(
+    service: Service,
+    crew: Crew,
+    n_bytes: int,
+    load: Callable[[], Outcome],
+    form: Format,
+    headers: dict[str, str],
+) -> Response:
+    def begin() -> tuple[dict[str, str], Iterator[bytes]]:
+        outcome = load()
+        codes = dict.fromkeys(warning["code"] for warning in outcome.warnings())
+        said = {"LATC-Warnings": ", ".join(codes)} if codes else {}
+        return headers | {"Vary": "Accept"} | said, form.write(outcome)
+
+    return await send_pieces(
+        service, crew, _with_writing(n_bytes, form), begin, form.media_types[0]
+    )
+
+
+def _with_writing(n_bytes: int, form: Format) -> int:
+    """Writing takes a block at a time, and a small result is less than one."""
+    return n_bytes + min(form.working_bytes, 20 * n_bytes)
+
+
+async def send_pieces(
+    service: Service,
+    crew: Crew,
+    n_bytes: int,
+    begin: Callable[[], tuple[dict[str, str], Iterator[bytes]]],
+    media_type: str,
+) -> Response:
+    """`begin` a reply once there is room for it, and hold that room until it is sent."""
+
+    def start() -> tuple[dict[str, str], bytes, Iterator[bytes]]:
+        headers, pieces = begin()
+        chunks = _chunks(pieces)
+        return headers | {"X-Content-Type-Options": "nosniff"}, next(chunks), chunks
+
+    async with AsyncExitStack() as held:
+        await held.enter_async_context(service.results.hold(n_bytes))
+        headers, first, rest = await crew.run(start)
+        if len(first) < _CHUNK_BYTES:
+            return Response(first, 200, headers, media_type)
+        return _Download(_on(crew, first, rest), headers, media_type, held.pop_all())
+
+
+def _require_result(record: Record) -> None:
     if record.status != "succeeded":
         reason = record.error["message"] if record.error else "It has no result."
         retry = None if record.is_final else {"Retry-After": "1"}
         raise Problem(
             409, f"job_{record.status}", f"The job's status is {record.status}. {reason}", retry
         )
-    given, solved = store.load(record, "input"), store.load(record, "result")
-    if given is None or solved is None:
-        raise no_such_job()
-    panel = panel_of(given)
-    return Outcome(panel, unpack_result(solved, panel.values), record.id)
 
 
-def respond(store: Store, record: Record, format_name: str, location: str) -> Response:
-    outcome, form = load(store, record), FORMATS[format_name]
-    headers = {"Content-Location": location, "Vary": "Accept", "X-Content-Type-Options": "nosniff"}
-    if codes := dict.fromkeys(warning["code"] for warning in outcome.warnings()):
-        headers["LATC-Warnings"] = ", ".join(codes)
-    chunks = _chunks(form.write(outcome))
-    first = next(chunks)
-    if len(first) < _CHUNK_BYTES:
-        return Response(first, 200, headers, form.media_types[0])
-    return StreamingResponse(chain([first], chunks), 200, headers, form.media_types[0])
+def _bytes_held(store: Store, record: Record) -> int:
+    given, solved = (store.stored_bytes(record, part) for part in ("input", "result"))
+    return int(_HELD_PER_INPUT_BYTE * given) + solved
 
 
 def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -100,3 +143,42 @@ def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
             yield b"".join(gathered)
             gathered, size = [], 0
     yield b"".join(gathered)
+
+
+async def _on(crew: Crew, first: bytes, rest: Iterator[bytes]) -> AsyncIterator[bytes]:
+    chunk = first
+    while chunk:
+        # In parts, so that a caller who stops reading leaves little in the connection's buffer.
+        for start in range(0, len(chunk), _CHUNK_BYTES):
+            yield chunk[start : start + _CHUNK_BYTES]
+            # The server learns that a caller has left only when the loop gets a turn.
+            await asyncio.sleep(0)
+        chunk = await crew.run(lambda: next(rest, b""))
+
+
+class _Download(StreamingResponse):
+    def __init__(
+        self,
+        chunks: AsyncIterator[bytes],
+        headers: dict[str, str],
+        media_type: str,
+        held: AsyncExitStack,
+    ) -> None:
+        super().__init__(chunks, 200, headers, media_type)
+        self._held = held
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_in_time(message: Message) -> None:
+            try:
+                async with asyncio.timeout(STALL_SECONDS):
+                    await send(message)
+            except TimeoutError:
+                raise ClientDisconnect from None
+
+        # Others wait for this room, so a caller who stalls loses the connection.
+        async with self._held:
+            try:
+                with suppress(ClientDisconnect):
+                    await super().__call__(scope, receive, send_in_time)
+            finally:
+                del self.body_iterator

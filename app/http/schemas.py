@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.options import ForecastOptions, ImputeOptions, SeriesKind
+from app.inspection import ResultWarning
+from app.options import ForecastOptions, ImputeOptions, InspectOptions, SeriesKind
 from latc_core._engine import Kind
 from worker.store import Record, Status
 
@@ -103,6 +104,10 @@ class ForecastRequest(ForecastOptions, _Data):
     """A matrix to forecast from, and the options."""
 
 
+class InspectRequest(InspectOptions, _Data):
+    """A matrix to look at, and the options of either task."""
+
+
 class Band(BaseModel):
     lower: Matrix
     upper: Matrix
@@ -155,12 +160,6 @@ class Model(BaseModel):
     )
     kinds: dict[str, SeriesKind] | None = Field(None, description="What each series was taken for.")
     covariates: dict[str, CovariateUse] | None = Field(None, description="`auto`: by name.")
-
-
-class ResultWarning(BaseModel):
-    code: str
-    message: str
-    series: list[str] = Field(description="The series concerned; empty for all.")
 
 
 class JobResult(BaseModel):

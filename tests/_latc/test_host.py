@@ -36,3 +36,19 @@ def test_cores_are_divided_among_workers(monkeypatch, quota, workers, share_quot
     monkeypatch.setattr(host, "n_cores", lambda: 16)
     monkeypatch.setattr(host, "cpu_quota", lambda: quota)
     assert host.threads_each(workers, share_quota) == threads
+
+
+@pytest.mark.parametrize(
+    ("files", "own"),
+    [
+        ({"memory.max": "5000"}, "0::/"),
+        ({"a/b/memory.max": "max", "a/memory.max": "5000"}, "0::/a/b"),
+        ({"memory/a/memory.limit_in_bytes": "5000"}, "4:memory:/a\n0::/"),
+    ],
+)
+def test_the_memory_limit_is_the_least_of_the_groups(tmp_path, files, own):
+    assert host.memory_limit(tmp_path, tmp_path / "own") > 5000
+    for name, text in (files | {"own": own}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert host.memory_limit(tmp_path, tmp_path / "own") == 5000

@@ -186,7 +186,7 @@ def test_uploads_gzip_and_npy_are_taken(service):
 
 
 def test_cancel_and_delete_stop_queued_and_running_jobs(service):
-    running, queued = submit(service, endless_request()), submit(service, SMALL)
+    running, queued = (submit(service, endless_request()) for _ in range(2))
     wait_for(service, running, "running")
     assert service.http.get(f"{running}/result", headers={"Prefer": "wait=0.1"}).status_code == 409
     assert [service.http.post(f"{path}/cancel").json()["status"] for path in (queued, running)] == [
@@ -303,3 +303,42 @@ def test_all_of_pems_goes_in_as_json_with_progress(service, data, task, shape):
     values = np.array(service.http.get(f"{path}/result").json()["values"], float)
     assert values.shape == shape
     assert 0 <= values.min() < values.max() < 100
+
+
+def test_head_is_get_without_the_body(service):
+    result = post(service, TABLE).headers["Content-Location"]
+    for path in ("/healthz", "/readyz", "/", result, "/jobs/" + "0" * 32):
+        head, get = service.http.head(path), service.http.get(path)
+        assert (head.status_code, head.content) == (get.status_code, b"")
+        assert head.headers["Content-Length"] == get.headers["Content-Length"]
+
+
+@pytest.mark.parametrize(
+    ("accept", "chosen"),
+    [
+        (["application/json;q=0, */*"], "text/csv"),
+        (["application/json;q=0.5, application/*"], "application/vnd.apache.parquet"),
+        (["text/csv;q=0.1", "application/x-npy"], "application/x-npy"),
+        (["text/csv, application/json"], "text/csv"),
+        (["*/*, text/csv"], "text/csv"),
+        (["text/html, */*;q=0.8"], "application/json"),
+        (["text/*, text/csv;q=0"], "application/problem+json"),
+    ],
+)
+def test_the_most_specific_range_in_accept_counts(service, accept, chosen):
+    headers = [("Prefer", "respond-async"), ("Prefer", "wait=60")]
+    reply = service.http.post(
+        "/impute", content=TABLE, headers=headers + [("Accept", a) for a in accept]
+    )
+    assert reply.status_code != 202
+    assert reply.headers["Content-Type"].partition(";")[0] == chosen
+
+
+@pytest.mark.parametrize("prefer", ["nowait", "no-wait", "wait-less"])
+def test_only_wait_itself_asks_for_the_result(service, prefer):
+    key = {"Idempotency-Key": prefer}
+    service.solve("impute", content=TABLE, headers=key)
+    assert (
+        service.http.post("/impute", content=TABLE, headers=key | {"Prefer": prefer}).status_code
+        == 202
+    )

@@ -11,7 +11,7 @@ import pytest
 from app.errors import RequestError, SettingError
 from app.settings import Settings
 from benchmarks.service import Service
-from tests.support import endless_request, read, submit, wait_for
+from tests.support import endless_request, read, slow_request, submit, wait_for
 
 SMALL = {"values": [1, None, 31337.25], "method": "linear"}
 
@@ -81,7 +81,7 @@ def test_a_full_queue_gets_429_until_it_drains(tmp_path):
     with Service(tmp_path, max_queue=1) as service:
         running = submit(service, endless_request())
         wait_for(service, running, "running")
-        queued = submit(service, SMALL)
+        queued = submit(service, slow_request(500))
         refused = service.http.post("/impute", json=SMALL)
         assert (refused.status_code, refused.headers["Retry-After"]) == (429, "2")
         service.http.delete(running)
@@ -119,6 +119,7 @@ def test_keys_guard_everything_private_and_see_only_their_own_jobs(tmp_path, sys
             *owned,
             ("POST", "/impute"),
             ("POST", "/forecast"),
+            ("POST", "/inspect"),
             ("GET", "/jobs"),
             ("GET", "/metrics"),
         ]:

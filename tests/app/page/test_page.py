@@ -2,7 +2,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.service import Service
-from tests.support import require_tool
+from tests.app.streams.support import Feed
+from tests.support import require_tool, sensors
 
 QUIET = [
     "--disable-background-networking",
@@ -93,6 +94,32 @@ def test_names_and_errors_stay_text(page, service):
     assert page.locator("b, i").count() == 0
 
 
+def test_a_stream_is_followed_live(page, service):
+    feed, values, names = Feed(service, "<b>hall & #1"), sensors(2, 330), ["a", "<i>b</i>  c"]
+    feed.put(horizon=12)
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.goto(service.url)
+    page.locator("#streams button", has_text=feed.name).click()
+    expect(page.locator("#status")).to_contain_text("Waiting for readings")
+    feed.send(values[:, :300], series=names)
+    expect(page.locator("#status")).to_contain_text(f"Following {feed.name}")
+    assert min(page.evaluate(COUNT_INK, ["chart", ink]) for ink in (READING, BAND)) > 20
+    page.select_option("#series", index=1)
+    feed.forecast()
+    feed.send(values[:, 300:], 300, series=names)
+    expect(page.locator("#figures")).to_contain_text("Readings660")
+    expect(page.locator("#figures")).to_contain_text("Live error")
+    expect(page.locator("#series")).to_have_value(names[1])
+    assert page.locator("b, i").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+    with page.expect_download() as download:
+        page.click("text=Download CSV")
+    assert len(download.value.path().read_text().splitlines()) == 13
+    feed.call("DELETE")
+    expect(page.locator("#error")).to_contain_text("no such stream")
+    expect(page.locator("#streams button", has_text=feed.name)).to_have_count(0)
+
+
 def test_the_page_asks_for_a_key_and_sends_it(page, tmp_path):
     with Service(tmp_path, api_keys="open-sesame") as service:
         page.goto(service.url)
@@ -105,3 +132,23 @@ def test_the_page_asks_for_a_key_and_sends_it(page, tmp_path):
 def test_the_api_reference_renders_offline(page, service):
     page.goto(f"{service.url}/docs")
     expect(page.locator(".opblock-summary-path").first).to_contain_text("/impute")
+
+
+def test_another_site_s_page_is_refused_by_either_way_in(browser, service):
+    port = service.settings["port"]
+    rules = "--host-resolver-rules=MAP other.example 127.0.0.1"
+    with browser.browser_type.launch(
+        executable_path=require_tool("chromium"), args=[*QUIET, rules]
+    ) as own:
+        page = own.new_page()
+        assert page.goto(f"http://other.example:{port}/healthz").status == 200
+        rebound = "fetch('/jobs', {referrerPolicy: 'no-referrer'}).then((reply) => reply.status)"
+        assert page.evaluate(rebound) == 403
+        across = (
+            "(url) => fetch(url, {method: 'POST', mode: 'no-cors', body: '[1]'}).catch(() => 0)"
+        )
+        n_jobs = len(service.http.get("/jobs?limit=1000").json()["jobs"])
+        page.evaluate(across, f"{service.url}/impute")
+        assert len(service.http.get("/jobs?limit=1000").json()["jobs"]) == n_jobs
+        assert page.goto(f"http://other.example:{port}/").status == 403
+        assert page.goto(f"http://localhost:{port}/").status == 200

@@ -1,0 +1,72 @@
+"""`latc backup` and `latc restore`."""
+
+import argparse
+import os
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+from redis.exceptions import RedisError
+
+from app.cli import embedded, files
+from app.errors import CommandError, RequestError
+from app.settings import Settings
+from worker.store import BackupError, Store, back_up, cause_of, connect, restore
+
+_PATIENCE, _TIMEOUT = 10, 120
+
+
+def back_up_to_file(arguments: argparse.Namespace, settings: Settings) -> None:
+    target = None if arguments.file == "-" else arguments.file
+    if target and (Path(target).is_dir() or not Path(target).parent.is_dir()):
+        raise RequestError(target, "is not a file name in a folder that exists")
+    if not target and sys.stdout.isatty():
+        raise RequestError("FILE", "is -, but a backup is binary; name a file or use a pipe")
+    if not settings.redis_url and not (embedded.folder_of(settings) / "lock").exists():
+        folder = embedded.folder_of(settings)
+        raise CommandError(f"no service has used {folder}; give its --data-dir or --redis-url")
+    counts: Counter[str] = Counter()
+    os.umask(0o077)  # It holds every key's readings.
+    with _store(settings, arguments.file) as store:
+        files.write_output(target, back_up(store, counts))
+    print(f"latc: backed up {_listed(counts)}", file=sys.stderr)
+
+
+def restore_from_file(arguments: argparse.Namespace, settings: Settings) -> None:
+    file: IO[bytes]
+    with ExitStack() as stack:
+        if arguments.file == "-":
+            # It is read twice: to check it, and to restore it.
+            file = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(sys.stdin.buffer, file)
+            file.seek(0)
+        else:
+            try:
+                file = stack.enter_context(Path(arguments.file).open("rb"))
+            except OSError as error:
+                raise RequestError(arguments.file, f"cannot be read: {error.strerror}") from None
+        store = stack.enter_context(_store(settings, arguments.file))
+        counts, n_kept = restore(store, file, arguments.overwrite)
+    kept = f"; {n_kept:,} were there already, and --overwrite would replace them" * bool(n_kept)
+    print(f"latc: restored {_listed(counts)}{kept}", file=sys.stderr)
+
+
+@contextmanager
+def _store(settings: Settings, file_name: str) -> Iterator[Store]:
+    with ExitStack() as stack:
+        url = settings.redis_url or stack.enter_context(embedded.reach(settings))
+        try:
+            yield Store(connect(url, _PATIENCE, _TIMEOUT))
+        except BackupError as error:
+            raise RequestError(file_name, str(error)) from None
+        except RedisError as error:
+            raise CommandError(f"Redis cannot be used: {cause_of(error)}") from None
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{label}: {count:,}" for label, count in counts.items()) or "nothing"

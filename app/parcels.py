@@ -1,0 +1,70 @@
+"""A submission to its stored form, and its outcome back."""
+
+import secrets
+import time
+from dataclasses import asdict
+from typing import Literal
+
+from app.settings import Settings
+from app.submission import Submission
+from app.tables import Layout, Outcome, Panel, TimeAxis
+from latc_core._engine import Kind
+from worker.store import (
+    Parcel,
+    Record,
+    Store,
+    unpack_covariates,
+    unpack_notices,
+    unpack_result,
+    with_covariates,
+)
+
+
+def new_record(
+    kind: Kind | Literal["fit"], owner: str, settings: Settings, is_small: bool, result_bytes: int
+) -> Record:
+    return Record(
+        secrets.token_hex(16),
+        kind,
+        owner,
+        time.time(),
+        settings.result_ttl,
+        settings.job_timeout,
+        settings.max_attempts,
+        lane="quick" if is_small else "main",
+        result_bytes=result_bytes,
+    )
+
+
+def to_parcel(submission: Submission) -> Parcel:
+    panel = submission.panel
+    document = {
+        "options": submission.options,
+        "series": panel.series,
+        "axis": asdict(panel.axis) if panel.axis else None,
+        "layout": vars(panel.layout),
+        "warnings": [asdict(notice) for notice in panel.warnings],
+    }
+    parcel = Parcel(document, {"values": panel.values} | submission.clock())
+    return with_covariates(parcel, panel.covariates)
+
+
+def load_outcome(store: Store, record: Record) -> Outcome | None:
+    """Return None if the job has just expired."""
+    given, solved = store.load(record, "input"), store.load(record, "result")
+    if given is None or solved is None:
+        return None
+    panel = panel_of(given)
+    return Outcome(panel, unpack_result(solved, panel.values), record.id)
+
+
+def panel_of(parcel: Parcel) -> Panel:
+    stored = parcel.document
+    return Panel(
+        parcel.arrays["values"],
+        stored["series"],
+        TimeAxis(**stored["axis"]) if stored["axis"] else None,
+        Layout(**stored["layout"]),
+        unpack_notices(stored["warnings"]),
+        unpack_covariates(parcel),
+    )

@@ -1,0 +1,151 @@
+"""A stretch of a stream's readings with its gaps filled."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from app.errors import NotReadyError, RequestError
+from app.limits import admit_matrix
+from app.options import ImputeOptions
+from app.parcels import load_outcome, new_record, to_parcel
+from app.settings import Settings
+from app.streams.plan import Plan, for_solving
+from app.streams.roster import Roster
+from app.streams.span import Span
+from app.streams.view import not_ready
+from app.streams.window import Window
+from app.submission import Submission, checked
+from app.tables import Outcome
+from app.tables.batches import read_time
+from latc_core import Result
+from latc_core._engine import Interval, Notice
+from worker.store import Record, Stream, Streams, live_workers
+
+# Gaps are filled from the readings around them too, which the caller did not ask for.
+_CONTEXT_SEASONS, _CONTEXT_STEPS = 7, 500
+_RESULT_SECONDS = 60
+_UNFILLED = (
+    "No worker filled the gaps in time, so they were bridged by straight lines. "
+    "Ask again with 'Prefer: wait=SECONDS'."
+)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The steps that were `asked` for, within those that are read `around` them."""
+
+    stream: Stream
+    plan: Plan
+    roster: Roster
+    asked: range
+    around: range
+
+    @classmethod
+    def of(
+        cls,
+        streams: Streams,
+        stream: Stream,
+        start: str | None,
+        end: str | None,
+        settings: Settings,
+    ) -> "Stretch":
+        plan = Plan.of(stream, settings)
+        if not (plan and (span := Span.of(stream, plan))):
+            raise not_ready(stream)
+        grid, roster = plan.grid, Roster.of(streams.series(stream), plan.asked)
+        low = None if start is None else read_time("from", start, grid.axis.zone)
+        high = None if end is None else read_time("to", end, grid.axis.zone)
+        if low is not None and high is not None and low > high:
+            raise RequestError("from", "is after to")
+        # Readings that are not believed are there for a range that lies beyond all others.
+        first, last = span.first, span.head
+        if high is not None and grid.step(high) < first and stream.earliest is not None:
+            first = max(span.kept, grid.step(stream.earliest))
+        if low is not None and grid.step(low) > last and stream.newest is not None:
+            last = max(last, grid.step(stream.newest))
+        asked = range(
+            first if low is None else max(first, grid.step(low)),
+            1 + (last if high is None else min(last, grid.step(high))),
+        )
+        if not roster.names:
+            raise NotReadyError("no_readings", "The stream holds only covariates.")
+        n_rows = len(roster.rows)
+        admit_matrix(settings, n_rows, len(asked), "ask for less with from and to")
+        room = (settings.max_cells // n_rows - len(asked)) // 2
+        reach = min(max(_CONTEXT_SEASONS * plan.season, _CONTEXT_STEPS), room)
+        around = range(max(first, asked.start - reach), min(last + 1, asked.stop + reach))
+        if not asked:
+            asked = around = range(span.head, span.head)
+        return cls(stream, plan, roster, asked, around)
+
+    @property
+    def n_bytes(self) -> int:
+        """The readings, the result with its bounds, and both again as they are cut."""
+        n_matrices = 2 + 2 * len(self.plan.asked.level or ())
+        return 2 * 8 * n_matrices * len(self.roster.rows) * len(self.around)
+
+    def submit(self, streams: Streams, settings: Settings) -> Record | None:
+        """Queue the job that fills the gaps, if there are any, and any workers."""
+        if not live_workers(streams.jobs.redis):
+            return None
+        if isinstance(job := self._read(streams, settings), Outcome):
+            return None
+        # No key has such a name, so the job is in nobody's list.
+        record = new_record("impute", "values", settings, job.is_small, job.result_bytes)
+        record.retention = _RESULT_SECONDS
+        return streams.jobs.submit(record, to_parcel(job), settings.max_queue)
+
+    def outcome(self, streams: Streams, record: Record | None, settings: Settings) -> Outcome:
+        """Return the job's result, or do without it."""
+        if (
+            record
+            and record.status == "succeeded"
+            and (whole := load_outcome(streams.jobs, record))
+        ):
+            return self._cut(whole)
+        if isinstance(job := self._read(streams, settings), Outcome):
+            return job
+        result = replace(job, options=job.options | {"method": "linear"}).solve()
+        if self.plan.asked.method != "linear":
+            result.warnings[:] = [Notice("filled_linearly", _UNFILLED)]
+        return self._cut(Outcome(job.panel, result, self.stream.id))
+
+    def _read(self, streams: Streams, settings: Settings) -> Submission | Outcome:
+        """Return the job that would fill the gaps, or the answer if it needs none."""
+        leaves, asked = partial(streams.leaves, self.stream), self.plan.asked
+        window = Window(leaves, self.plan, self.roster, self.around.start, 0)
+        window.read(self.around.stop - 1)
+        panel = window.panel()
+        values = panel.values[:, self._columns]
+        if np.isnan(values).any() and not np.isnan(panel.values).all():
+            options = for_solving(asked) | {"kinds": self.roster.kinds(asked), "level": asked.level}
+            return checked("impute", panel, ImputeOptions.model_validate(options), settings)
+        model: dict[str, Any] = {"method": asked.method, "season": asked.season, "params": {}}
+        model |= {"iterations": 0, "converged": True, "seconds": 0.0}
+        intervals = {level: Interval(values, values) for level in asked.level or ()}
+        result = Result(values, model, np.zeros(values.shape, bool), intervals)
+        axis = self.plan.grid.axis_from(self.asked.start)
+        return Outcome(replace(panel, values=values, axis=axis), result, self.stream.id)
+
+    def _cut(self, whole: Outcome) -> Outcome:
+        cells, result = np.s_[:, self._columns], whole.result
+        assert result.filled is not None
+        result = replace(
+            result,
+            values=result.values[cells],
+            filled=result.filled[cells],
+            intervals={
+                p: Interval(b.lower[cells], b.upper[cells]) for p, b in result.intervals.items()
+            },
+            # Its advice is of no use here: a stream's series come and go.
+            warnings=[n for n in result.warnings if n.code != "filled_outside_readings"],
+        )
+        axis = self.plan.grid.axis_from(self.asked.start)
+        panel = replace(whole.panel, values=whole.panel.values[cells], axis=axis)
+        return Outcome(panel, result, whole.job_id)
+
+    @property
+    def _columns(self) -> slice:
+        return slice(self.asked.start - self.around.start, self.asked.stop - self.around.start)

@@ -1,0 +1,143 @@
+"""A stream's latest readings and forecasts, as Prometheus gauges."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.streams import scoring
+from app.streams.forecasts import outcome_of
+from app.streams.live import live_error
+from app.streams.view import View
+from app.tables import level_name
+from app.tables.formats.remote_write import OWN_PREFIX
+from latc_core._engine import Floats, Ints
+from worker.store import Stream, Streams
+
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+_MOST_HORIZONS = 100
+# A score where the interval has no width, which only a constant series' has.
+_HIGHEST_SCORE = 1000.0
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """`values` has a row for each of `series`, and a column for each of `labels`."""
+
+    name: str
+    meaning: str
+    values: Floats
+    series: Sequence[str | None] = (None,)
+    labels: Sequence[str] = ("",)
+
+
+def of_stream(stream: Stream) -> list[Gauge]:
+    figures = {
+        "series": ("Series, covariates included.", stream.n_series),
+        "readings": ("Readings that are stored.", stream.n_readings),
+        "fit_timestamp_seconds": ("When the last fit ended.", (stream.fit or {}).get("at", np.nan)),
+        "fit_failures": ("Fits that have failed in a row.", (stream.failure or {}).get("count", 0)),
+    }
+    return [
+        Gauge(name, text, np.array([[value]], float)) for name, (text, value) in figures.items()
+    ]
+
+
+def of_view(view: View, horizons: list[int]) -> list[Gauge]:
+    result, names = outcome_of(view).result, view.window.roster.names
+    horizon = view.plan.horizon
+    if not horizons:
+        spread = np.geomspace(1, horizon, _MOST_HORIZONS).round().astype(int).tolist()
+        horizons = spread if horizon > _MOST_HORIZONS else list(range(1, horizon + 1))
+    steps = np.unique(np.array([step for step in horizons if step <= horizon], int))
+    ahead = [f',horizon="{step}"' for step in steps]
+    levels = [f',level="{level_name(level)}"' for level in result.intervals]
+    gauges = [
+        Gauge(
+            "forecast", "The forecast, by steps ahead.", result.values[:, steps - 1], names, ahead
+        )
+    ]
+    for index, side in enumerate(("lower", "upper")):
+        bounds = np.hstack([band[index][:, steps - 1] for band in result.intervals.values()])
+        labels = [step + level for level in levels for step in ahead]
+        gauges.append(Gauge(f"forecast_{side}", f"Its {side} bound.", bounds, names, labels))
+    return _latest(view, levels) + gauges
+
+
+def of_live(streams: Streams, view: View) -> list[Gauge]:
+    if (live := live_error(streams, view)) is None:
+        return []
+    scores = {',of="forecast"': live, ',of="baseline"': live.baseline}
+    coverages = {
+        f'{of},level="{level}"': percent / 100
+        for of, score in scores.items()
+        for level, percent in score.coverage.items()
+    }
+    errors = np.array([[score.mae for score in scores.values()]], float)
+    shares = np.array([list(coverages.values())], float)
+    return [
+        Gauge("live_mae", "Mean error of the forecasts that were made.", errors, labels=[*scores]),
+        Gauge(
+            "live_coverage", "Share of readings in their intervals.", shares, labels=[*coverages]
+        ),
+    ]
+
+
+def _latest(view: View, levels: list[str]) -> list[Gauge]:
+    """Each series' latest reading, and what was expected of it a step before, if it is recent."""
+    window, names = view.window, view.window.roster.names
+    rows = np.flatnonzero(window.roster.is_shown)
+    columns = _last_columns(window.values)[rows]
+    readings = window.values[rows, columns][:, None]
+    index = view.plan.grid.axis.index(window.first + columns)
+    times = np.where(np.isnan(readings), np.nan, index.as_unit("us").asi8[:, None] / 1e6)
+    gauges = [
+        Gauge("reading", "The latest reading.", readings, names),
+        Gauge("reading_timestamp_seconds", "The time of its step.", times, names),
+    ]
+    if (found := view.forecaster.expected()) is None:
+        return gauges
+    steps, result = found[0], view.shown(found[1])
+    circles = scoring.circles_of(window, result.model["kinds"])
+    errors = scoring.truth_at(window, steps, result.values, circles) - result.values
+    below, above = scoring.widths_of(result, circles)[:, -1]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        scores = np.where(errors == 0, 0, np.abs(errors) / np.where(errors < 0, below, above))
+
+    def picked(matrix: Floats) -> Floats:
+        own = matrix[np.arange(len(rows)), np.searchsorted(steps, columns).clip(0, len(steps) - 1)]
+        return np.where(np.isin(columns, steps), own, np.nan)[:, None]
+
+    meaning = "The reading's distance from that; over 1 is outside the widest interval."
+    gauges += [
+        Gauge("expected", "Its forecast from one step before.", picked(result.values), names),
+        Gauge("score", meaning, picked(np.minimum(scores, _HIGHEST_SCORE)), names),
+    ]
+    for side_index, side in enumerate(("lower", "upper")):
+        bounds = np.hstack([picked(band[side_index]) for band in result.intervals.values()])
+        gauges.append(
+            Gauge(f"expected_{side}", f"That forecast's {side} bound.", bounds, names, levels)
+        )
+    return gauges
+
+
+def _last_columns(values: Floats) -> Ints:
+    columns = np.full(len(values), values.shape[1] - 1)
+    for row in np.flatnonzero(np.isnan(values[:, -1])):
+        columns[row] -= np.argmax(~np.isnan(values[row, ::-1]))
+    return columns
+
+
+def as_text(stream_name: str, gauges: list[Gauge]) -> Iterator[bytes]:
+    """Samples carry no times, since Prometheus drops those that lie ahead."""
+    stream = f'stream="{stream_name.translate(_ESCAPES)}"'
+    for gauge in gauges:
+        name = OWN_PREFIX + gauge.name
+        yield f"# HELP {name} {gauge.meaning}\n# TYPE {name} gauge\n".encode()
+        for series, row in zip(gauge.series, gauge.values, strict=True):
+            own = stream if series is None else f'{stream},series="{series.translate(_ESCAPES)}"'
+            pairs = zip(gauge.labels, row.tolist(), strict=True)
+            lines = (
+                f"{name}{{{own}{more}}} {value!r}\n" for more, value in pairs if value == value
+            )
+            yield "".join(lines).encode()

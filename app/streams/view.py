@@ -1,0 +1,150 @@
+"""A stream's stored fit, applied to its readings in this process. Redis can give it all again."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from app.errors import NotReadyError
+from app.limits import admit_matrix
+from app.settings import Settings
+from app.streams.changes import changed_since
+from app.streams.plan import Plan, for_forecasts
+from app.streams.roster import Roster
+from app.streams.schedule import serves
+from app.streams.span import Span
+from app.streams.window import Window
+from app.submission import Submission
+from app.tables import about_rows
+from latc_core import Result
+from latc_core._engine import Interval, Notice, Options
+from latc_core._engine.live import Forecaster, unpack_model
+from worker.store import Parcel, Stream, Streams, unpack_notices
+
+# Without a fit that serves, only the last readings matter.
+_PLAIN_STEPS = 1000
+# The roster and the result, as Python objects.
+_BYTES_A_SERIES = 1000
+
+
+class View:
+    def __init__(
+        self, streams: Streams, stream: Stream, stored: Parcel, settings: Settings
+    ) -> None:
+        plan, span = _laid_out(stream, settings)
+        assert stream.fit
+        self.key, self.plan, self.stream = _key(stream, span), plan, stream
+        self._settings, self._fit_bytes = settings, sum(a.nbytes for a in stored.arrays.values())
+        model = unpack_model(stored.document["packed"], stored.arrays)
+        self.is_unreadable = model is None
+        if not serves(stream.fit, span.head) or stream.fit["method"] != plan.asked.method:
+            model = None
+        fitted = stored.arrays["numbers"].tolist() if model else []
+        roster = Roster.of(streams.series(stream), plan.asked, fitted)
+        if not roster.names:
+            raise NotReadyError("no_readings", "The stream holds only covariates.")
+        first = stream.fit["first"] if model else max(span.first, span.head - _PLAIN_STEPS)
+        self.window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
+        self.forecaster, self._has_model = Forecaster(model), model is not None
+        self._notices = unpack_notices(stored.document["warnings"]) if model else []
+        self.season = model.season if model else 1
+        rows = {target.name: row for row, target in enumerate(roster.targets) if target}
+        self._options: dict[str, Any] = for_forecasts(plan.asked) | {
+            "season": self.season,
+            "kinds": {rows[name]: kind for name, kind in roster.kinds(plan.asked).items()},
+            "past_covariates": roster.past_covariates(plan.asked),
+        }
+        self._go_on(span, first)
+
+    @property
+    def n_bytes(self) -> int:
+        n_results = len(self.window.values) * (_BYTES_A_SERIES + 8 * self._n_cells_ahead)
+        return self.window.n_bytes + self.forecaster.n_bytes + self._fit_bytes + n_results
+
+    @property
+    def _n_cells_ahead(self) -> int:
+        return self.plan.horizon * (1 + 2 * len(self._options["level"]))
+
+    def follow(self, stream: Stream) -> bool:
+        """Take in what has changed since, or say that only a new view can."""
+        span = _laid_out(stream, self._settings)[1]
+        if _key(stream, span) != self.key or stream.revision < self.stream.revision:
+            return False
+        earliest = changed_since(stream, self.stream.revision)
+        if earliest is not None and not self._has_model:
+            return False
+        self.stream = stream
+        if earliest is not None:
+            self._go_on(span, self.plan.grid.step(earliest))
+        return True
+
+    def _go_on(self, span: Span, changed: int) -> None:
+        window = self.window
+        admit_matrix(self._settings, len(window.values), self._n_cells_ahead // 3, "lower horizon")
+        self.span, column = span, window.read(span.head, changed)
+        self.request = Submission("forecast", window.panel(), self._options)
+        self.options: Options = self.request.core_options()
+        self.clock, covariates = self.request.clock(), self.request.panel.covariates
+        self.forecaster.update(
+            window.values, column, self.options, covariates=covariates, **self.clock
+        )
+        self._forecast: Result | None = None
+
+    def forecast(self) -> Result:
+        if self._forecast is None:
+            result = self.forecaster.forecast()
+            notices = [*self._notices, *result.warnings, *self._silent_series()]
+            self._forecast = self.shown(replace(result, warnings=list(dict.fromkeys(notices))))
+        return self._forecast
+
+    def shown(self, result: Result) -> Result:
+        """Leave out the series that have left since the fit."""
+        rows = self.window.roster.is_shown
+        kept = about_rows(result.warnings, rows)
+        return replace(
+            result,
+            values=result.values[rows],
+            intervals={
+                p: Interval(b.lower[rows], b.upper[rows]) for p, b in result.intervals.items()
+            },
+            model={"seconds": 0.0}
+            | result.model
+            | {"kinds": np.array(result.model["kinds"])[rows].tolist()},
+            warnings=[
+                n
+                for n, old in zip(kept, result.warnings, strict=True)
+                if n.series or not old.series
+            ],
+        )
+
+    def _silent_series(self) -> list[Notice]:
+        n_steps = max(self.plan.horizon, self.season)
+        rows = np.flatnonzero(np.isnan(self.window.values[:, -n_steps:]).all(axis=1))
+        message = f"Some series have had no reading in the last {n_steps:,} steps."
+        return [Notice("silent_series", message, tuple(rows.tolist()))] if rows.size else []
+
+
+def _laid_out(stream: Stream, settings: Settings) -> tuple[Plan, Span]:
+    plan = Plan.of(stream, settings)
+    span = Span.of(stream, plan) if plan else None
+    if not (plan and span and stream.fit):
+        raise not_ready(stream)
+    return plan, span
+
+
+def _key(stream: Stream, span: Span) -> tuple[object, ...]:
+    assert stream.fit
+    revisions = stream.epoch, stream.options_revision, stream.series_revision
+    return *revisions, stream.fit["id"], serves(stream.fit, span.head)
+
+
+def not_ready(stream: Stream) -> NotReadyError:
+    if stream.grid is None and stream.n_readings:
+        detail = "The step is not known yet. Send a series' second reading, or set freq."
+        return NotReadyError("no_readings", detail)
+    if stream.head is None:
+        return NotReadyError("no_readings", "The stream has no readings yet.")
+    if stream.failure:
+        return NotReadyError("fit_failed", f"The first fit failed. {stream.failure['message']}")
+    return NotReadyError("not_fitted", "The first fit has not ended. Send 'Prefer: wait' to wait.")

@@ -1,0 +1,17 @@
+import pytest
+
+from tests.app.streams.support import Feed
+
+
+@pytest.fixture
+def feed(service):
+    feed = Feed(service)
+    yield feed
+    feed.call("DELETE")
+
+
+@pytest.fixture
+def plain(feed):
+    """A stream whose fit is instant, and whose forecast is its last reading."""
+    feed.put(method="linear", horizon=2)
+    return feed
