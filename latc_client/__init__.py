@@ -8,10 +8,12 @@ from latc_client._errors import (
     JobFailedError,
     LatcError,
     NotFoundError,
+    NotReadyError,
     UnavailableError,
     WaitTimeoutError,
 )
 from latc_client._result import Result
+from latc_client._stream import Stream
 
 __all__ = [
     "AuthenticationError",
@@ -22,7 +24,9 @@ __all__ = [
     "JobFailedError",
     "LatcError",
     "NotFoundError",
+    "NotReadyError",
     "Result",
+    "Stream",
     "UnavailableError",
     "WaitTimeoutError",
 ]

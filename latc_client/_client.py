@@ -1,5 +1,6 @@
 """Submit, wait and cancel, with retries that cannot duplicate a job."""
 
+import math
 import os
 import random
 import time
@@ -9,7 +10,7 @@ from typing import Any, Literal, Self
 
 import httpx
 
-from latc_client._data import Restore, as_lists, decode, encode, to_json
+from latc_client._data import Payload, Restore, as_lists, decode, encode
 from latc_client._errors import (
     JobCanceledError,
     JobFailedError,
@@ -18,9 +19,11 @@ from latc_client._errors import (
     error_for,
 )
 from latc_client._result import Result
+from latc_client._stream import Stream
 
-_RETRIED_STATUSES = {429, 502, 503, 504}
+_RETRIED_STATUSES = {408, 429, 502, 503, 504}
 _LONGEST_PAUSE = 5.0
+_LEAST_PATIENCE = 0.5
 
 
 class Client:
@@ -63,17 +66,25 @@ class Client:
 
     def submit(self, kind: Literal["impute", "forecast"], data: Any, **options: Any) -> "Job":
         """Queue a job and return at once."""
-        payload = encode(
-            data, {name: value for name, value in options.items() if value is not None}
-        )
-        query = {name: _query_text(value) for name, value in payload.query.items()}
-        headers = {"Idempotency-Key": uuid.uuid4().hex}
-        reply = self._request("POST", kind, content=payload.body, params=query, headers=headers)
-        return Job(self, reply.json()["id"], payload.restore)
+        payload = encode(data, options)
+        reply = self._post(kind, payload, {"Idempotency-Key": uuid.uuid4().hex})
+        return Job(self, reply["id"], payload.restore)
+
+    def inspect(self, data: Any, **options: Any) -> dict[str, Any]:
+        """Say how `data` would be read, as `POST /inspect` does, without solving it."""
+        return self._post("inspect", encode(data, options), {})
 
     def job(self, job_id: str) -> "Job":
         """Return a job that was submitted earlier. Its result holds plain lists."""
         return Job(self, job_id, as_lists)
+
+    def stream(self, name: str) -> Stream:
+        """Return a stream by its name. It is created by its first readings, or by `configure`."""
+        return Stream(self._request, self._http.timeout.read, name)
+
+    def streams(self) -> list[dict[str, Any]]:
+        """List your streams, as `GET /streams` does."""
+        return list(self._request("GET", "streams").json()["streams"])
 
     def close(self) -> None:
         self._http.close()
@@ -84,13 +95,35 @@ class Client:
     def __exit__(self, *exc_info: object) -> None:
         self.close()
 
-    def _request(self, method: str, path: str, **arguments: Any) -> httpx.Response:
+    def _post(self, path: str, payload: Payload, headers: dict[str, str]) -> dict[str, Any]:
+        reply = self._request("POST", path, headers=headers, **payload.as_arguments())
+        document: dict[str, Any] = reply.json()
+        return document
+
+    def _request(
+        self,
+        method: str,
+        path: str,
+        deadline: float = math.inf,
+        is_slow: bool = False,
+        **arguments: Any,
+    ) -> httpx.Response:
+        """`deadline` is on the monotonic clock. It ends the retries and, unless the reply `is_slow`
+        by nature, also the wait for one.
+        """
         attempt = 0
         while True:
             pause = min(0.25 * 2**attempt, _LONGEST_PAUSE) * random.uniform(0.75, 1.25)
+            left = max(deadline - time.monotonic(), _LEAST_PATIENCE)
+            if not is_slow and left < (self._http.timeout.read or math.inf):
+                arguments["timeout"] = left
             try:
                 response = self._http.request(method, path, **arguments)
             except httpx.TransportError as error:
+                if time.monotonic() >= deadline:
+                    raise WaitTimeoutError(
+                        f"The service did not answer in time: {error}"
+                    ) from error
                 if attempt >= self._retries or isinstance(error, httpx.UnsupportedProtocol):
                     raise UnavailableError(f"The service cannot be reached: {error}") from error
             else:
@@ -100,12 +133,11 @@ class Client:
                     raise error_for(response)
                 if (asked := response.headers.get("retry-after", "")).isdigit():
                     pause = max(pause, min(float(asked), 60))
+            if time.monotonic() + pause >= deadline:
+                time.sleep(max(0, deadline - time.monotonic()))
+                raise WaitTimeoutError("The service was away or busy until the timeout.")
             time.sleep(pause)
             attempt += 1
-
-
-def _query_text(value: Any) -> str:
-    return value if isinstance(value, str) else to_json(value).strip('"')
 
 
 class Job:
@@ -124,8 +156,9 @@ class Job:
         self, timeout: float | None = None, progress: Callable[[float], None] | None = None
     ) -> Result:
         """Wait for the job to end, and return its result."""
-        self._until_done(timeout, progress)
-        return decode(self._fetch("application/json").json(), self._restore)
+        deadline = self._until_done(timeout, progress)
+        # A large result may take its time, but an outage ends the wait.
+        return decode(self._fetch("application/json", deadline).json(), self._restore)
 
     def download(self, media_type: str = "text/csv") -> bytes:
         """Wait for the job to end, and return its result as a file."""
@@ -138,17 +171,21 @@ class Job:
     def delete(self) -> None:
         self._request("DELETE", self._path)
 
-    def _fetch(self, media_type: str) -> httpx.Response:
-        return self._request("GET", f"{self._path}/result", headers={"Accept": media_type})
+    def _fetch(self, media_type: str, deadline: float = math.inf) -> httpx.Response:
+        path, headers = f"{self._path}/result", {"Accept": media_type}
+        return self._request("GET", path, deadline, is_slow=True, headers=headers)
 
-    def _until_done(self, timeout: float | None, progress: Callable[[float], None] | None) -> None:
+    def _until_done(self, timeout: float | None, progress: Callable[[float], None] | None) -> float:
+        """Return the deadline that `timeout` sets."""
         started = time.monotonic()
+        deadline = math.inf if timeout is None else started + timeout
         while True:
-            job, waited = self.status(), time.monotonic() - started
+            job = self._request("GET", self._path, deadline).json()
+            waited = time.monotonic() - started
             if progress:
                 progress(job["progress"])
             if job["status"] == "succeeded":
-                return
+                return deadline
             if job["status"] == "failed":
                 raise JobFailedError(job["error"]["message"], job["error"])
             if job["status"] == "canceled":

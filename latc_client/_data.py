@@ -1,8 +1,9 @@
 """The caller's kind of data to a request body, and a result back to that kind.
 
-NumPy and pandas are never imported here: if the data is theirs, the caller has done it.
+NumPy and pandas are not needed: if the data is theirs, the caller has imported them.
 """
 
+import importlib
 import io
 import json
 import os
@@ -28,6 +29,14 @@ class Payload:
     query: dict[str, Any] = field(default_factory=dict)
     restore: Restore = as_lists
 
+    def as_arguments(self) -> dict[str, Any]:
+        query = {name: query_text(value) for name, value in self.query.items()}
+        return {"content": self.body, "params": query}
+
+
+def query_text(value: Any) -> str:
+    return value if isinstance(value, str) else to_json(value).strip('"')
+
 
 def to_json(value: Any) -> str:
     return json.dumps(
@@ -37,8 +46,9 @@ def to_json(value: Any) -> str:
 
 def encode(data: Any, options: dict[str, Any]) -> Payload:
     numpy, pandas = sys.modules.get("numpy"), sys.modules.get("pandas")
+    options = {name: value for name, value in options.items() if value is not None}
     if "covariates" in options:
-        options = _with_covariates(pandas, data, dict(options))
+        options = _with_covariates(pandas, data, options)
     if isinstance(data, bytes):
         return Payload(data, options)
     if isinstance(data, str | os.PathLike):
@@ -132,15 +142,15 @@ def _encode_pandas(pandas: Any, data: Any, options: dict[str, Any]) -> Payload:
 
 def _encode_table(pandas: Any, frame: Any, options: dict[str, Any]) -> Payload:
     """A frame with time or name columns of its own goes as CSV, and comes back times × series."""
-
-    def restore(matrix: Any, labels: dict[str, Any], dtype: type) -> Any:
-        times = labels["timestamps"]
-        if times and isinstance(times[0], str):
-            times = pandas.to_datetime(times, utc=times[0][-6] in "+-")
-        return pandas.DataFrame(matrix, labels["series"], times, dtype).T
-
     has_own_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
-    return Payload(frame.to_csv(index=has_own_index).encode(), options, restore)
+    return Payload(frame.to_csv(index=has_own_index).encode(), options, as_frame)
+
+
+def as_frame(matrix: Any, labels: dict[str, Any], dtype: type) -> Any:
+    pandas, times = importlib.import_module("pandas"), labels["timestamps"]
+    if times and isinstance(times[0], str):
+        times = pandas.to_datetime(times, utc=times[0][-6] in "+-")
+    return pandas.DataFrame(matrix, labels["series"], times, dtype).T
 
 
 def decode(document: dict[str, Any], restore: Restore) -> Result:

@@ -22,7 +22,11 @@ class AuthenticationError(LatcError):
 
 
 class NotFoundError(LatcError):
-    """The job has expired, was deleted, or belongs to another key."""
+    """The job or the stream has expired, was deleted, or belongs to another key."""
+
+
+class NotReadyError(LatcError):
+    """The stream has no readings, or no fit, yet."""
 
 
 class UnavailableError(LatcError):
@@ -48,4 +52,6 @@ def error_for(response: httpx.Response) -> LatcError:
     kind: type[LatcError] = UnavailableError if status == 429 or status >= 500 else LatcError
     kind = InputError if status in (400, 413, 415, 422) else kind
     kind = {401: AuthenticationError, 404: NotFoundError}.get(status, kind)
+    if problem.get("code") in ("no_readings", "not_fitted", "fit_failed"):
+        kind = NotReadyError
     return kind(problem.get("detail") or f"HTTP {status} {response.reason_phrase}", problem)

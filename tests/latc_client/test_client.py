@@ -1,3 +1,5 @@
+import socket
+
 import httpx
 import numpy as np
 import pandas as pd
@@ -93,3 +95,15 @@ def test_a_key_is_sent_and_a_failure_is_raised(tmp_path):
             latc_client.Client(service.url).impute([1])
         with pytest.raises(latc_client.JobFailedError, match="time limit"):
             latc_client.Client(service.url, api_key="k").forecast(request.pop("values"), **request)
+
+
+@pytest.mark.parametrize("is_listening", [True, False])
+def test_a_wait_ends_at_its_timeout_though_the_service_is_silent_or_away(is_listening):
+    """With so much patience and so many retries, it would otherwise never end."""
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        if is_listening:
+            server.listen()
+        url = f"http://127.0.0.1:{server.getsockname()[1]}"
+        with pytest.raises(latc_client.WaitTimeoutError):
+            latc_client.Client(url, timeout=10**6, retries=10**6).job("0" * 32).wait(timeout=0.2)

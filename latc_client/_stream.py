@@ -1,0 +1,81 @@
+"""A stream: append readings, and get a fresh forecast."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+from urllib.parse import quote
+
+import httpx
+
+from latc_client._data import as_frame, as_lists, decode, encode, query_text, to_json
+from latc_client._result import Result
+
+_JSON = "application/json"
+
+
+class Stream:
+    """Get one from `Client.stream`. A repeat changes nothing, so every call is safely retried."""
+
+    def __init__(
+        self, request: Callable[..., httpx.Response], timeout: float | None, name: str
+    ) -> None:
+        self.name = name
+        self._request, self._timeout = request, timeout
+        # A path would lose a name that is all dots.
+        self._path = f"streams/{quote(name, safe='').replace('.', '%2E')}"
+
+    def configure(self, **options: Any) -> dict[str, Any]:
+        """Create the stream or change its options, and return its status. None resets one."""
+        return dict(self._request("PUT", self._path, content=to_json(options)).json())
+
+    def append(self, data: Any, **options: Any) -> None:
+        """Store readings. `data` is as for `Client.impute`, and needs times.
+
+        An `InputError` whose code is `partial_write` names what was refused. The rest is stored.
+        """
+        self._request("POST", f"{self._path}/readings", **encode(data, options).as_arguments())
+
+    def forecast(self, *, wait: float = 300, frame: bool = False) -> Result:
+        """Forecast from the latest readings. Wait up to `wait` seconds if a fit is needed first.
+
+        The matrices are lists (series × time), or with `frame` DataFrames (times × series).
+        """
+        document = self._get("forecast", _JSON, wait, None, None).json()
+        return decode(document, as_frame if frame else as_lists)
+
+    def values(
+        self, start: Any = None, end: Any = None, *, wait: float = 300, frame: bool = False
+    ) -> Result:
+        """Return the readings from `start` to `end`, both included, with their gaps filled."""
+        document = self._get("values", _JSON, wait, start, end).json()
+        return decode(document, as_frame if frame else as_lists)
+
+    def download(
+        self,
+        what: Literal["forecast", "values"],
+        media_type: str = "text/csv",
+        *,
+        start: Any = None,
+        end: Any = None,
+        wait: float = 300,
+    ) -> bytes:
+        """Return the forecast or the values as a file."""
+        return self._get(what, media_type, wait, start, end).content
+
+    def status(self) -> dict[str, Any]:
+        """Return its state, last fit and live error, as `GET /streams/{name}` gives them."""
+        return dict(self._request("GET", self._path).json())
+
+    def delete(self) -> None:
+        self._request("DELETE", self._path)
+
+    def _get(self, what: str, media_type: str, wait: float, start: Any, end: Any) -> httpx.Response:
+        span = {"from": start, "to": end}
+        seconds = math.ceil(max(0, min(wait, 3600)))
+        return self._request(
+            "GET",
+            f"{self._path}/{what}",
+            params={name: query_text(time) for name, time in span.items() if time is not None},
+            headers={"Accept": media_type, "Prefer": f"wait={seconds}"},
+            timeout=self._timeout and self._timeout + seconds,
+        )
