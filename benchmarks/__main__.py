@@ -8,28 +8,36 @@ from benchmarks import (
     ablation,
     accuracy,
     covariates,
+    exports,
     faults,
     field,
     leaderboard,
     paper,
+    reading,
     scaling,
     soak,
     speed,
+    stream_soak,
+    streams,
     timing,
 )
 
 PARTS = {
     "leaderboard": leaderboard,
     "field": field,
+    "exports": exports,
     "accuracy": accuracy,
     "covariates": covariates,
     "ablation": ablation,
     "paper": paper,
     "timing": timing,
+    "reading": reading,
     "speed": speed,
     "scaling": scaling,
     "soak": soak,
     "faults": faults,
+    "streams": streams,
+    "stream-soak": stream_soak,
 }
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

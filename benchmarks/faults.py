@@ -24,6 +24,9 @@ def run(folder: Path, scratch: Path) -> None:
         service.http.post(f"{path}/cancel")
         until(lambda: not service.processes("horse"))
 
+    def small_job() -> None:
+        service.solve("impute", json={"values": [1, None, 3]})
+
     def recover(*roles: str) -> None:
         attempts = service.http.get(path).json()["attempts"]
         for process in [process for role in roles for process in service.processes(role)]:
@@ -34,6 +37,7 @@ def run(folder: Path, scratch: Path) -> None:
     with Service(scratch) as service:
         path = start_job()
         for title, action in (
+            ("A small job is sent to the one worker, until its result", small_job),
             ("Its process is killed, until the retry starts", lambda: recover("horse")),
             (
                 "Worker, API and Redis are killed, until the retry starts",

@@ -45,7 +45,7 @@ class SystemRedis:
 
     def __init__(self, folder: Path, *flags: str, password: str = "") -> None:
         folder.mkdir(exist_ok=True)
-        port = free_port()
+        self.port = port = free_port()
         self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{port}/0"
         self.client = Redis.from_url(self.url)
         self._command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port)]
@@ -95,13 +95,16 @@ class Service:
         until(is_up)
 
     def processes(self, role: str = "") -> list[psutil.Process]:
-        """Return the live descendants in a role: redis, api, worker or horse; by default, all."""
+        """Return the live descendants in a role: redis, api, worker, lane or horse; else all."""
         found = []
         for child in psutil.Process(self.process.pid).children(recursive=True):
-            with suppress(psutil.NoSuchProcess):
-                words, is_direct = child.cmdline(), child.ppid() == self.process.pid
+            with suppress(psutil.NoSuchProcess, ValueError):
+                words, depth = (
+                    child.cmdline(),
+                    [p.pid for p in child.parents()].index(self.process.pid),
+                )
                 own = "api" if "_api" in words else "worker" if "worker" in words else "redis"
-                own = "horse" if own == "worker" and not is_direct else own
+                own = ("worker", "lane", "horse")[depth] if own == "worker" else own
                 # Between fork and exec a child still reads as its parent.
                 if words and "serve" not in words and role in ("", own):
                     found.append(child)

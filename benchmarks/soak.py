@@ -5,7 +5,6 @@ import random
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from benchmarks.service import Service, until
 from latc_client import Client, LatcError
 
 _METHODS = ("auto", "latc-tnn", "halrtc", "trmf", "btmf", "linear", "seasonal-naive")
-_ROLES = ("horse", "worker", "api", "redis")
+ROLES = ("horse", "lane", "worker", "api", "redis")
 _RESULT_TTL, _TIME_LIMIT = 45, 1200
 
 
@@ -45,20 +44,31 @@ def _tasks() -> list[_Task]:
     return tasks
 
 
-def _memory(service: Service) -> dict[str, float]:
+def memory(service: Service) -> dict[str, float]:
     """Return megabytes: resident for the Python processes, in use for Redis."""
     sizes = {
         role: max(p.memory_info().rss for p in service.processes(role))
-        for role in ("api", "worker")
+        for role in ("api", "worker", "lane")
     }
     sizes["supervisor"] = psutil.Process(service.process.pid).memory_info().rss
     sizes["redis"] = service.redis().info("memory")["used_memory"]
     return {role: size / 1e6 for role, size in sizes.items()}
 
 
+def kill(service: Service, role: str, chance: random.Random) -> None:
+    """SIGKILL one process in this role, as soon as there is one."""
+
+    def attempt() -> bool:
+        if found := service.processes(role):
+            chance.choice(found).kill()
+        return bool(found)
+
+    until(attempt)
+
+
 def _settled_memory(service: Service) -> dict[str, float]:
     until(lambda: not service.redis().keys("latc:job*"), _RESULT_TTL + 60)
-    return _memory(service)
+    return memory(service)
 
 
 def run(
@@ -92,12 +102,8 @@ def run(
         futures = batch(n_jobs)
         for threshold in sorted(chance.sample(range(n_jobs - n_clients), n_kills)):
             futures[threshold].result()
-            role = chance.choice(_ROLES)
-            while time.monotonic() - started < _TIME_LIMIT:
-                with suppress(psutil.NoSuchProcess):
-                    chance.choice(until(lambda role=role: service.processes(role))).kill()
-                    kills[role] += 1
-                    break
+            kill(service, role := chance.choice(ROLES), chance)
+            kills[role] += 1
         outcomes.update(future.result() for future in futures)
         print(
             f"\n{n_jobs} jobs, {n_clients} clients, 2 workers, "

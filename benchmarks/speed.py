@@ -73,7 +73,7 @@ def _one_window(case: Case) -> float:
         for (file, _, name), entry in pstats.Stats(profile).stats.items()
     }
     eigen = spent["threshold.py", "__init__"]
-    products = spent["threshold.py", "shrinkage"] - eigen
+    products = spent["few_gaps.py", "_threshold"] + spent["few_gaps.py", "_update_estimate"] - eigen
     shares = f"eigenproblems {eigen / total:.0%}, "
     shares += f"AR fits {spent['autoregression.py', 'fit'] / total:.0%}"
     print_row("Its time in matrix products", shares, f"{products / total:.0%}")
@@ -99,12 +99,11 @@ def _warm_start(title: str, case: Case, params: dict[str, float], windows: int) 
 
 
 def _peak_memory(service: Service, kind: str, case: Case) -> None:
-    (worker,) = service.processes("worker")
-    idle, peak = worker.memory_info().rss, 0
+    idle, peak = max(lane.memory_info().rss for lane in service.processes("lane")), 0
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(_post, service, kind, case.body(level=90))
         while not job.done():
-            for horse in worker.children():
+            for horse in service.processes("horse"):
                 # The kernel's own high-water mark, so no peak falls between two looks.
                 with suppress(OSError, IndexError, psutil.NoSuchProcess):
                     status = Path(f"/proc/{horse.pid}/status").read_text()
