@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint install lock
+.PHONY: demo serve test lint image install lock
 
 demo: install
 	$(BIN)/latc demo
@@ -10,13 +10,17 @@ serve: install
 	$(BIN)/latc serve
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Slow, and needs root, buildah and debootstrap.
+image:
+	scripts/check-image
 
 install: .venv/installed
 
@@ -25,9 +29,10 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/installed-dev: .venv/installed
+.venv/installed-dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	touch .venv/installed $@
 
 # Pins the newest versions that pyproject.toml allows.
 lock:

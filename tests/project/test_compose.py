@@ -1,6 +1,7 @@
 """No container is run here: the file is validated, and its commands run as plain processes."""
 
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 import yaml
 
 from benchmarks.service import LATC, Service, SystemRedis, clean_environment, until
-from tests.support import ROOT, require_tool
+from tests.support import ROOT, endless_request, require_tool, submit, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -58,10 +59,12 @@ def test_the_commands_and_environments_make_a_working_service(services, tmp_path
             try:
                 until(lambda: api.http.get("/readyz").json().get("workers") == 2)
                 assert is_healthy("worker")
+                for _ in workers:
+                    wait_for(api, submit(api, endless_request()), "running")
                 assert api.solve("impute", json={"values": [1, None, 3], "method": "linear"})[
                     "values"
                 ] == [1, 2, 3]
             finally:
                 for worker in workers:
-                    worker.terminate()
+                    worker.send_signal(signal.SIGINT)
             assert [worker.wait(20) for worker in workers] == [0, 0]

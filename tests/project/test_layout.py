@@ -31,6 +31,7 @@ def test_the_public_python_names_are_these():
         "Client",
         "Job",
         "Result",
+        "Stream",
     ]
 
 
