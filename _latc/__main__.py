@@ -11,7 +11,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main() -> int:
-    is_brief = sys.argv[1:2] in (["impute"], ["forecast"], ["inspect"])
+    is_brief = sys.argv[1:2] in (["impute"], ["forecast"], ["check"], ["inspect"])
     if is_brief:
         _start_quickly()
     for name in ("app", "worker"):

@@ -21,3 +21,15 @@ def synthetic_power(n_days: int = 28) -> tuple[pd.DataFrame, pd.DataFrame]:
         gaps[room, start : start + rng.integers(12, 48)] = True
     truth = pd.DataFrame(power.T.round(2), times, list(_ROOMS))
     return truth, truth.mask(gaps.T)
+
+
+def with_faults(readings: pd.DataFrame) -> pd.DataFrame:
+    """Return the example with one fault in each of five rooms."""
+    spoilt = readings.copy()
+    office, lab, kitchen, lobby, workshop = range(5)
+    spoilt.iloc[[205, 530], office] = [48.5, 61.2]
+    spoilt.iloc[345:375, lab] = spoilt["lab"].ffill().iloc[344]
+    spoilt.iloc[560:569, kitchen] = 0
+    spoilt.iloc[250:290, lobby] += 12
+    spoilt.iloc[90:93, workshop] = -9999
+    return spoilt.round(2)

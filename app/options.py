@@ -130,6 +130,10 @@ class SolveOptions(ReadOptions):
     holidays: Annotated[
         Annotated[list[Text], Field(max_length=10_000)] | None, BeforeValidator(_listed)
     ] = Field(None, description="A country or region, such as `DE` or `AU-VIC`, or dates.")
+    clean: bool | None = Field(None, description="Flag bad readings, and treat them as gaps.")
+    sensitivity: Number | None = Field(
+        None, description="Above 1 more readings are flagged, and below 1 fewer. Default: 1."
+    )
 
     def for_core(self) -> dict[str, Any]:
         return self.model_dump(exclude=set(ReadOptions.model_fields), exclude_none=True)
@@ -137,6 +141,12 @@ class SolveOptions(ReadOptions):
 
 class ImputeOptions(SolveOptions):
     max_gap: Whole | None = Field(None, description="Longer gaps stay null.")
+
+
+class CheckOptions(ImputeOptions):
+    min_value: Number | None = Field(None, description="Lower readings are out of range.")
+    max_value: Number | None = Field(None, description="Higher readings are out of range.")
+    max_gap: Whole | None = Field(None, description="Longer faults become null.")
 
 
 class ForecastOptions(SolveOptions):
@@ -150,7 +160,7 @@ class ForecastOptions(SolveOptions):
 
 
 class InspectOptions(ImputeOptions, ForecastOptions):
-    """Those of either task, so that a request can be inspected as it will be sent."""
+    """Those of any task, so that a request can be inspected as it will be sent."""
 
 
 Span = Annotated[Count | Text, Field(union_mode="left_to_right")]
@@ -169,7 +179,11 @@ class StreamOptions(SolveOptions):
     )
 
 
-OPTIONS: dict[str, type[SolveOptions]] = {"impute": ImputeOptions, "forecast": ForecastOptions}
+OPTIONS: dict[str, type[SolveOptions]] = {
+    "impute": ImputeOptions,
+    "forecast": ForecastOptions,
+    "check": CheckOptions,
+}
 OPTIONS_BY_ROUTE: dict[str, type[SolveOptions]] = {
     **OPTIONS,
     "inspect": InspectOptions,

@@ -59,18 +59,25 @@ class Submission:
         slots = axis.slots(n_steps)
         return {"times": axis.wall_times(n_steps)} | ({} if slots is None else {"slots": slots})
 
+    @property
+    def is_checked(self) -> bool:
+        return self.kind == "check" or bool(self.options.get("clean"))
+
     @cached_property
     def n_result_cells(self) -> int:
         options, values = self.core_options(), self.panel.values
         n_estimates = len(values) * options.horizon * (1 + (options.windows or 0))
-        n_estimates = n_estimates or int(np.count_nonzero(np.isnan(values)))
+        # Any reading may turn out to be bad.
+        n_to_fill = values.size if self.is_checked else int(np.count_nonzero(np.isnan(values)))
+        n_estimates = n_estimates or n_to_fill
         return n_estimates * (1 + 2 * len(options.levels))
 
     @property
     def result_bytes(self) -> int:
-        """The estimates, a bit for each cell, and what is said of each series."""
+        """The estimates, a bit for each cell, its score and flag, and a word on each series."""
         values = self.panel.values
-        return 8 * self.n_result_cells + values.size // 8 + 64 * len(values)
+        n_verdict_bytes = 5 * values.size * self.is_checked
+        return 8 * self.n_result_cells + values.size // 8 + n_verdict_bytes + 64 * len(values)
 
     @property
     def is_small(self) -> bool:
@@ -128,7 +135,8 @@ def checked(kind: Kind, panel: Panel, asked: SolveOptions, settings: Settings) -
         _check_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")
-        panel = replace(panel, warnings=panel.warnings + _marker_warnings(panel, as_read))
+        markers = _marker_warnings(panel, as_read, are_flagged=kind == "check" or bool(asked.clean))
+        panel = replace(panel, warnings=panel.warnings + markers)
         submission = Submission(kind, panel, with_season(options, panel))
         check(panel.values, submission.core_options())
         times = submission.clock().get("times") if asked.holidays else None
@@ -170,9 +178,10 @@ def _with_covariates(
     return panel, options
 
 
-def _marker_warnings(panel: Panel, as_read: dict[str, str]) -> list[Notice]:
+def _marker_warnings(panel: Panel, as_read: dict[str, str], are_flagged: bool) -> list[Notice]:
     """Markers apply while reading, before `series` renames anything."""
-    notices = suspected_markers(panel.values, [as_read[name] for name in panel.series])
+    names = [as_read[name] for name in panel.series]
+    notices = [] if are_flagged else suspected_markers(panel.values, names)
     for covariate in (c for c in panel.covariates if not c.is_category):
         about = f"In the covariate {quote(covariate.name)}, "
         found = suspected_markers(covariate.values, None)

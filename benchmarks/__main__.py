@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import (
     ablation,
     accuracy,
+    checks,
     covariates,
     exports,
     faults,
@@ -28,6 +29,7 @@ PARTS = {
     "exports": exports,
     "accuracy": accuracy,
     "covariates": covariates,
+    "checks": checks,
     "ablation": ablation,
     "paper": paper,
     "timing": timing,

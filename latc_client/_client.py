@@ -6,7 +6,9 @@ import random
 import time
 import uuid
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Literal, Self
+from urllib.parse import quote
 
 import httpx
 
@@ -64,10 +66,20 @@ class Client:
         """
         return self.submit("forecast", data, horizon=horizon, **options).wait()
 
-    def submit(self, kind: Literal["impute", "forecast"], data: Any, **options: Any) -> "Job":
+    def check(self, data: Any, **options: Any) -> Result:
+        """Find and repair the bad readings in `data`, and wait for the result."""
+        return self.submit("check", data, **options).wait()
+
+    def submit(
+        self, kind: Literal["impute", "forecast", "check"], data: Any, **options: Any
+    ) -> "Job":
         """Queue a job and return at once."""
         payload = encode(data, options)
-        reply = self._post(kind, payload, {"Idempotency-Key": uuid.uuid4().hex})
+        headers = {"Idempotency-Key": uuid.uuid4().hex}
+        if isinstance(data, str | os.PathLike):
+            name = quote(os.fsencode(Path(data).name), safe="")
+            headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{name}"
+        reply = self._post(kind, payload, headers)
         return Job(self, reply["id"], payload.restore)
 
     def inspect(self, data: Any, **options: Any) -> dict[str, Any]:

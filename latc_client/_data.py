@@ -169,4 +169,9 @@ def decode(document: dict[str, Any], restore: Restore) -> Result:
         fields["filled"] = restore(document["filled"], document, bool)
     if document["rolling"]:
         fields["rolling"] = matrices(document["rolling"])
-    return Result(**{name: fields[name] for name in Result.__annotations__})
+    if document.get("flags") is not None:
+        # A forecast's flags are on the steps before it.
+        labels = document | {"timestamps": document["flag_timestamps"]}
+        fields["scores"] = restore(document["scores"], labels, float)
+        fields["flags"] = restore(document["flags"], labels, object)
+    return Result(**{name: fields[name] for name in Result.__annotations__ if name in fields})

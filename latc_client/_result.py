@@ -22,3 +22,6 @@ class Result:
     warnings: list[dict[str, Any]]
     series: list[str]
     timestamps: list[Any] | None
+    scores: Any = None
+    flags: Any = None
+    events: list[dict[str, Any]] | None = None

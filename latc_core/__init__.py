@@ -1,4 +1,4 @@
-"""Fill gaps in, and forecast, a matrix of sensor series.
+"""Fill gaps in, forecast and check a matrix of sensor series.
 
 >>> import latc_core
 >>> latc_core.impute([1.0, None, 3.0], method="linear").values
@@ -7,6 +7,6 @@ array([1., 2., 3.])
 
 from latc_core._contract.errors import InputError
 from latc_core._contract.result import Result
-from latc_core._engine.api import forecast, impute
+from latc_core._engine.api import check, forecast, impute
 
-__all__ = ["InputError", "Result", "forecast", "impute"]
+__all__ = ["InputError", "Result", "check", "forecast", "impute"]

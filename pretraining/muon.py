@@ -1,8 +1,9 @@
 """Steps that move every direction of a layer alike (Muon). They train faster than Adam's."""
 
+from typing import Protocol
+
 import numpy as np
 
-from latc_core._auto.forecasting.network import Network
 from latc_core._series.arrays import Floats
 
 _MOMENTUM = np.float32(0.95)
@@ -10,8 +11,15 @@ _MOMENTUM = np.float32(0.95)
 _QUINTIC, _ROUNDS = (3.4445, -4.7750, 2.0315), 5
 
 
+class Layered(Protocol):
+    @property
+    def weights(self) -> Floats: ...
+
+    def layers(self, flat: Floats, /) -> list[Floats]: ...
+
+
 class Muon:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Layered) -> None:
         self._network, self._momentum = network, np.zeros_like(network.weights)
 
     def __call__(self, gradient: Floats) -> Floats:

@@ -26,13 +26,17 @@ def draw_series(rng: np.random.Generator, grid: Grid) -> Floats:
         )
         pattern = (pattern + dice.uniform(0, 10) * strength) * np.exp(growth)
     noisiness = dice.log_uniform(0.03, 1.2) * np.where(dice.chance(0.06), 0.04, 1)
-    course = noisiness * _noise(dice, grid, pattern) + _trend(dice, grid) + _events(dice, grid)
-    return _with_gaps(
-        dice, grid, _sensor(dice, grid, _running_totals(dice, grid, _link(dice, pattern, course)))
+    course = (
+        noisiness * draw_noise(dice, grid, pattern) + draw_trend(dice, grid) + _events(dice, grid)
+    )
+    return with_gaps(
+        dice,
+        grid,
+        _sensor(dice, grid, _running_totals(dice, grid, draw_link(dice, pattern, course))),
     )
 
 
-def _noise(dice: Dice, grid: Grid, pattern: Floats) -> Floats:
+def draw_noise(dice: Dice, grid: Grid, pattern: Floats) -> Floats:
     """White noise and processes of every memory, louder at some times than others."""
     season = grid.season
     noise: Floats = dice.shocks() * np.where(
@@ -58,7 +62,7 @@ def _noise(dice: Dice, grid: Grid, pattern: Floats) -> Floats:
     return noise * np.exp(loudness.clip(-3, 2)) + slow
 
 
-def _trend(dice: Dice, grid: Grid) -> Floats:
+def draw_trend(dice: Dice, grid: Grid) -> Floats:
     """Growth, with a slope that bends or breaks, and plain random walks."""
     is_slow = grid.year and grid.year < 60
     per_step = (
@@ -123,7 +127,7 @@ def _events(dice: Dice, grid: Grid) -> Floats:
     return sum((dice.sometimes(*part) for part in odds), np.zeros((dice.n_series, 1)))
 
 
-def _link(dice: Dice, pattern: Floats, course: Floats) -> Floats:
+def draw_link(dice: Dice, pattern: Floats, course: Floats) -> Floats:
     """Sums, products, and quantities with a floor or a ceiling."""
     total = pattern + course
     standard = (total - total.mean(axis=1, keepdims=True)) / (
@@ -190,7 +194,7 @@ def _sensor(dice: Dice, grid: Grid, values: Floats) -> Floats:
     return np.where(faulty & is_off, zero, np.take_along_axis(values, held, axis=1))
 
 
-def _with_gaps(dice: Dice, grid: Grid, values: Floats) -> Floats:
+def with_gaps(dice: Dice, grid: Grid, values: Floats) -> Floats:
     rng, missing = dice.rng, np.zeros(values.shape, bool)
     if rng.random() < 0.12:
         missing |= rng.random(values.shape) < rng.uniform(0.02, 0.5)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from redis.exceptions import OutOfMemoryError, RedisError
 
 from latc_core._engine import Kind, Options, solve
-from latc_core._engine.live import fit_model, pack_model
+from latc_core._engine.live import fit_model, pack_model, sift
 from worker.store.codec import Parcel, pack_result, unpack_covariates
 from worker.store.errors import NewerFormatError, SupersededError
 from worker.store.jobs import Store
@@ -71,8 +71,9 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
         return pack_result(
             solve(values, options, report, slots=slots, times=times, covariates=covariates)
         )
+    values, sifting = sift(values, options, slots) if options.clean else (values, None)
     model = fit_model(values, options, report, slots=slots, times=times, covariates=covariates)
-    packed, arrays = pack_model(model)
+    packed, arrays = pack_model(model, sifting)
     document = {
         "model": model.description,
         "packed": packed,

@@ -37,7 +37,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_settings(
         command("worker", "processes", "worker", help="run one more worker"), _WORKER_SETTINGS
     )
-    for kind, summary in (("impute", "fill the gaps in a file"), ("forecast", "forecast a file")):
+    for kind, summary in (
+        ("impute", "fill the gaps in a file"),
+        ("forecast", "forecast a file"),
+        ("check", "find and repair a file's bad readings"),
+    ):
         sub = command(kind, "solve", "solve_file", help=summary)
         sub.add_argument("file", metavar="FILE", help="the data, or - for standard input")
         _add_output(sub)

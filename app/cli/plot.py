@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from app.tables import Outcome, level_name
 
 _MAX_SERIES = 8
-_READING, _ESTIMATE = "#1f5fa8", "#c4480b"
+_READING, _ESTIMATE, _FLAG = "#1f5fa8", "#c4480b", "#b0126b"
 
 
 def draw(outcome: Outcome, ending: str) -> bytes:
@@ -53,6 +53,9 @@ def _figure(outcome: Outcome) -> Figure:
         estimates = np.where(shown, result.values[row], np.nan)
         plot.plot(estimated_at, estimates, ".--", color=_ESTIMATE, lw=1, ms=1.5, label="estimates")
         plot.plot(read_at, panel.values[row, past], color=_READING, lw=1, label="readings")
+        if result.scores is not None:
+            bad = np.where(result.scores[row, past] > 1, panel.values[row, past], np.nan)
+            plot.plot(read_at, bad, "x", color=_FLAG, ms=4, label="flagged")
         plot.set_title(panel.series[row][:80], loc="left", fontsize=10)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
     if n_shown < len(panel.series):

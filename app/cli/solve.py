@@ -1,4 +1,4 @@
-"""`latc impute` and `latc forecast`."""
+"""`latc impute`, `latc forecast` and `latc check`."""
 
 import argparse
 import sys
@@ -14,11 +14,11 @@ from app.errors import RequestError
 from app.options import from_text
 from app.settings import Settings
 from app.submission import prepare
-from app.tables import FORMATS, Outcome
+from app.tables import FORMATS, Outcome, events, gravest
 from latc_core import Result
 from latc_core._engine import Interval, Progress, no_progress
 
-_LISTED_SERIES = 5
+_LISTED_SERIES, _LISTED_EVENTS = 5, 10
 
 
 def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
@@ -35,7 +35,7 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
         if arguments.url:
             remote, content = _solve_remotely(arguments, body, given, format_name, progress)
-            pieces, warnings = [content], remote.warnings
+            pieces, warnings, found = [content], remote.warnings, remote.events
             if arguments.plot:
                 outcome = Outcome(
                     prepare(arguments.kind, body, given, settings).panel, _arrays(remote)
@@ -44,8 +44,11 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
             job = prepare(arguments.kind, body, given, settings)
             outcome = Outcome(job.panel, job.solve(progress))
             pieces, warnings = FORMATS[format_name].write(outcome), outcome.warnings()
+            found = None if outcome.result.flags is None else events(outcome)
     if not arguments.quiet:
         print_warnings(warnings)
+        if found is not None:
+            _print_events(found)
     files.write_output(output, pieces)
     if arguments.plot:
         from app.cli.plot import draw  # Late: Matplotlib is slow to load.
@@ -59,6 +62,18 @@ def print_warnings(warnings: list[dict[str, Any]]) -> None:
         more = ["…"] * (len(names) > _LISTED_SERIES)
         about = f" ({', '.join(names[:_LISTED_SERIES] + more)})" if names else ""
         print(f"latc: warning: {warning['message']}{about}", file=sys.stderr)
+
+
+def _print_events(found: Iterable[dict[str, Any]]) -> None:
+    listed, counts = gravest(found, _LISTED_EVENTS)
+    reasons = ", ".join(f"{reason} {count:,}" for reason, count in counts.most_common())
+    print(f"latc: flagged readings: {reasons or 'none'}", file=sys.stderr)
+    for event in listed:
+        first, last = (
+            event[f"{end}_time"] or f"step {event[f'{end}_step']}" for end in ("first", "last")
+        )
+        span = first if first == last else f"{first} to {last}"
+        print(f"  {event['reason']} in {event['series']!r}, {span}", file=sys.stderr)
 
 
 @contextmanager
@@ -88,7 +103,9 @@ def _solve_remotely(
     from latc_client import LatcError
 
     with connected(arguments.url) as client:
-        job = client.submit(arguments.kind, body, **given)
+        # By its path where it can be read again, so that the job is listed under its name.
+        is_file = arguments.file != "-" and Path(arguments.file).is_file()
+        job = client.submit(arguments.kind, Path(arguments.file) if is_file else body, **given)
         try:
             return job.wait(progress=progress), job.download(FORMATS[format_name].media_types[0])
         except KeyboardInterrupt:
@@ -104,4 +121,5 @@ def _arrays(remote: Any) -> Result:
     filled = None if remote.filled is None else matrix(remote.filled, bool)
     intervals = {level: Interval(*map(matrix, band)) for level, band in remote.intervals.items()}
     model = remote.model | {"kinds": list(remote.model.get("kinds", {}).values())}
-    return Result(matrix(remote.values), model, filled, intervals)
+    scores = None if remote.scores is None else matrix(remote.scores)
+    return Result(matrix(remote.values), model, filled, intervals, scores=scores)

@@ -16,7 +16,7 @@ router = APIRouter(tags=["submit"])
     openapi_extra=openapi.submission("inspect"),
 )
 async def inspect(request: Request, owner: Owner, service: TheService) -> inspection.Inspection:
-    """Say how a body would be read, without solving it. It takes either task's options."""
+    """Say how a body would be read, without solving it. It takes any task's options."""
 
     def look(upload: body.Upload) -> inspection.Inspection:
         return inspection.inspect(upload.content, from_text(upload.options), upload.limits)

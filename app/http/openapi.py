@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 
 from app.http import problems
 from app.http.schemas import (
+    CheckRequest,
     ForecastRequest,
     ImputeRequest,
     InspectRequest,
@@ -104,10 +105,10 @@ def _parameters(options: type[ReadOptions]) -> list[dict[str, Any]]:
 
 def complete(api: FastAPI) -> None:
     document = api.openapi()
+    requests = ImputeRequest, ForecastRequest, CheckRequest, InspectRequest
     _, definitions = models_json_schema(
         [
-            *((model, "validation") for model in (ImputeRequest, ForecastRequest, InspectRequest)),
-            (StreamOptions, "validation"),
+            *((model, "validation") for model in (*requests, StreamOptions)),
             *((model, "serialization") for model in (JobResult, ProblemDocument)),
         ],
         ref_template=_REFERENCE,

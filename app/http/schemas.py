@@ -6,12 +6,13 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.inspection import ResultWarning
-from app.options import ForecastOptions, ImputeOptions, InspectOptions, SeriesKind
-from latc_core._engine import Kind
+from app.options import CheckOptions, ForecastOptions, ImputeOptions, InspectOptions, SeriesKind
+from latc_core._engine import REASONS, Kind
 from worker.store import Record, Status
 
 Matrix = list[list[float | None]] | list[float | None]
 Mask = list[list[bool]] | list[bool]
+Flags = list[list[str | None]] | list[str | None]
 Drivers = list[float | bool | str | None]
 Timestamps = list[str | float] | None
 
@@ -45,9 +46,17 @@ class Links(BaseModel):
     cancel: str
 
 
+class JobInput(BaseModel):
+    file: str | None = Field(description="Its name in the form, or in `Content-Disposition`.")
+    bytes: int
+    series: int
+    steps: int
+
+
 class Job(BaseModel):
     id: str
     kind: Kind
+    input: JobInput | None
     status: Status
     progress: float = Field(ge=0, le=1)
     attempts: int = Field(description="How often a worker has started on it.")
@@ -104,8 +113,12 @@ class ForecastRequest(ForecastOptions, _Data):
     """A matrix to forecast from, and the options."""
 
 
+class CheckRequest(CheckOptions, _Data):
+    """A matrix to find bad readings in, and the options."""
+
+
 class InspectRequest(InspectOptions, _Data):
-    """A matrix to look at, and the options of either task."""
+    """A matrix to look at, and the options of any task."""
 
 
 class Band(BaseModel):
@@ -162,13 +175,28 @@ class Model(BaseModel):
     covariates: dict[str, CovariateUse] | None = Field(None, description="`auto`: by name.")
 
 
+class Event(BaseModel):
+    series: str
+    first_step: int
+    last_step: int = Field(description="Included. Steps count from 0.")
+    first_time: str | float | None
+    last_time: str | float | None
+    reason: str = Field(description=f"One of {', '.join(REASONS)}. More may be added.")
+    score: float = Field(description="The highest among its readings.")
+    readings: list[float] = Field(description="As they were sent.")
+
+
 class JobResult(BaseModel):
     job_id: str
     series: list[str]
     timestamps: Timestamps
-    values: Matrix = Field(description="Impute: the input's shape. Forecast: series × horizon.")
-    filled: Mask | None = Field(description="Impute: true where a value is an estimate.")
+    values: Matrix = Field(description="The input's shape, or for a forecast series × horizon.")
+    filled: Mask | None = Field(description="Impute and check: true where a value is an estimate.")
     intervals: dict[str, Band] | None = Field(description="By level.")
+    scores: Matrix | None = Field(description="The input's shape. Over 1 is flagged.")
+    flags: Flags | None = Field(description="The input's shape: null, or the reason.")
+    flag_timestamps: Timestamps = Field(description="The times of `scores` and `flags`.")
+    events: list[Event] | None = Field(description="Runs of flags.")
     rolling: RollingResult | None
     validation: Validation | None
     model: Model

@@ -1,4 +1,4 @@
-"""POST /impute and POST /forecast."""
+"""POST /impute, /forecast and /check."""
 
 import hashlib
 import logging
@@ -64,6 +64,18 @@ async def forecast(
     return await _submit("forecast", request, owner, service, idempotency_key)
 
 
+@router.post("/check", **_described("check"))
+async def check(
+    request: Request,
+    owner: Owner,
+    service: TheService,
+    prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
+    """Find bad readings, say why they are, and repair them. The body is as for `/impute`."""
+    return await _submit("check", request, owner, service, idempotency_key)
+
+
 async def _submit(
     kind: Kind, request: Request, owner: str, service: Service, key: str | None
 ) -> Response:
@@ -87,6 +99,13 @@ def _accept(
     settings = service.settings
     submission = prepare(kind, upload.content, from_text(upload.options), upload.limits)
     record = new_record(kind, owner, settings, submission.is_small, submission.result_bytes)
+    n_series, n_steps = submission.panel.values.shape
+    record.input = {
+        "file": upload.file_name,
+        "bytes": len(upload.content),
+        "series": n_series,
+        "steps": n_steps,
+    }
     if key:
         # Of the content, since a retry's form boundary and gzip header can differ.
         fingerprint = hashlib.sha256(orjson.dumps([kind, sorted(upload.options)]))

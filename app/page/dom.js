@@ -9,22 +9,15 @@ export function element(tag, ...children) {
   return node;
 }
 
-/** Wraps a handler so that its failure is shown. */
-export const guarded = (action) => async (event) => {
-  try {
-    await action(event);
-  } catch (error) {
-    byId("error").textContent = error.status ? error.message : "The service cannot be reached.";
-    byId("error").hidden = false;
-    showStatus("Stopped.");
-    // Most refusals name an option, or ask for the key.
-    if ([401, 422].includes(error.status)) byId("more").open = true;
-  }
-};
-
-export function showStatus(text, job) {
-  // A screen reader would repeat a status that is set again.
-  if (byId("status").textContent !== text) byId("status").textContent = text;
-  byId("progress").hidden = byId("cancel").hidden = !job;
-  if (job) byId("progress").value = job.progress;
+export function colour(name) {
+  // Through a real property, so that light-dark() is resolved.
+  byId("palette").style.color = `var(--${name})`;
+  return getComputedStyle(byId("palette")).color;
 }
+
+export function listFigures(list, figures) {
+  list.replaceChildren(...Object.entries(figures).map(([name, value]) => element("div", element("dt", name), element("dd", value))));
+}
+
+export const tableRow = (...cells) => element("tr", ...cells.map((cell) => element("td", cell)));
+export const percent = (part, whole) => `${((100 * part) / whole).toFixed(1)}%`;

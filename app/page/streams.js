@@ -1,8 +1,10 @@
 // The list of streams, and the one that is followed live.
 
 import { json } from "./api.js";
-import { byId, element, guarded, pause, showStatus } from "./dom.js";
-import { describe, isShown, open, plot, rounded, zoomToEnd } from "./result.js";
+import { plot } from "./chart.js";
+import { byId, element, pause } from "./dom.js";
+import { guarded, showStatus } from "./notices.js";
+import { describe, isShown, open, rounded, zoomToEnd } from "./result.js";
 
 const LIST_MS = 5000;
 const FOLLOW_MS = 2000;
@@ -55,8 +57,8 @@ async function refresh(subject, path) {
   if (!isShown(subject) || !status || byId("series").value !== wanted) return;
   describe(figuresOf(status), loaded.warnings, loaded.series);
   byId("series").value = loaded.name;
-  if (!wanted) zoomToEnd(loaded.timestamps.length, false);
-  plot(loaded.name, loaded, loaded.timestamps);
+  if (!wanted) zoomToEnd(loaded.timestamps.length);
+  plot(loaded.name, loaded);
   showStatus(`Following ${status.name} live.`);
 }
 

@@ -26,10 +26,13 @@ from worker.store import Record, Stream, Streams, live_workers
 # Gaps are filled from the readings around them too, which the caller did not ask for.
 _CONTEXT_SEASONS, _CONTEXT_STEPS = 7, 500
 _RESULT_SECONDS = 60
+# A stream's series come and go, and the count of flags is also of the steps around.
+_BESIDE_THE_POINT = ("filled_outside_readings", "readings_flagged")
 _UNFILLED = (
     "No worker filled the gaps in time, so they were bridged by straight lines. "
     "Ask again with 'Prefer: wait=SECONDS'."
 )
+_UNCHECKED = "No worker checked the readings in time, so all are given as they were sent."
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,7 @@ class Stretch:
     def n_bytes(self) -> int:
         """The readings, the result with its bounds, and both again as they are cut."""
         n_matrices = 2 + 2 * len(self.plan.asked.level or ())
+        n_matrices += 2 * bool(self.plan.asked.clean)
         return 2 * 8 * n_matrices * len(self.roster.rows) * len(self.around)
 
     def submit(self, streams: Streams, settings: Settings) -> Record | None:
@@ -107,9 +111,11 @@ class Stretch:
             return self._cut(whole)
         if isinstance(job := self._read(streams, settings), Outcome):
             return job
-        result = replace(job, options=job.options | {"method": "linear"}).solve()
+        result = replace(job, options=job.options | {"method": "linear", "clean": False}).solve()
         if self.plan.asked.method != "linear":
             result.warnings[:] = [Notice("filled_linearly", _UNFILLED)]
+        if self.plan.asked.clean:
+            result.warnings.append(Notice("not_checked", _UNCHECKED))
         return self._cut(Outcome(job.panel, result, self.stream.id))
 
     def _read(self, streams: Streams, settings: Settings) -> Submission | Outcome:
@@ -119,7 +125,8 @@ class Stretch:
         window.read(self.around.stop - 1)
         panel = window.panel()
         values = panel.values[:, self._columns]
-        if np.isnan(values).any() and not np.isnan(panel.values).all():
+        has_work = np.isnan(values).any() or (asked.clean and values.size)
+        if has_work and not np.isnan(panel.values).all():
             options = for_solving(asked) | {"kinds": self.roster.kinds(asked), "level": asked.level}
             return checked("impute", panel, ImputeOptions.model_validate(options), settings)
         model: dict[str, Any] = {"method": asked.method, "season": asked.season, "params": {}}
@@ -136,11 +143,12 @@ class Stretch:
             result,
             values=result.values[cells],
             filled=result.filled[cells],
+            scores=None if result.scores is None else result.scores[cells],
+            flags=None if result.flags is None else result.flags[cells],
             intervals={
                 p: Interval(b.lower[cells], b.upper[cells]) for p, b in result.intervals.items()
             },
-            # Its advice is of no use here: a stream's series come and go.
-            warnings=[n for n in result.warnings if n.code != "filled_outside_readings"],
+            warnings=[n for n in result.warnings if n.code not in _BESIDE_THE_POINT],
         )
         axis = self.plan.grid.axis_from(self.asked.start)
         panel = replace(whole.panel, values=whole.panel.values[cells], axis=axis)

@@ -38,6 +38,8 @@ _RESULT_SECONDS = 600
 _REST_SECONDS, _REST_TIMES = 1, 4
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 15, 3600
 _FIT_BYTES, _FIT_BYTES_A_SERIES = 1 << 20, 2000
+# At most: a bit and a digest for each cell, and three profiles of a third of the steps.
+_SIFTING_BYTES_A_CELL = 6
 _REFUSALS: dict[type[Exception], tuple[str, str]] = {
     QueueFullError: ("queue_full", "The queue is at its limit (LATC_MAX_QUEUE)."),
     StoreFullError: ("store_full", "Redis has no room for the fit. Raise its maxmemory."),
@@ -51,6 +53,8 @@ def start(streams: Streams, stream: Stream, plan: Plan, reason: str, settings: S
     first = max(span.first, span.head + 1 - _steps_to_fit(plan, span, roster, settings))
     n_cells = len(roster.rows) * (span.head + 1 - first + plan.horizon)
     is_small, n_bytes = n_cells <= SMALL_CELLS, _FIT_BYTES + _FIT_BYTES_A_SERIES * len(roster.rows)
+    if plan.asked.clean:
+        n_bytes += _SIFTING_BYTES_A_CELL * n_cells
     # No key has such a name, so these jobs are in nobody's list.
     owner, jobs = "small-fits" if is_small else "large-fits", streams.jobs
     # One for each worker, so that a caller's job waits for one fit at most.

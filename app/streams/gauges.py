@@ -95,11 +95,15 @@ def _latest(view: View, levels: list[str]) -> list[Gauge]:
         Gauge("reading", "The latest reading.", readings, names),
         Gauge("reading_timestamp_seconds", "The time of its step.", times, names),
     ]
+    if view.plan.asked.clean:
+        is_left_out = np.isnan(window.believed[rows, columns][:, None])
+        flagged = np.where(np.isnan(readings), np.nan, is_left_out)
+        gauges.append(Gauge("flagged", "1 if it looks bad, and is left out.", flagged, names))
     if (found := view.forecaster.expected()) is None:
         return gauges
     steps, result = found[0], view.shown(found[1])
     circles = scoring.circles_of(window, result.model["kinds"])
-    errors = scoring.truth_at(window, steps, result.values, circles) - result.values
+    errors = scoring.truth_at(window, steps, result.values, circles, as_sent=True) - result.values
     below, above = scoring.widths_of(result, circles)[:, -1]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         scores = np.where(errors == 0, 0, np.abs(errors) / np.where(errors < 0, below, above))

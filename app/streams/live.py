@@ -41,7 +41,7 @@ def live_error(streams: Streams, view: View) -> Live | None:
         return None
 
     # The naive guess needs no fit, so it can be made now as it would have been made then.
-    values, method = window.values[window.roster.is_shown], baseline_for(view.season)
+    values, method = window.believed[window.roster.is_shown], baseline_for(view.season)
     horizon = max(n_steps for _, n_steps in due)
     options = replace(view.options, method=method, horizon=horizon, kinds=dict(enumerate(kinds)))
     origins = np.array([made.origin - window.first for made, _ in due])

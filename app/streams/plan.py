@@ -23,9 +23,10 @@ from worker.store import Stream
 _HORIZON, _LEVEL = 24, 90.0
 _RETENTION_STEPS, _RETENTION_TIME = 100_000, 35 * DAY
 _FEWEST_KEPT, _FEWEST_BETWEEN_FITS, _FEWEST_FAR, _USUAL_FAR = 2, 24, 3, 100
-_SOLVING = {"season", "method", "params", "min_value", "max_value", "point", "holidays"}
+_BOUNDS = {"min_value", "max_value"}
+_SOLVING = {"season", "method", "params", "point", "holidays", "clean", "sensitivity", *_BOUNDS}
 # A stored fit is as good as a new one whatever these are.
-_BESIDE_THE_FIT = {"retention", "refit_every", "level", "min_value", "max_value", "point"}
+_BESIDE_THE_FIT = {"retention", "refit_every", "level", "point"}
 GRID_OPTIONS = ("freq", "timezone", "on_change")
 
 
@@ -73,7 +74,9 @@ class Plan:
 
     @property
     def fit_key(self) -> int:
-        options = self.asked.model_dump(exclude=_BESIDE_THE_FIT, exclude_unset=True)
+        # With `clean`, the bounds decide which readings a fit sees.
+        beside = _BESIDE_THE_FIT | (set() if self.asked.clean else _BOUNDS)
+        options = self.asked.model_dump(exclude=beside, exclude_unset=True)
         return zlib.crc32(orjson.dumps(options, option=orjson.OPT_SORT_KEYS))
 
 

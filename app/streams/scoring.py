@@ -68,9 +68,11 @@ def widths_of(result: Result, circles: dict[int, Circle]) -> Floats:
     return widths
 
 
-def truth_at(window: Window, columns: Ints, values: Floats, circles: dict[int, Circle]) -> Floats:
+def truth_at(
+    window: Window, columns: Ints, values: Floats, circles: dict[int, Circle], as_sent: bool = False
+) -> Floats:
     """Return the readings, with each angle on the turn that is nearest to its forecast."""
-    truth = window.values[np.ix_(window.roster.is_shown, columns)]
+    truth = (window.values if as_sent else window.believed)[np.ix_(window.roster.is_shown, columns)]
     for row, circle in circles.items():
         truth[row] = circle.nearest(truth[row], values[row])
     return truth

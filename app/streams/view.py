@@ -19,7 +19,7 @@ from app.submission import Submission
 from app.tables import about_rows
 from latc_core import Result
 from latc_core._engine import Interval, Notice, Options
-from latc_core._engine.live import Forecaster, unpack_model
+from latc_core._engine.live import Forecaster, Sieve, unpack_model
 from worker.store import Parcel, Stream, Streams, unpack_notices
 
 # Without a fit that serves, only the last readings matter.
@@ -36,7 +36,7 @@ class View:
         assert stream.fit
         self.key, self.plan, self.stream = _key(stream, span), plan, stream
         self._settings, self._fit_bytes = settings, sum(a.nbytes for a in stored.arrays.values())
-        model = unpack_model(stored.document["packed"], stored.arrays)
+        model, sifting = unpack_model(stored.document["packed"], stored.arrays)
         self.is_unreadable = model is None
         if not serves(stream.fit, span.head) or stream.fit["method"] != plan.asked.method:
             model = None
@@ -47,6 +47,7 @@ class View:
         first = stream.fit["first"] if model else max(span.first, span.head - _PLAIN_STEPS)
         self.window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
         self.forecaster, self._has_model = Forecaster(model), model is not None
+        self._sieve = Sieve(sifting) if model and sifting and plan.asked.clean else None
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
         self.season = model.season if model else 1
         rows = {target.name: row for row, target in enumerate(roster.targets) if target}
@@ -86,15 +87,20 @@ class View:
         self.request = Submission("forecast", window.panel(), self._options)
         self.options: Options = self.request.core_options()
         self.clock, covariates = self.request.clock(), self.request.panel.covariates
+        if self._sieve:
+            column = self._sieve.update(
+                window.values, column, self.options, self.clock.get("slots")
+            )
+            window.cleaned = self._sieve.believed
         self.forecaster.update(
-            window.values, column, self.options, covariates=covariates, **self.clock
+            window.believed, column, self.options, covariates=covariates, **self.clock
         )
         self._forecast: Result | None = None
 
     def forecast(self) -> Result:
         if self._forecast is None:
             result = self.forecaster.forecast()
-            notices = [*self._notices, *result.warnings, *self._silent_series()]
+            notices = [*self._notices, *result.warnings, *self._recent_trouble()]
             self._forecast = self.shown(replace(result, warnings=list(dict.fromkeys(notices))))
         return self._forecast
 
@@ -118,11 +124,20 @@ class View:
             ],
         )
 
-    def _silent_series(self) -> list[Notice]:
-        n_steps = max(self.plan.horizon, self.season)
-        rows = np.flatnonzero(np.isnan(self.window.values[:, -n_steps:]).all(axis=1))
-        message = f"Some series have had no reading in the last {n_steps:,} steps."
-        return [Notice("silent_series", message, tuple(rows.tolist()))] if rows.size else []
+    def _recent_trouble(self) -> list[Notice]:
+        n_steps, window = max(self.plan.horizon, self.season), self.window
+        gaps, left_out = (np.isnan(m[:, -n_steps:]) for m in (window.values, window.believed))
+        silent, flagged = gaps.all(axis=1), (left_out & ~gaps).any(axis=1)
+        lately = f"in the last {n_steps:,} steps"
+        notices = [
+            Notice("silent_series", f"Some series have had no reading {lately}."),
+            Notice("readings_flagged", f"Some readings {lately} look bad, and are left out."),
+        ]
+        return [
+            replace(notice, series=tuple(np.flatnonzero(rows).tolist()))
+            for notice, rows in zip(notices, (silent, flagged), strict=True)
+            if rows.any()
+        ]
 
 
 def _laid_out(stream: Stream, settings: Settings) -> tuple[Plan, Span]:

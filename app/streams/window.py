@@ -27,6 +27,7 @@ class Window:
         self.roster, self.first, self.n_steps = roster, first, 0
         self._leaves, self._plan, self._n_ahead = leaves, plan, n_ahead
         self._matrix = np.empty((len(roster.rows), 0))
+        self.cleaned: Floats | None = None
         # A series is read once, though it may be in several rows. The last place is all gaps.
         series = sorted({one for one in roster.rows if one}, key=lambda one: one.number)
         places = {one.number: place for place, one in enumerate(series)}
@@ -38,11 +39,16 @@ class Window:
 
     @property
     def n_bytes(self) -> int:
-        return self._matrix.nbytes
+        return self._matrix.nbytes + (0 if self.cleaned is None else self.cleaned.nbytes)
 
     @property
     def values(self) -> Floats:
         return self._matrix[: len(self.roster.targets), : self.n_steps]
+
+    @property
+    def believed(self) -> Floats:
+        """The values, with gaps for those that have been found bad."""
+        return self.values if self.cleaned is None else self.cleaned
 
     def panel(self) -> Panel:
         """Its `values` also have rows for series that have left."""

@@ -5,7 +5,17 @@ from app.tables.layout.groups import usual_spelling
 from app.tables.panel import Layout, Panel, about_rows
 from app.tables.reading import read
 from app.tables.time.axis import TimeAxis
-from app.tables.writers import FORMATS, Format, Labels, Outcome, describe, json_pieces, level_name
+from app.tables.writers import (
+    FORMATS,
+    Format,
+    Labels,
+    Outcome,
+    describe,
+    events,
+    gravest,
+    json_pieces,
+    level_name,
+)
 
 __all__ = [
     "FORMATS",
@@ -18,6 +28,8 @@ __all__ = [
     "about_rows",
     "cut_future",
     "describe",
+    "events",
+    "gravest",
     "json_pieces",
     "level_name",
     "past_names",

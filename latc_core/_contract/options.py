@@ -8,7 +8,7 @@ import numpy as np
 
 from latc_core._contract.errors import InputError
 
-Kind = Literal["impute", "forecast"]
+Kind = Literal["impute", "forecast", "check"]
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Options:
     past_covariates: tuple[str, ...] = ()
     # Regions and dates.
     holidays: tuple[str, ...] = ()
+    clean: bool = False
+    sensitivity: float = 1.0
 
     @classmethod
     def of(

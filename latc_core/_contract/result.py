@@ -1,8 +1,12 @@
-"""What `impute` and `forecast` return."""
+"""What `impute`, `forecast` and `check` return."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from latc_core._contract.events import EVENT, events_of
 from latc_core._series.arrays import Floats, Mask
 
 
@@ -33,15 +37,16 @@ class Rolling:
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of an imputation or a forecast.
+    """The outcome of an imputation, a forecast or a check.
 
     Attributes
     ----------
     values
         Imputation: the input's shape, readings untouched. Forecast: series × horizon.
+        Check: the input with its flagged readings repaired.
         NaN where there is no estimate, which `warnings` explains.
     filled
-        Imputation: true where a value is an estimate.
+        Imputation and check: true where a value is an estimate.
     intervals
         By level in percent.
     rolling
@@ -52,6 +57,9 @@ class Result:
         Method, season and parameters as used, each row's kind, iterations, `converged`, seconds.
     warnings
         Guesses, fallbacks and series left without estimates.
+    scores, flags
+        A check, or with `clean`: the input's shape. A reading is flagged if its score is over 1,
+        and its flag is then the reason. Other flags are None, and a gap's score is NaN.
     """
 
     values: Floats
@@ -61,3 +69,14 @@ class Result:
     rolling: Rolling | None = None
     validation: dict[str, Any] | None = None
     warnings: list[Notice] = field(default_factory=list)
+    scores: Floats | None = None
+    flags: NDArray[Any] | None = None
+
+    @property
+    def events(self) -> "np.recarray[Any, Any] | None":
+        """Runs of flags: `series` (a row), `first_step`, `last_step`, `reason` and `score`."""
+        if self.flags is None or self.scores is None:
+            return None
+        rows = enumerate(zip(np.atleast_2d(self.flags), np.atleast_2d(self.scores), strict=True))
+        found = [(row, *event) for row, series in rows for event in events_of(*series)]
+        return np.array(found, EVENT).view(np.recarray)

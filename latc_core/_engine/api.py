@@ -1,4 +1,4 @@
-"""The two public functions."""
+"""The public functions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from latc_core._contract.options import Options
 from latc_core._contract.result import Interval, Result
-from latc_core._engine.checks import as_matrix, check, mark_gaps
+from latc_core._engine.checks import as_matrix, mark_gaps
+from latc_core._engine.checks import check as check_request
 from latc_core._engine.covariates import as_covariates, check_covariates
 from latc_core._engine.solving import solve
 from latc_core._engine.times import wall_times
@@ -36,6 +37,8 @@ def impute(
     holidays: str | Iterable[str | date] | None = None,
     start: str | date | None = None,
     freq: str | timedelta | None = None,
+    clean: bool = False,
+    sensitivity: float = 1.0,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -74,6 +77,10 @@ def impute(
         A country or region, such as `DE` or `AU-VIC`, or dates. They need `start` and `freq`.
     start, freq
         The local time of the first step, and the step: `30s`, `5min`, `1h`, `1D` or `1W`.
+    clean
+        Flag bad readings as `check` does, and treat them as gaps.
+    sensitivity
+        Above 1 more readings are flagged, and below 1 fewer.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -94,15 +101,13 @@ def impute(
         point=point,
         past_covariates=past_covariates,
         holidays=holidays,
+        clean=clean,
+        sensitivity=sensitivity,
         max_gap=max_gap,
     )
     matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
     result = _run(matrix, covariates, start, freq, options, progress)
-    if np.ndim(values) == 2:
-        return result
-    assert result.filled is not None
-    flat = {key: Interval(low[0], high[0]) for key, (low, high) in result.intervals.items()}
-    return replace(result, values=result.values[0], filled=result.filled[0], intervals=flat)
+    return result if np.ndim(values) == 2 else _flat(result)
 
 
 def forecast(
@@ -126,6 +131,8 @@ def forecast(
     holidays: str | Iterable[str | date] | None = None,
     start: str | date | None = None,
     freq: str | timedelta | None = None,
+    clean: bool = False,
+    sensitivity: float = 1.0,
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -155,11 +162,65 @@ def forecast(
         point=point,
         past_covariates=past_covariates,
         holidays=holidays,
+        clean=clean,
+        sensitivity=sensitivity,
         history=history,
         windows=windows,
     )
     matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
     return _run(matrix, covariates, start, freq, options, progress)
+
+
+def check(
+    values: ArrayLike,
+    *,
+    season: int | None = None,
+    sensitivity: float = 1.0,
+    min_value: float | None = None,
+    max_value: float | None = None,
+    kinds: Mapping[int, str] | None = None,
+    nan_mask: ArrayLike | None = None,
+    missing_values: ArrayLike | None = None,
+    method: str = "auto",
+    params: Mapping[str, Any] | None = None,
+    level: float | Sequence[float] | None = None,
+    max_gap: int | None = None,
+    point: str = "median",
+    covariates: Mapping[str, ArrayLike] | None = None,
+    holidays: str | Iterable[str | date] | None = None,
+    start: str | date | None = None,
+    freq: str | timedelta | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Score every reading, flag the bad ones with a reason, and repair them. Gaps stay gaps.
+
+    `min_value` and `max_value` give the valid range. The parameters are those of `impute`, and
+    those from `method` on shape only the repairs.
+    """
+    options = Options.of(
+        "check",
+        sensitivity=sensitivity,
+        season=season,
+        min_value=min_value,
+        max_value=max_value,
+        kinds=kinds,
+        method=method,
+        params=params,
+        level=level,
+        max_gap=max_gap,
+        point=point,
+        holidays=holidays,
+    )
+    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
+    result = _run(matrix, covariates, start, freq, options, progress)
+    return result if np.ndim(values) == 2 else _flat(result)
+
+
+def _flat(result: Result) -> Result:
+    intervals = {key: Interval(low[0], high[0]) for key, (low, high) in result.intervals.items()}
+    matrices = {name: getattr(result, name) for name in ("values", "filled", "scores", "flags")}
+    rows = {name: matrix[0] for name, matrix in matrices.items() if matrix is not None}
+    return replace(result, intervals=intervals, **rows)
 
 
 def _run(
@@ -170,7 +231,7 @@ def _run(
     options: Options,
     progress: Progress | None,
 ) -> Result:
-    check(values, options)
+    check_request(values, options)
     times, known = (
         wall_times(start, freq, values.shape[1] + options.horizon),
         as_covariates(covariates),

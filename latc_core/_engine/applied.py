@@ -13,7 +13,8 @@ from latc_core._contract.result import Result
 from latc_core._engine.coding import Coding
 from latc_core._engine.gauges import finish_forecasts
 from latc_core._engine.model import Model
-from latc_core._engine.solving import restored, surroundings
+from latc_core._engine.solving import surroundings
+from latc_core._engine.tasks import restored
 from latc_core._series.arrays import Floats, Ints, first_difference, no_progress
 from latc_core._series.covariates import Covariate
 from latc_core._series.gaps import last_readings

@@ -89,6 +89,7 @@ def check(values: Floats, options: Options) -> None:
     for name in ("min_value", "max_value"):
         _number(name, getattr(options, name), "between -1e100 and 1e100", _is_moderate)
     _check_kinds(len(values), options)
+    _check_cleaning(options)
     low, high = options.min_value, options.max_value
     if low is not None and high is not None and low > high:
         raise InputError("min_value", f"is {low}, above max_value {high}")
@@ -96,7 +97,7 @@ def check(values: Floats, options: Options) -> None:
         _number(
             "level", level, "a percentage from 1 to 99.99, such as 95", lambda p: 1 <= p <= 99.99
         )
-    n_usable = values.shape[1] if options.kind == "impute" else _check_forecast(values, options)
+    n_usable = values.shape[1] if options.kind != "forecast" else _check_forecast(values, options)
     _check_params(options.params, n_usable)
 
 
@@ -108,6 +109,13 @@ def _check_kinds(n_series: int, options: Options) -> None:
             raise InputError("kinds", f"names row {row}, but the last is {n_series - 1}")
         if kind not in KINDS:
             raise InputError("kinds", f"holds {kind!r}; choose from {', '.join(KINDS)}")
+
+
+def _check_cleaning(options: Options) -> None:
+    if not isinstance(options.clean, bool | np.bool_):
+        raise InputError("clean", f"is {options.clean!r}, but must be true or false")
+    sensitivity = 0 if options.sensitivity is None else options.sensitivity
+    _number("sensitivity", sensitivity, "from 0.01 to 100", lambda s: 0.01 <= s <= 100)
 
 
 def _is_moderate(value: float) -> bool:

@@ -72,7 +72,7 @@ def _check_one(covariate: Covariate, n_series: int, n_steps: int, options: Optio
     place, (n_rows, length) = f"covariates.{covariate.name[:60]}", covariate.values.shape
     if n_rows not in (1, n_series):
         raise InputError(place, f"has {n_rows} rows for {n_series} series; send one, or one each")
-    if length < n_steps or (length > n_steps and options.kind == "impute"):
+    if length < n_steps or (length > n_steps and options.kind != "forecast"):
         raise InputError(place, f"has {length} steps but values has {n_steps}; pad with gaps")
     n_ahead = length - n_steps
     if 0 < n_ahead < options.horizon and covariate.name not in options.past_covariates:

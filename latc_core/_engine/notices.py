@@ -47,6 +47,13 @@ def filled_outside(gaps: Mask, filled: Mask, season: int) -> list[Notice]:
     return _about("filled_outside_readings", message, concerned)
 
 
+def flagged(is_bad: Mask) -> list[Notice]:
+    message = (
+        f"Readings that look bad were treated as gaps: {is_bad.sum():,}. See flags and events."
+    )
+    return _about("readings_flagged", message, is_bad.any(axis=1))
+
+
 def unforecast_windows(rolled: Floats) -> list[Notice]:
     message = "Rolling windows are left empty for a series with no earlier reading to learn from."
     return _about("empty_windows", message, np.isnan(rolled).any(axis=1))
@@ -83,6 +90,8 @@ def unused_params(options: Options) -> list[Notice]:
     unused = [
         name for name, value in options.params.given().items() if value and name not in usable
     ]
+    if options.sensitivity != 1 and not (options.clean or options.kind == "check"):
+        unused.append("sensitivity without clean")
     if not unused:
         return []
     return [Notice("unused_params", f"{options.method} does not use {', '.join(unused)}.")]

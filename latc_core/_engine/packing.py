@@ -18,8 +18,14 @@ from latc_core._auto.forecasting.network import Network, pretrained, pretrained_
 from latc_core._auto.forecasting.nowcast import Nowcast
 from latc_core._auto.forecasting.record import Record
 from latc_core._auto.forecasting.structure import LowRank, Structure
+from latc_core._checking import movement
+from latc_core._checking.habits import Habits
+from latc_core._checking.peers import Peers
+from latc_core._checking.routine import Routine
+from latc_core._checking.screen import Screen
 from latc_core._contract.result import Notice
 from latc_core._engine.model import Model
+from latc_core._engine.sieve import Sifting
 from latc_core._series.scaling import Scaling
 
 # Raise this when a stored field changes its meaning. New names or weights are noticed anyway.
@@ -31,16 +37,31 @@ _CLASSES: dict[str, Any] = {
         *(Network, Recipe, Scope, Shape, Sizes, Refinement),
     )
 }
+_SIFTING_CLASSES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        *(Sifting, Screen, Habits, Routine, Peers),
+        *(movement.Scale, movement.Manner, movement.Sizes),
+    )
+}
+_Arrays = dict[str, NDArray[Any]]
+
+
+def _layout(classes: dict[str, Any]) -> dict[str, list[str]]:
+    return {name: list(kind.__annotations__) for name, kind in classes.items()}
 
 
 @cache
 def _signature() -> int:
-    layout = {name: list(kind.__annotations__) for name, kind in _CLASSES.items()}
-    text = repr((_VERSION, layout, pretrained_names())).encode()
+    text = repr((_VERSION, _layout(_CLASSES), pretrained_names())).encode()
     return zlib.crc32(pretrained().weights.tobytes(), zlib.crc32(text))
 
 
-def pack_model(model: Model) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def _sifting_signature() -> int:
+    return zlib.crc32(repr((_VERSION, _layout(_SIFTING_CLASSES))).encode())
+
+
+def pack_model(model: Model, sifting: Sifting | None) -> tuple[dict[str, Any], _Arrays]:
     """Each array is a stretch of the one that holds all of its type."""
     pools: dict[str, list[NDArray[Any]]] = {}
     sizes: dict[str, int] = {}
@@ -62,12 +83,23 @@ def pack_model(model: Model) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         return list(map(pack, value)) if isinstance(value, list) else value
 
     document = {"signature": _signature(), "model": pack(model)}
+    if sifting:
+        document |= {"sifting_signature": _sifting_signature(), "sifting": pack(sifting)}
     return document, {kind: np.concatenate(parts) for kind, parts in pools.items()}
 
 
-def unpack_model(document: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Model | None:
-    """Return None for the fit of a release whose `auto` differs, which has to be made anew."""
+def unpack_model(document: dict[str, Any], arrays: _Arrays) -> tuple[Model | None, Sifting | None]:
+    """Return None for the fit of a release that differs, which has to be made anew."""
+    is_sifted = "sifting" in document
+    if document["signature"] != _signature() or (
+        is_sifted and document["sifting_signature"] != _sifting_signature()
+    ):
+        return None, None
+    sifting = _unpack(document["sifting"], arrays, _SIFTING_CLASSES) if is_sifted else None
+    return _unpack(document["model"], arrays, _CLASSES), sifting
 
+
+def _unpack(packed: Any, arrays: _Arrays, classes: dict[str, Any]) -> Any:
     def unpack(value: Any) -> Any:
         match value:
             case {"pretrained": _}:
@@ -75,14 +107,11 @@ def unpack_model(document: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> M
             case {"array": [kind, start, stop, shape]}:
                 return arrays[kind][start:stop].reshape(shape)[()]
             case {"object": [name, fields]}:
-                return _CLASSES[name](**unpack(fields))
+                return classes[name](**unpack(fields))
             case {"dict": items}:
                 return {name: unpack(item) for name, item in items.items()}
             case {"tuple": items}:
                 return tuple(map(unpack, items))
         return list(map(unpack, value)) if isinstance(value, list) else value
 
-    model: Model | None = (
-        unpack(document["model"]) if document["signature"] == _signature() else None
-    )
-    return model
+    return unpack(packed)

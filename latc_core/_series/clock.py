@@ -14,7 +14,7 @@ class Clock:
     """
 
     def __init__(self, slots: Ints | None, n_steps: int, times: Ints | None = None) -> None:
-        self._steady = slots is None
+        self.is_steady = slots is None
         self._slots = np.arange(n_steps) if slots is None else slots - slots.min()
         self._reached = np.maximum.accumulate(self._slots)
         if times is not None and slots is not None:
@@ -26,7 +26,7 @@ class Clock:
 
     def to_wall(self, values: Floats) -> Floats:
         """Lay the readings out by slot. A repeated hour keeps its first pass, to stay causal."""
-        if self._steady:
+        if self.is_steady:
             return values
         reached = self._reached[: values.shape[1]]
         first_pass = np.diff(reached, prepend=-1) > 0
@@ -40,7 +40,7 @@ class Clock:
         return np.nan_to_num(steps, nan=-1).astype(np.intp)
 
     def from_wall(self, wall: Floats) -> Floats:
-        return wall if self._steady else wall[:, self._slots]
+        return wall if self.is_steady else wall[:, self._slots]
 
     def origins(self, origins: Ints) -> Ints:
         """Return the first slot that is still to come at each origin."""

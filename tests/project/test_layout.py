@@ -26,7 +26,7 @@ def test_the_libraries_need_only_what_the_docs_say(package, libraries):
 
 
 def test_the_public_python_names_are_these():
-    assert latc_core.__all__ == ["InputError", "Result", "forecast", "impute"]
+    assert latc_core.__all__ == ["InputError", "Result", "check", "forecast", "impute"]
     assert [name for name in latc_client.__all__ if not name.endswith("Error")] == [
         "Client",
         "Job",

@@ -8,12 +8,12 @@ import orjson
 from numpy.typing import NDArray
 
 from latc_core import Result
-from latc_core._engine import Covariate, Floats, Interval, Notice, Rolling
-from worker.store.overlay import Overlay
+from latc_core._engine import REASONS, Covariate, Floats, Interval, Notice, Rolling
+from worker.store.overlay import Named, Overlay
 
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
-# fit them. The earlier ones read as they are.
-FORMAT = 3
+# fit them. 4 adds checks, `clean`, and a job's `input`. The earlier ones read as they are.
+FORMAT = 4
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
 CHUNK_BYTES = (512 << 10) - 64
@@ -63,13 +63,19 @@ def pack_result(result: Result) -> Parcel:
         arrays["filled"] = np.packbits(result.filled)
     if result.rolling:
         arrays |= _flatten("rolling.", result.rolling.values, result.rolling.intervals)
-    document = {
+    document: dict[str, Any] = {
         "levels": [float(level) for level in result.intervals],
         "metrics": result.rolling.metrics if result.rolling else None,
         "validation": result.validation,
         "model": result.model,
         "warnings": [asdict(notice) for notice in result.warnings],
     }
+    if result.flags is not None and result.scores is not None:
+        is_flagged = result.scores > 1
+        codes = np.zeros(is_flagged.shape, np.uint8)
+        codes[is_flagged] = [1 + REASONS.index(reason) for reason in result.flags[is_flagged]]
+        arrays |= {"scores": result.scores, "flags": codes}
+        document["reasons"] = REASONS
     return Parcel(document, arrays)
 
 
@@ -85,9 +91,11 @@ def unpack_notices(stored: list[dict[str, Any]]) -> list[Notice]:
 
 
 def unpack_result(parcel: Parcel, readings: Floats) -> Result:
-    """An imputation's matrices are `Overlay`s, which can only be indexed."""
+    """An imputation's matrices are `Overlay`s and flags are `Named`, which can only be indexed."""
     arrays: dict[str, Any] = dict(parcel.arrays)
     document, filled = parcel.document, None
+    scores, codes = arrays.pop("scores", None), arrays.pop("flags", None)
+    flags: Any = None if codes is None else Named(codes, [None, *document["reasons"]])
     if "filled" in arrays:
         bits = np.unpackbits(arrays.pop("filled"), count=readings.size)
         filled = bits.view(bool).reshape(readings.shape)
@@ -95,7 +103,9 @@ def unpack_result(parcel: Parcel, readings: Floats) -> Result:
         np.cumsum(places, out=places)
         places -= bits
         shaped = places.reshape(readings.shape)
-        arrays = {name: Overlay(readings, filled, shaped, own) for name, own in arrays.items()}
+        arrays = {
+            name: Overlay(readings, filled, shaped, own, codes) for name, own in arrays.items()
+        }
 
     def intervals(prefix: str) -> dict[float, Interval]:
         return {
@@ -114,4 +124,6 @@ def unpack_result(parcel: Parcel, readings: Floats) -> Result:
         rolling,
         document["validation"],
         unpack_notices(document["warnings"]),
+        scores,
+        flags,
     )

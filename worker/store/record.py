@@ -39,6 +39,7 @@ class Record:
     format: int = FORMAT
     lane: Lane = "main"
     result_bytes: int = 0
+    input: dict[str, Any] | None = None
 
     @property
     def is_final(self) -> bool:

@@ -4,10 +4,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from app.tables.writers.arrays import Labels, json_pieces, write_json, write_npy
+from app.tables.writers.events import events, gravest
 from app.tables.writers.outcome import Outcome, describe, level_name
 from app.tables.writers.table import write_csv, write_parquet
 
-__all__ = ["FORMATS", "Format", "Labels", "Outcome", "describe", "json_pieces", "level_name"]
+__all__ = [
+    "FORMATS",
+    "Format",
+    "Labels",
+    "Outcome",
+    "describe",
+    "events",
+    "gravest",
+    "json_pieces",
+    "level_name",
+]
 
 
 @dataclass(frozen=True)

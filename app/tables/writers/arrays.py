@@ -10,6 +10,7 @@ import orjson
 from numpy.lib import format as npy_format
 
 from app.tables.time.axis import TimeAxis
+from app.tables.writers.events import events
 from app.tables.writers.outcome import Outcome, level_name
 from latc_core._engine import Interval, row_blocks
 
@@ -49,10 +50,10 @@ class Labels:
 
 
 def write_json(outcome: Outcome) -> Iterator[bytes]:
-    result, rolling = outcome.result, None
+    result, rolling, n_steps = outcome.result, None, outcome.panel.values.shape[1]
 
     def shaped(matrix: Any) -> Any:
-        return _Row(matrix, 0) if outcome.is_flat else matrix
+        return _Row(matrix, 0) if outcome.is_flat and matrix is not None else matrix
 
     def bands(intervals: dict[float, Interval]) -> dict[str, Any] | None:
         return {
@@ -61,7 +62,6 @@ def write_json(outcome: Outcome) -> Iterator[bytes]:
         } or None
 
     if result.rolling:
-        n_steps = outcome.panel.values.shape[1]
         rolled = range(n_steps - result.rolling.values.shape[1], n_steps)
         rolling = {
             "timestamps": Labels.of(outcome, rolled),
@@ -75,8 +75,12 @@ def write_json(outcome: Outcome) -> Iterator[bytes]:
             "series": outcome.panel.series,
             "timestamps": Labels.of(outcome, outcome.span),
             "values": shaped(result.values),
-            "filled": None if result.filled is None else shaped(result.filled),
+            "filled": shaped(result.filled),
             "intervals": bands(result.intervals),
+            "scores": shaped(result.scores),
+            "flags": shaped(result.flags),
+            "flag_timestamps": None if result.flags is None else Labels.of(outcome, range(n_steps)),
+            "events": None if result.flags is None else events(outcome),
             "rolling": rolling,
             "validation": result.validation,
             "model": outcome.model(),
@@ -92,6 +96,12 @@ def json_pieces(value: Any) -> Iterator[bytes]:
             yield (b"," if index else b"{") + orjson.dumps(name) + b":"
             yield from json_pieces(item)
         yield b"}"
+    elif isinstance(value, Iterator):
+        yield b"["
+        for index, item in enumerate(value):
+            yield b"," * (index > 0)
+            yield from json_pieces(item)
+        yield b"]"
     elif shape := getattr(value, "shape", None):
         row_cells = shape[1] if shape[1:] else 1
         yield b"["
@@ -107,8 +117,9 @@ def json_pieces(value: Any) -> Iterator[bytes]:
 
 
 def _dumps(value: Any) -> bytes:
-    item = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value
-    return orjson.dumps(item, option=orjson.OPT_SERIALIZE_NUMPY)
+    if isinstance(value, np.ndarray):
+        value = value.tolist() if value.dtype == object else np.ascontiguousarray(value)
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def write_npy(outcome: Outcome) -> Iterator[bytes]:

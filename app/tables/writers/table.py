@@ -66,9 +66,13 @@ def _quoted(text: str) -> str:
 def _matrices(outcome: Outcome) -> dict[str, Any]:
     """Return the readings and what was added, by the ending of their columns' names."""
     result = outcome.result
-    matrices = {"": result.values} | ({} if result.filled is None else {"_filled": result.filled})
+    matrices: dict[str, Any] = {"": result.values}
+    matrices |= {} if result.filled is None else {"_filled": result.filled}
     for level, band in result.intervals.items():
         matrices |= {f"_{side}_{level_name(level)}": m for side, m in band._asdict().items()}
+    # A forecast's flags are on other steps than its table's.
+    if result.flags is not None and result.filled is not None:
+        matrices |= {"_flag": result.flags, "_score": result.scores, "_sent": outcome.panel.values}
     return matrices
 
 
@@ -99,10 +103,11 @@ def _tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
             for matrix in matrices.values():
                 part = matrix[series, block]
                 # Not every group of a long table has readings in every column.
-                absent = False if part.dtype == bool else np.nan
-                whole = np.full((len(names), n_groups, len(steps)), absent)
+                absent = {"b": False, "O": None}.get(part.dtype.kind, np.nan)
+                whole = np.full((len(names), n_groups, len(steps)), absent, part.dtype)
                 whole[column_of[series], group_of[series] - some.start] = part
-                columns += [pa.array(cells.reshape(-1), from_pandas=True) for cells in whole]
+                kind = pa.string() if part.dtype == object else None
+                columns += [pa.array(c.reshape(-1), kind, from_pandas=True) for c in whole]
             yield pa.table(columns, titles)
 
 

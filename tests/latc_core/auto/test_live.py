@@ -34,10 +34,10 @@ def until(n_steps, surroundings):
 
 def stored(values, options, surroundings):
     model = fit_model(values[:, :N_FITTED], options, **until(N_FITTED, surroundings))
-    document, arrays = pack_model(model)
+    document, arrays = pack_model(model, None)
     for array in arrays.values():
         array.flags.writeable = False
-    return unpack_model(orjson.loads(orjson.dumps(document)), arrays)
+    return unpack_model(orjson.loads(orjson.dumps(document)), arrays)[0]
 
 
 def plain():
@@ -151,6 +151,6 @@ def test_series_that_join_wake_or_expire_after_the_fit():
 
 def test_the_fit_of_another_release_is_not_misread():
     values = sensors(4, N_STEPS)
-    document, arrays = pack_model(fit_model(values, Options.of("forecast", horizon=HORIZON)))
-    assert unpack_model(document, arrays).n_steps == N_STEPS
-    assert unpack_model(document | {"signature": 0}, arrays) is None
+    document, arrays = pack_model(fit_model(values, Options.of("forecast", horizon=HORIZON)), None)
+    assert unpack_model(document, arrays)[0].n_steps == N_STEPS
+    assert unpack_model(document | {"signature": 0}, arrays) == (None, None)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, covariates, field, leaderboard, paper
+from benchmarks import accuracy, checks, covariates, field, leaderboard, paper
 from benchmarks.data import geometric_mean, load_case, read_table
 from latc_core._series.season import find_season
 
@@ -86,6 +86,15 @@ def test_auto_keeps_up_with_chronos_2(data):
 def test_every_series_from_the_field_is_right(data):
     checks = {case["file"]: field.check_case(data, case) for case in field.cases(data)}
     assert [name for name, found in checks.items() if not all(ok for _, ok in found.values())] == []
+
+
+def test_faults_are_found_on_real_rivers_and_little_is_flagged_in_sound_data(data):
+    logan = [
+        checks.score_site(data, f"logan_{s}") for s in ("blacksmithfork", "mendon", "waterlab")
+    ]
+    assert (np.mean(logan, axis=0) > (0.35, 0.25)).all()
+    for name in ("solar", "water"):
+        assert checks.flagged_share(load_case(data, "forecast", name, "none")) < 0.01
 
 
 def test_the_beijing_year_is_filled_as_well_as_by_deep_models(data):

@@ -74,6 +74,9 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
             assert result["model"]["kinds"]["1"] == "counter"
         if version >= 3:
             check_streams(service, sample["live"])
+        if version >= 4:
+            Feed(service, "sifted").send([[1e6]], 72)
+            np.testing.assert_allclose(Feed(service, "sifted").forecast()["values"], 13, atol=0.1)
 
 
 def feed_tide(feed, start, stop):
@@ -130,7 +133,12 @@ def dump(redis):
 def write_sample():
     with tempfile.TemporaryDirectory() as folder, Service(Path(folder), result_ttl=3e9) as service:
         replies = []
-        for kind, extra in (("impute", {}), ("forecast", {"horizon": 1, "windows": 2})):
+        tasks = {
+            "impute": {},
+            "forecast": {"horizon": 1, "windows": 2, "clean": True},
+            "check": {"max_value": 4},
+        }
+        for kind, extra in tasks.items():
             query = {"timezone": "Europe/Berlin", "level": 90} | extra
             path = "/jobs/" + service.solve(kind, content=LONG, params=query)["job_id"]
             replies += [
@@ -149,6 +157,10 @@ def write_sample():
             feed_tide(feed, start, stop)
             feed.forecast()
         live = feed.settled()["live"]
+        sifted = Feed(service, "sifted")
+        sifted.put(horizon=1, method="linear", clean=True)
+        sifted.send(TIDE[:1])
+        sifted.settled()
         service.stop()
         service.settings["workers"] = 0
         service.start()

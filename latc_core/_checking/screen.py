@@ -1,0 +1,162 @@
+"""What is learnt from some readings in order to judge them, and those that come later."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from latc_core._checking.counters import counter_faults
+from latc_core._checking.features import LEAD_IN, feature_blocks
+from latc_core._checking.glances import Glance
+from latc_core._checking.habits import Conduct, Habits
+from latc_core._checking.network import pretrained
+from latc_core._checking.routine import SEASONS_BACK
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress
+from latc_core._series.groups import group_series
+from latc_core._series.kinds import detect_kind
+from latc_core._series.markers import find_markers
+from latc_core._series.season import find_season
+
+# Log-odds for what a rule decides.
+SOUND, LIKELY, CERTAIN = -30.0, 12.0, 30.0
+_RARE_STATE = 0.02
+_STEPS_AT_ONCE = 1 << 15
+
+
+@dataclass(frozen=True)
+class Screen:
+    """`markers` has each series' lowest and highest, or NaN, and `states` its usual values."""
+
+    kinds: list[str]
+    season: int
+    low: float
+    high: float
+    markers: Floats
+    states: list[Floats]
+    groups: list[Ints]
+    habits: list[Habits]
+
+    @classmethod
+    def fit(
+        cls,
+        values: Floats,
+        season: int | None,
+        kinds: list[str | None],
+        valid: tuple[float | None, float | None],
+    ) -> "Screen":
+        low, high = (s * 1e300 if v is None else v for s, v in zip((-1, 1), valid, strict=True))
+        markers = _markers(values)
+        values = _without_invalid(values, markers, low, high)
+        found = [kind or detect_kind(row, False) for kind, row in zip(kinds, values, strict=True)]
+        states = [
+            _states(row) if kind == "state" else np.zeros(0)
+            for kind, row in zip(found, values, strict=True)
+        ]
+        is_watched = [
+            kind != "counter" and told != "state" for kind, told in zip(found, kinds, strict=True)
+        ]
+        rows = np.flatnonzero(np.array(is_watched) & ~np.isnan(values).all(axis=1))
+        season = season or (find_season(values[rows]) if rows.size else 1)
+        groups = group_series(values, rows)
+        habits = [Habits.fit(values[group], season) for group in groups]
+        return cls(found, season, low, high, markers, states, groups, habits)
+
+    def log_odds(
+        self, values: Floats, glances: list[Glance], progress: Progress = no_progress
+    ) -> Floats:
+        """Return the log-odds of being bad, with each glance's steps after the last one's.
+
+        `values` begins where the fitted readings did.
+        """
+        parts, batches = [], list(_batches(glances))
+        for done, batch in enumerate(batches):
+            first = max(0, batch[0].seen.start - LEAD_IN)
+            oldest = max(0, first - SEASONS_BACK * self.season)
+            known = values[:, oldest : batch[-1].seen.stop]
+            valid = _without_invalid(known, self.markers, self.low, self.high)
+            odds = np.full((len(values), sum(_length(g.judged) for g in batch)), SOUND, np.float32)
+            for rows, own in self._by_network(valid, oldest, first, batch):
+                odds[rows] = own.clip(SOUND + 1, CERTAIN - 1)
+                progress((done + (rows.max() + 1) / len(values)) / len(batches))
+            judged = np.r_[*(glance.judged for glance in batch)] - oldest
+            self._by_kind(valid, oldest, batch, judged, odds)
+            parts.append(np.maximum(odds, self.by_rules(known[:, judged])))
+        return np.concatenate(parts, axis=1)
+
+    def by_rules(self, values: Floats) -> Floats:
+        """Return the log-odds that markers and the valid range give, and NaN at gaps."""
+        is_valid = ~np.isnan(_without_invalid(values, self.markers, self.low, self.high))
+        odds = np.where(is_valid, np.float32(SOUND), np.float32(CERTAIN))
+        odds[np.isnan(values)] = np.nan
+        return odds
+
+    def _by_network(
+        self, valid: Floats, oldest: int, first: int, glances: list[Glance]
+    ) -> Iterator[tuple[Ints, Floats]]:
+        steps = slice(first - oldest, valid.shape[1])
+        for group, habits in zip(self.groups, self.habits, strict=True):
+            conduct = Conduct.of(valid[group], habits.from_step(oldest), steps)
+            for rows, features in feature_blocks(conduct):
+                parts = []
+                for judged, seen in glances:
+                    odds = pretrained().log_odds(features[:, :, _moved(seen, first)])
+                    parts.append(odds[:, _moved(judged, seen.start)])
+                yield group[rows], np.concatenate(parts, axis=1)
+
+    def _by_kind(
+        self, valid: Floats, oldest: int, glances: list[Glance], judged: Ints, odds: Floats
+    ) -> None:
+        for row, kind in enumerate(self.kinds):
+            if kind == "counter":
+                found = (
+                    counter_faults(valid[row, _moved(seen, oldest)])[_moved(own, seen.start)]
+                    for own, seen in glances
+                )
+                odds[row, np.concatenate([*found])] = LIKELY
+            elif kind == "state":
+                odds[row, np.isin(valid[row, judged], self.states[row])] = SOUND
+            elif kind == "angle":
+                # Any direction can follow any other, so all that shows is a vane that is stuck.
+                steps = np.flatnonzero(~np.isnan(valid[row]))
+                odds[row, ~np.isin(judged, steps[1:][np.diff(valid[row, steps]) == 0])] = SOUND
+
+
+def _markers(values: Floats) -> Floats:
+    markers = np.full((len(values), 2), np.nan)
+    varies = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
+    for marker, rows in find_markers(values).items():
+        # A battery may well read 99 throughout.
+        markers[[row for row in rows if varies[row] or marker < 0], int(marker > 0)] = marker
+    return markers
+
+
+def _without_invalid(values: Floats, markers: Floats, low: float, high: float) -> Floats:
+    is_invalid: Mask = (values < low) | (values > high)
+    if not np.isnan(markers).all():
+        is_invalid |= (values == markers[:, :1]) | (values == markers[:, 1:])
+    return np.where(is_invalid, np.nan, values) if is_invalid.any() else values
+
+
+def _states(series: Floats) -> Floats:
+    """A constant with one spike also has two values. But an alarm may be on just once."""
+    values, counts = np.unique(series[~np.isnan(series)], return_counts=True)
+    is_usual = counts > max(2, _RARE_STATE * counts.sum())
+    return np.array([0.0, 1.0]) if np.isin(values[is_usual], (0, 1)).all() else values[is_usual]
+
+
+def _batches(glances: list[Glance]) -> Iterator[list[Glance]]:
+    batch: list[Glance] = []
+    for glance in glances:
+        if batch and glance.seen.stop - batch[0].seen.start > _STEPS_AT_ONCE:
+            yield batch
+            batch = []
+        batch.append(glance)
+    yield batch
+
+
+def _length(steps: slice) -> int:
+    return int(steps.stop - steps.start)
+
+
+def _moved(steps: slice, origin: int) -> slice:
+    return slice(steps.start - origin, steps.stop - origin)

@@ -1,0 +1,47 @@
+import numpy as np
+import orjson
+
+from latc_core._engine import Options
+from latc_core._engine.live import Sieve, fit_model, pack_model, sift, unpack_model
+from tests.support import sensors
+
+OPTIONS = Options.of("forecast", horizon=4, season=24, clean=True, method="linear")
+
+
+def stored(values):
+    believed, sifting = sift(values, OPTIONS, None)
+    document, arrays = pack_model(fit_model(believed, OPTIONS), sifting)
+    return unpack_model(orjson.loads(orjson.dumps(document)), arrays)[1]
+
+
+def at_once(sifting, values):
+    sieve = Sieve(sifting)
+    sieve.update(values, 0, OPTIONS, None)
+    return sieve.believed
+
+
+def test_what_is_believed_does_not_depend_on_how_the_readings_came():
+    sent = sensors(4, 1200)
+    sent[0, 100], sent[1, 490:510], sent[2, 700:740], sent[3, 1199] = 1e4, 0, sent[2, 699], 1e4
+    sifting = stored(sent[:, :500])
+    sieve, known = Sieve(sifting), 0
+    for n_steps in (500, 501, 627, 628, 629, 720, 756, 1100, 1200):
+        before = sieve.believed
+        changed = sieve.update(sent[:, :n_steps], known, OPTIONS, None)
+        np.testing.assert_array_equal(sieve.believed, at_once(sifting, sent[:, :n_steps]))
+        if known:
+            np.testing.assert_array_equal(sieve.believed[:, :changed], before[:, :changed])
+        known = n_steps
+    assert np.isnan(sieve.believed).sum(axis=1).tolist() == [1, 20, 40, 1]
+
+
+def test_a_reading_that_is_sent_again_corrected_is_believed():
+    truth = sensors(3, 600)
+    sent = truth.copy()
+    sent[0, [100, 200, 550]] = 1e4
+    sieve = Sieve(stored(sent[:2, :500]))
+    sieve.update(sent, 0, OPTIONS, None)
+    for step, left_out in ((550, [100, 200]), (100, [200])):
+        sent[0, step] = truth[0, step]
+        assert sieve.update(sent, step, OPTIONS, None) == step
+        assert np.flatnonzero(np.isnan(sieve.believed)).tolist() == left_out
