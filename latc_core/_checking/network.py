@@ -85,7 +85,7 @@ class Network:
             if inputs is not None:
                 inputs.append(active)
             if layer.role == "mix":
-                before, own, after = np.split(matrix, 3)
+                before, own, after = matrix.reshape(3, -1, layer.n_out)
                 state += active @ own
                 add_shifted(state, active @ before, n_series, layer.span)
                 add_shifted(state, active @ after, n_series, -layer.span)

@@ -29,6 +29,8 @@ class Setup:
     calendar: Calendar | None = None
     mean_rows: Mask | None = None
     covariates: Covariates = field(default_factory=Covariates)
+    # A check's repairs are few, and not worth all the training that an imputation gets.
+    is_brief: bool = False
 
     def from_step(self, first: int) -> "Setup":
         calendar = self.calendar and self.calendar.from_step(first)

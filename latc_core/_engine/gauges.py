@@ -175,6 +175,7 @@ def set_up(
         clock.calendar,
         means,
         covariates,
+        is_brief=options.kind == "check",
     )
     return setup, notices
 

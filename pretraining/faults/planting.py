@@ -26,7 +26,7 @@ class _Stretch:
         if self.rng.random() < 0.45 and 10 * self.step < self.spread:
             return log_uniform(self.rng, 10 * self.step, 2 * self.spread)
         size = self.spread * log_uniform(self.rng, least_spreads, most_spreads)
-        if self.rng.random() < 0.12:
+        if self.rng.random() < 0.18:
             size *= log_uniform(self.rng, 1, 1000)
         return max(size, 4 * self.step)
 
@@ -46,7 +46,7 @@ def _stuck(s: _Stretch) -> Floats:
 
 
 def _dropout(s: _Stretch) -> Floats:
-    if s.rng.random() < 0.8:
+    if s.rng.random() < 0.7:
         return np.zeros_like(s.truth)
     return np.abs(
         s.truth.mean() * log_uniform(s.rng, 1e-3, 0.1) * s.rng.normal(1, 0.2, len(s.truth))
@@ -80,8 +80,8 @@ _FAULTS: dict[_Fault, tuple[float, int, int]] = {
     _stuck: (0.13, 5, 120),
     _dropout: (0.16, 1, 100),
     _offset: (0.17, 4, 120),
-    _erratic: (0.035, 5, 150),
-    _drift: (0.025, 40, 500),
+    _erratic: (0.04, 5, 150),
+    _drift: (0.015, 40, 500),
 }
 
 
@@ -121,7 +121,7 @@ def plant_faults(rng: np.random.Generator, truth: Floats) -> tuple[Floats, Mask]
         during = _draw_stretch(rng, fault, n_steps)
         rows = rng.permutation(n_series)
         # Sensors on one probe or one logger fail together.
-        is_shared = n_series > 2 and rng.random() < 0.06
+        is_shared = n_series > 2 and rng.random() < (0.12 if fault in (_stuck, _dropout) else 0.05)
         n_failing = rng.integers(2, max(3, round(0.7 * min(n_series, 8)) + 1)) if is_shared else 1
         n_failing = n_series if is_shared and fault is _stuck and rng.random() < 0.3 else n_failing
         for row in rows[:n_failing]:

@@ -53,6 +53,17 @@ def _bursts(dice: Dice, memory: Floats, spacing: Floats) -> Floats:
     return dice.decaying(swell, memory)
 
 
+def _lively_season(dice: Dice, season: int, day: Floats, grain: Floats) -> Floats:
+    """A thaw or a bloom: for a while some series are far higher, and swing and scatter more."""
+    rng, shape = dice.rng, (dice.n_series, 1)
+    width = dice.n_steps * log_uniform(rng, 0.01, 0.1) + 5
+    envelope = np.exp(-(((dice.steps - rng.integers(dice.n_steps)) / width).clip(-6, 6) ** 2))
+    surges = np.exp(dice.wander(dice.log_uniform(0.2, 3) * season, 0.8).clip(-3, 3) * 0.6)
+    swing = 1 + 0.3 * np.tanh(day) * rng.random(shape) + grain * dice.log_uniform(0.003, 0.08)
+    sizes = np.exp(rng.uniform(-1, 3.2, shape)) * rng.choice([-0.3, 0.2, 1, 1], shape)
+    return envelope * surges * swing * sizes
+
+
 def _lasting_shifts(dice: Dice, low: float, high: float) -> Floats:
     spacing = dice.log_uniform(0.4, 3) * max(dice.n_steps, 300)
     return dice.events(spacing).cumsum(axis=1) * dice.log_uniform(low, high)
@@ -103,6 +114,9 @@ def _environment(dice: Dice, grid: Grid) -> Floats:
     total = day * dice.log_uniform(0.03, 1.5) * dice.chance(0.8) + weather + climate + storms * sway
     total = total + grain * loudness * dice.log_uniform(0.002, 0.12) * own
     total = total + dice.sometimes(0.3, lambda: _lasting_shifts(dice, 0.1, 2))
+    total = total + dice.sometimes(
+        0.35, lambda: _lively_season(dice, season, day, grain) * total.std()
+    )
     skewed = np.exp(_standard(total).clip(-5, 5) * dice.uniform(0.4, 1.3))
     return np.where(dice.rng.random((dice.n_series, 1)) < 0.3, skewed, total)
 
@@ -119,7 +133,10 @@ def _river(dice: Dice, grid: Grid) -> Floats:
     base = dice.wander(dice.log_uniform(200, 5000), 0.9) * dice.log_uniform(0.005, 0.2)
     grain = dice.shocks() * np.exp(rng.uniform(-8, -3, shape))
     grain = grain * (1 + flood * dice.log_uniform(1, 30))
-    return np.where(rng.random(shape) < 0.3, -np.tanh(flood), flood) + base + grain
+    total = np.where(rng.random(shape) < 0.3, -np.tanh(flood), flood) + base + grain
+    # A gauge that is made for floods may not move for days between them.
+    unit = (total.std(axis=1, keepdims=True) + 1e-9) * np.exp(rng.uniform(-4, -1.5, shape))
+    return np.where(rng.random(shape) < 0.3, np.rint(total / unit) * unit, total)
 
 
 def _congestion(dice: Dice, grid: Grid) -> Floats:
@@ -178,7 +195,7 @@ def _with_shared_events(dice: Dice, grid: Grid, values: Floats) -> Floats:
         length = 1 if rng.random() < 0.25 else round(log_uniform(rng, 1, 3 * max(grid.season, 24)))
         during = slice(start, start + min(length, 1 + dice.n_steps // 6))
         gains = rng.lognormal(0, rng.uniform(0, 0.4), (dice.n_series, 1))
-        if (odds := rng.random()) < 0.15:
+        if (odds := rng.random()) < 0.12:
             values[:, during] = 0
         elif odds < 0.4:
             values[:, during] *= (log_uniform(rng, 0.15, 4) * gains**0.3).clip(0)

@@ -12,7 +12,7 @@ from pretraining.muon import Muon
 
 # The length and number of stretches that each step learns from. Most are there for their ends.
 _STRETCHES = ((2 * BLOCK, 28), (8 * BLOCK, 5), (24 * BLOCK, 2))
-_RATE, _DECAY, _WARM_UP = 5e-3, 0.05, 100
+_RATE, _DECAY, _WARM_UP = 3.5e-3, 0.05, 100
 # A forecast rests on the last few readings, so their verdicts count for more.
 _END_WEIGHT, _END_STEPS = 12.0, 3.0
 
@@ -31,7 +31,7 @@ def train(
     for step in range(n_steps):
         parts = [gradient(network, _stretches(corpus, *shape, rng)) for shape in _STRETCHES]
         total = np.sum([slope for _, slope in parts], axis=0)
-        rate = _RATE * min((step + 1) / _WARM_UP, 1, 1.4 * (1 - step / n_steps))
+        rate = _RATE * min((step + 1) / _WARM_UP, 1, 1.2 * (1 - step / n_steps))
         weights *= np.float32(1 - rate * _DECAY)
         weights -= np.float32(rate) * muon(total / max(np.linalg.norm(total), np.float32(1e-9)))
         yield float(np.mean([loss for loss, _ in parts]))

@@ -23,7 +23,7 @@ from latc_core._series.gaps import distance_to_reading, interpolate
 from latc_core._series.groups import group_series, varying_rows
 
 # Small data is held out many times over, since it is examples that the gate runs short of.
-_HOLDOUT_CELLS, _MAX_HOLDOUTS = 2_000_000, 12
+_HOLDOUT_CELLS, _BRIEF_CELLS, _MAX_HOLDOUTS = 2_000_000, 20_000, 12
 _EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES = 120_000, 400_000
 _MIN_STRETCHES = 12
 _N_NETWORKS = 3
@@ -138,9 +138,10 @@ def _fill_group(
 ) -> None:
     group = _Group(values, rows, setup, findings)
     observed, means = group.observed, setup.means(len(values))
-    n_holdouts = int(np.clip(_HOLDOUT_CELLS // observed.size, 1, _MAX_HOLDOUTS))
+    n_cells, n_networks = (_BRIEF_CELLS, 1) if setup.is_brief else (_HOLDOUT_CELLS, _N_NETWORKS)
+    n_holdouts = int(np.clip(n_cells // observed.size, 1, _MAX_HOLDOUTS))
     trained = 0.7 * n_holdouts / (n_holdouts + 1) + 0.2
-    blend = group.train(n_holdouts, _N_NETWORKS, stage(setup.progress, 0, trained))
+    blend = group.train(n_holdouts, n_networks, stage(setup.progress, 0, trained))
 
     first, last = observed.argmax(axis=1), observed.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
     imputations = group.imputations(observed, stage(setup.progress, trained, 0.95))
