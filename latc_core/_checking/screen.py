@@ -125,10 +125,11 @@ class Screen:
 
 def _markers(values: Floats) -> Floats:
     markers = np.full((len(values), 2), np.nan)
-    varies = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
     for marker, rows in find_markers(values).items():
-        # A battery may well read 99 throughout.
-        markers[[row for row in rows if varies[row] or marker < 0], int(marker > 0)] = marker
+        for row in rows:
+            # A battery may well read 99 throughout, and a valve 0 or 99.
+            if marker < 0 or len(np.unique(values[row, values[row] < marker])) > 1:
+                markers[row, int(marker > 0)] = marker
     return markers
 
 

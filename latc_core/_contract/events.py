@@ -20,13 +20,15 @@ EVENT = np.dtype(
 )
 
 
-def events_of(flags: NDArray[Any], scores: Floats) -> Iterator[tuple[int, int, str, float]]:
+def events_of(
+    flags: NDArray[Any], scores: Floats, row: int
+) -> Iterator[tuple[int, int, str, float]]:
     """Yield the first and last step, the reason and the highest score of each run in a series."""
-    steps = np.flatnonzero(scores > 1)
-    reasons = flags[steps]
+    steps = np.flatnonzero(scores[row] > 1)
+    reasons = flags[row, steps]
     starts = np.flatnonzero((np.diff(steps, prepend=-2) > 1) | (reasons != np.roll(reasons, 1)))
     if steps.size:
         lasts = steps[np.r_[starts[1:] - 1, -1]]
-        highest = np.maximum.reduceat(scores[steps], starts).astype(np.float64).round(4)
+        highest = np.maximum.reduceat(scores[row, steps], starts).astype(np.float64).round(4)
         for start, last, score in zip(starts, lasts, highest, strict=True):
             yield int(steps[start]), int(last), reasons[start], float(score)

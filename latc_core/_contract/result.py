@@ -77,6 +77,6 @@ class Result:
         """Runs of flags: `series` (a row), `first_step`, `last_step`, `reason` and `score`."""
         if self.flags is None or self.scores is None:
             return None
-        rows = enumerate(zip(np.atleast_2d(self.flags), np.atleast_2d(self.scores), strict=True))
-        found = [(row, *event) for row, series in rows for event in events_of(*series)]
+        flags, scores = np.atleast_2d(self.flags, self.scores)
+        found = [(row, *run) for row in range(len(flags)) for run in events_of(flags, scores, row)]
         return np.array(found, EVENT).view(np.recarray)

@@ -20,9 +20,7 @@ def events(outcome: Outcome, rows: range | None = None) -> Iterator[dict[str, An
     assert flags is not None
     assert scores is not None
     for row in range(len(panel.series)) if rows is None else rows:
-        if not (scores[row] > 1).any():
-            continue
-        runs = events_of(flags[row], scores[row])
+        runs = events_of(flags, scores, row)
         while some := list(islice(runs, _EVENTS_AT_ONCE)):
             ends = np.array([run[:2] for run in some]).ravel()
             times = outcome.labels(ends) or [None] * len(ends)

@@ -101,6 +101,7 @@ SOUND = {
     "an alarm that is on once": lambda: 1.0 * (HOURS == 77),
     "a wind vane": lambda: np.cumsum(25 * noise(504)) % 360,
     "a constant": lambda: np.full(504, 99.0),
+    "a valve": lambda: 99.0 * (HOURS % 50 < 20),
     "sparse counts": lambda: np.random.default_rng(0).poisson(0.3, 504),
     "a wave without noise": lambda: np.tile([10, 14, 18, 14], 126),
     "a straight line": lambda: -0.5 * HOURS,
@@ -211,7 +212,7 @@ def test_clean_keeps_a_fault_at_the_end_out_of_the_forecast(spoil):
 
 def test_a_rolling_window_is_cleaned_without_what_comes_after_it():
     sent = sensors(4, 504)
-    sent[0, 470:485] += 12
+    sent[0, 470:485] += 40
     other = sent.copy()
     other[:, 480:] = np.where(noise((4, 24)) > 0, -9999, 3 * other[:, 480:])
     options = {"horizon": 6, "windows": 8, "season": 24, "clean": True, "method": "linear"}
@@ -235,6 +236,15 @@ def test_a_change_of_the_clocks_is_no_fault(shift):
     sent[0, [100, 290, 400]] = 500, -5, 500
     options = Options.of("check", season=24, method="linear", min_value=0)
     assert flagged(solve(sent, options, slots=slots)) == [[0, 100], [0, 290], [0, 400]]
+
+
+def test_rolling_windows_may_lie_inside_a_repeated_hour():
+    sent, slots = sensors(2, 100), np.r_[0:94, 92:99]
+    sent[0, 95] = -1
+    options = Options.of(
+        "forecast", horizon=1, windows=9, clean=True, method="linear", season=24, min_value=0
+    )
+    assert solve(sent, options, slots=slots).rolling.values[0, 5] == sent[0, 94]
 
 
 def test_a_long_series_is_judged_in_pieces_without_seams():

@@ -15,7 +15,7 @@ from latc_core._series.season import find_season
         ("impute", "rm40", "halrtc"),
         ("impute", "nm20", "halrtc-tnn"),
         ("impute", "nm40", "latc-nn"),
-        ("forecast", "nm20", "latc-tnn"),
+        ("forecast", "none", "halrtc-tnn"),
         ("impute", "rm20", "trmf"),
         ("forecast", "nm40", "btmf"),
     ],
