@@ -129,6 +129,14 @@ def test_a_check_marks_its_flags_and_the_chart_zooms_and_gives_values(page, serv
     expect(page.locator("#whole")).to_be_disabled()
 
 
+def test_a_tap_gives_the_values(browser, service):
+    with browser.new_page(has_touch=True, viewport={"width": 340, "height": 700}) as page:
+        page.goto(service.url)
+        page.tap("#example")
+        page.locator("#chart .u-over").tap()
+        expect(page.locator("#chart .u-legend")).to_contain_text("2024-01-1")
+
+
 def test_a_file_is_shown_as_it_is_read_and_advice_is_a_button(page, service):
     page.set_viewport_size({"width": 340, "height": 700})
     page.goto(service.url)
