@@ -18,8 +18,8 @@ def main() -> None:
     shipped = Path(str(files("latc_core._checking") / "weights.npz"))
     parser = argparse.ArgumentParser("python -m pretraining.faults", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--cells", type=int, default=120_000_000, help="readings, 0.1 kB each")
-    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--cells", type=int, default=60_000_000, help="readings, 0.1 kB each")
+    parser.add_argument("--steps", type=int, default=16_000)
     parser.add_argument("--output", type=Path, default=shipped)
     arguments = parser.parse_args()
 
