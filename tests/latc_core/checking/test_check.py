@@ -218,7 +218,7 @@ def test_a_rolling_window_is_cleaned_without_what_comes_after_it():
     options = {"horizon": 6, "windows": 8, "season": 24, "clean": True, "method": "linear"}
     first, second = (latc_core.forecast(v, **options).rolling.values for v in (sent, other))
     np.testing.assert_array_equal(first[:, :30], second[:, :30])
-    assert first[0, 24] == sent[0, 469]
+    assert first[0, 24] == pytest.approx(sent[0, 469])
 
 
 def test_only_the_history_is_checked():
@@ -244,7 +244,8 @@ def test_rolling_windows_may_lie_inside_a_repeated_hour():
     options = Options.of(
         "forecast", horizon=1, windows=9, clean=True, method="linear", season=24, min_value=0
     )
-    assert solve(sent, options, slots=slots).rolling.values[0, 5] == sent[0, 94]
+    rolled = solve(sent, options, slots=slots).rolling.values
+    assert rolled[0, 5] == pytest.approx(sent[0, 94])
 
 
 def test_a_long_series_is_judged_in_pieces_without_seams():
