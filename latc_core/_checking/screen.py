@@ -7,7 +7,7 @@ import numpy as np
 
 from latc_core._checking.counters import counter_faults
 from latc_core._checking.features import LEAD_IN, feature_blocks
-from latc_core._checking.flat_runs import settle_flat_runs
+from latc_core._checking.flat_runs import excuse_running_dry, settle_flat_runs
 from latc_core._checking.glances import Glance
 from latc_core._checking.habits import Conduct, Habits
 from latc_core._checking.network import pretrained
@@ -102,6 +102,7 @@ class Screen:
                 for judged, seen in glances:
                     in_sight = features[:, :, _moved(seen, first)]
                     settle_flat_runs(odds := pretrained().log_odds(in_sight), in_sight)
+                    excuse_running_dry(odds, in_sight)
                     parts.append(odds[:, _moved(judged, seen.start)])
                 yield group[rows], np.concatenate(parts, axis=1)
 

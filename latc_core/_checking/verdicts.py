@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latc_core._checking.screen import CERTAIN, Screen
-from latc_core._series.arrays import Floats, Mask
+from latc_core._series.arrays import Floats, Mask, runs_of
 from latc_core._series.markers import USUAL_MARKERS
 
 _ODDS_A_POINT = 4.0
@@ -33,7 +33,7 @@ def verdicts(values: Floats, odds: Floats, screen: Screen) -> tuple[Floats, NDAr
         is_invalid = (readings < screen.low) | (readings > screen.high)
         is_marker = np.isin(readings, [*USUAL_MARKERS]) & (np.abs(readings) > 100)
         is_marker |= np.isin(readings, screen.markers[row])
-        for run in _runs(own > 0):
+        for run in runs_of(own > 0):
             reasons = _reasons(readings, run, own <= 0)
             reasons[is_invalid[run]], reasons[is_marker[run]] = "out_of_range", "marker"
             flags[row, steps[run]] = reasons
@@ -46,11 +46,6 @@ def _excess(odds: Floats) -> Floats:
     places = np.flatnonzero(odds > 0)
     n_nearby = np.searchsorted(places, places + _NEARBY) - np.searchsorted(places, places - _NEARBY)
     return np.sqrt(odds[places] / _ODDS_A_POINT) / np.maximum(n_nearby / _FEW_FLAGS, 1)
-
-
-def _runs(mask: Mask) -> list[slice]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(map(slice, edges[::2], edges[1::2]))
 
 
 def _reasons(readings: Floats, run: slice, is_sound: Mask) -> NDArray[Any]:

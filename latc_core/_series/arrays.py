@@ -46,3 +46,8 @@ def divide(numerator: Any, denominator: Any) -> Floats:
 def log_size(scores: Floats) -> Floats:
     """Return the log of standard scores' size, levelling off below a hundredth."""
     return np.log(np.abs(scores) + np.float32(0.01))
+
+
+def runs_of(mask: Mask) -> list[slice]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(map(slice, edges[::2], edges[1::2]))

@@ -86,6 +86,11 @@ def idle_meter():
     return power * (2000 + 100 * noise(504))
 
 
+def tank():
+    level = np.interp(np.arange(1500), [750, 900, 1300, 1450], [25, 0, 0, 25])
+    return np.round(level * (1 + np.cumsum(noise(1500)) / 150))
+
+
 def meter():
     return 5000 + np.cumsum(sensors(1, 504)[0] * (HOURS % 24 > 6))
 
@@ -94,6 +99,9 @@ SOUND = {
     "sensors": lambda: with_gaps(sensors(6, 504)),
     "night-time zeros": solar,
     "an idle meter": idle_meter,
+    "a tank that runs dry": tank,
+    "a tank that is still dry": lambda: tank()[:1200],
+    "a tank that began empty": lambda: tank()[950:],
     "a coarse sensor": lambda: np.round(20 + 2 * np.sin(HOURS / 40) + np.sin(HOURS / 17)),
     "a counter's reset": lambda: meter() - meter()[300] * (HOURS >= 300),
     "today's yield": lambda: solar().reshape(21, 24).cumsum(axis=1).ravel(),
@@ -114,6 +122,18 @@ def test_what_is_sound_is_left_alone(name):
     result = check(sent)
     assert flagged(result) == []
     np.testing.assert_array_equal(result.values, sent)
+
+
+def test_a_sudden_fall_to_zero_is_a_dropout_though_the_series_can_run_dry():
+    sent = tank()
+    sent[200:230] = 0
+    assert [event[1:4] for event in check(sent).events.tolist()] == [(200, 229, "dropout")]
+
+
+def test_an_inverter_that_is_off_from_night_to_night_has_dropped_out():
+    sent = solar() * np.array([[1.0], [0.8], [1.3], [0.5]]) * (1 + 0.02 * noise((4, 504)))
+    sent[0, 240:264] = 0
+    assert set(check(sent).flags[0, 249:256]) == {"dropout"}
 
 
 def test_a_counter_that_goes_somewhere_and_comes_back_is_repaired_without_running_backward():
