@@ -41,9 +41,6 @@ def excuse_running_dry(odds: Floats, features: Floats) -> None:
         for run in runs_of(is_zero > 0):
             edges = [place for place in (run.start - 1, run.stop) if 0 <= place < len(steps)]
             is_gentle = edges and nearness[edges].max() < _NEAR_ZERO
-            if (
-                is_gentle
-                and run.stop - run.start > _FEWEST_REPEATS
-                and routine[run].max() < _MOST_DAYS
-            ):
+            is_long = run.stop - run.start > _FEWEST_REPEATS
+            if is_gentle and is_long and routine[run].max() < _MOST_DAYS:
                 odds[row, steps[run]] = np.minimum(odds[row, steps[run]], _AT_REST)
