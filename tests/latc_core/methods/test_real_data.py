@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import latc_core
 from benchmarks import accuracy, checks, covariates, field, leaderboard, paper
 from benchmarks.data import geometric_mean, load_case, read_table
 from latc_core._series.season import find_season
@@ -88,13 +89,30 @@ def test_every_series_from_the_field_is_right(data):
     assert [name for name, found in checks.items() if not all(ok for _, ok in found.values())] == []
 
 
-def test_faults_are_found_on_real_rivers_and_little_is_flagged_in_sound_data(data):
+def test_faults_are_found_on_real_rivers(data):
     logan = [
         checks.score_site(data, f"logan_{s}") for s in ("blacksmithfork", "mendon", "waterlab")
     ]
     assert (np.mean(logan, axis=0) > (0.35, 0.25)).all()
-    for name in ("solar", "water"):
-        assert checks.flagged_share(load_case(data, "forecast", name, "none")) < 0.01
+
+
+def test_little_is_flagged_in_the_sets_as_they_are(data):
+    shares = {
+        name: checks.flagged_share(load_case(data, "forecast", name, "none"))
+        for name in checks.SETS
+    }
+    assert np.mean([*shares.values()]) < 0.01
+    # Solar has faults of its own, which the next test tells apart.
+    assert {name for name, share in shares.items() if share >= 0.01} <= {"solar"}
+
+
+def test_inverters_are_flagged_for_going_dark_by_day_and_for_little_else(data):
+    power = load_case(data, "forecast", "solar", "none").given
+    is_flagged = latc_core.check(power, season=96, method="linear").scores > 1
+    is_day = np.nan_to_num(power).max(axis=0) > 0.1 * np.nanmax(power)
+    is_outage = (power == 0) & is_day
+    assert is_outage[is_flagged].mean() > 0.8
+    assert is_flagged[~is_outage & ~np.isnan(power)].mean() < 0.003
 
 
 def test_the_beijing_year_is_filled_as_well_as_by_deep_models(data):
