@@ -9,6 +9,7 @@ from app.errors import RequestError, quote
 from app.options import ReadOptions
 from app.tables.cells import COMPACT_DATE, TIME_NAME, UNTIL, Column, sample
 from app.tables.layout.table import Table
+from app.tables.time import excel
 from app.tables.time.clocks import as_clock, slot_length
 from latc_core._engine import Notice
 
@@ -75,6 +76,12 @@ def time_columns(
         is_whole_date = len(parts) == 3 or is_day_of_year(table, parts[1])
         rest = [name for name in free if name not in parts]
         return parts + (_time_of_day(table, parts, rest) if is_whole_date else []), []
+    for name in numeric:
+        is_date = TIME_NAME.search(name) and re.search(excel.DATE_NAME, name.lower())
+        if is_date and holds_excel_days(table, name):
+            rest = [other for other in free if other != name]
+            if clock := _time_of_day(table, [name], rest):
+                return [name, *clock], []
     # With a start, the rows are even steps from it, whatever else counts them.
     for position, name in enumerate(table.columns if options.start is None else ()):
         is_named = bool(TIME_NAME.search(name)) and name != "T"
@@ -104,6 +111,13 @@ def _holds_compact_dates(column: Column) -> bool:
     """A total or a sign-off may stand under them."""
     cells = [cell for cell in map(str, column.iloc[:200].tolist()) if cell[:1].isdigit()]
     return bool(cells) and all(map(_COMPACT_DATE.fullmatch, cells)) and column.nunique() > 1
+
+
+def holds_excel_days(table: Table, name: str) -> bool:
+    if table.kinds[name] != "number":
+        return False
+    numbers = as_numbers(table.columns[name].drop_duplicates()).dropna().to_numpy(np.float64)
+    return excel.could_be_dates(numbers) and not (numbers % 1).any()
 
 
 def _calendar_parts(names: list[str], parts: tuple[str, ...]) -> list[str]:

@@ -5,7 +5,13 @@ import pandas as pd
 
 from app.tables.cells import Column
 from app.tables.layout.table import Table
-from app.tables.layout.time_columns import as_numbers, is_day_of_year
+from app.tables.layout.time_columns import (
+    CALENDAR_NAMES,
+    as_numbers,
+    holds_excel_days,
+    is_day_of_year,
+)
+from app.tables.time import excel
 from app.tables.time.clocks import as_clock
 
 
@@ -23,16 +29,43 @@ def join_time(table: Table, names: list[str]) -> Column:
         else:
             month, day = parts.pop(0), parts.pop(0) if parts else "1"
             date = (date + "-" + month + "-" + day).where(date.str.isdigit(), date)
+    elif holds_excel_days(table, names[0]):
+        date = _from_excel_days(date)
     date = date.str.replace("[T ]00?:00(?::00)?$", "", regex=True)
     date = date.str.replace("^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", regex=True)
     if not parts:
         return date
+    if len(names) == 2 and _holds_day_fractions(table, *names):
+        parts[0] = _from_day_fractions(parts[0])
     clock = parts[0] if parts[1:] else as_clock(parts[0])
     for part in parts[1:]:
         clock = (clock + ":" + part.str.zfill(2)).where(clock != "", "")
     # Some exports write the date only where it changes.
     date = date.mask((date == "") & (clock != "")).ffill().fillna("")
     return (date + " " + clock).str.strip()
+
+
+def _from_excel_days(date: Column) -> Column:
+    days = as_numbers(date)
+    ticks = excel.to_ticks(days.fillna(0).to_numpy(np.float64))
+    text = pd.Series(np.datetime_as_string(ticks.view("M8[us]"), "D"), date.index, "str")
+    return text.where(days.notna(), date)
+
+
+def _holds_day_fractions(table: Table, date: str, clock: str) -> bool:
+    """Excel keeps noon as 0.5. Within one written date, that may as well be half an hour."""
+    if table.kinds[clock] != "number" or CALENDAR_NAMES["hour"].fullmatch(clock):
+        return False
+    numbers = as_numbers(table.columns[clock].drop_duplicates()).dropna()
+    if not (numbers.between(0, 1).all() and (numbers % 1).any()):
+        return False
+    return table.columns[date].nunique() > 1 or holds_excel_days(table, date)
+
+
+def _from_day_fractions(clock: Column) -> Column:
+    seconds = (as_numbers(clock) * 86_400).round().dropna().astype("int64")
+    text = [f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds]
+    return pd.Series(text, seconds.index, "str").reindex(clock.index).fillna(clock)
 
 
 def _with_century(year: Column) -> Column:

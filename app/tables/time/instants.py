@@ -10,12 +10,12 @@ import pandas as pd
 from app.errors import RequestError, quote
 from app.options import ReadOptions
 from app.tables.cells import COMPACT_DATE, Column
-from app.tables.time.axis import DAY, EPOCH_UNITS, SECOND
+from app.tables.time import excel
+from app.tables.time.axis import EPOCH_UNITS, SECOND
 from app.tables.time.dates import Known, Place, parse_dates
 from app.tables.time.strict_iso import parse_strict_iso
 from latc_core._engine import Floats, Ints, Mask, Notice
 
-_EXCEL_EPOCH_DAYS = 25_569
 # For these, as in a stream's batch, pandas' fixed costs would be most of a request's time.
 _FEW_TIMES = 1000
 
@@ -97,12 +97,10 @@ def _from_numbers(
             ticks = np.rint(numbers * micros).astype(np.int64)
             return Times(ticks, named_zone(options) or 0, epoch_unit=unit), []
     is_whole = bool((numbers == np.rint(numbers)).all())
-    named_date = re.search("date|datum" if is_whole else "date|datum|time|zeit|^ds$", name.lower())
-    if (named_date or are_days) and numbers.min() > 30_000 and numbers.max() < 60_000:
-        message = f"The numbers in {quote(name)} were read as Excel's dates."
-        ticks = np.rint((numbers - _EXCEL_EPOCH_DAYS) * (DAY / SECOND)).astype(np.int64) * SECOND
+    date_name = excel.DATE_NAME if is_whole else f"{excel.DATE_NAME}|time|zeit|^ds$"
+    if (re.search(date_name, name.lower()) or are_days) and excel.could_be_dates(numbers):
         zone = named_zone(options)
-        return Times(ticks, zone, is_local=zone is not None), [Notice("excel_dates", message)]
+        return Times(excel.to_ticks(numbers), zone, is_local=zone is not None), [excel.notice(name)]
     scale = 1 if is_whole else SECOND
     if np.abs(numbers).max() * scale > 2**53:
         raise RequestError(name, "holds numbers too large for an index and unlike epoch times")

@@ -233,3 +233,24 @@ def test_the_short_cut_for_strict_iso_agrees_with_the_long_way():
             np.testing.assert_equal((*short, []), long, str(column))
             n_taken += 1
     assert n_taken > 200
+
+
+@pytest.mark.parametrize("header", ["Date,Time", "Time,Date"])
+@pytest.mark.parametrize("dates", [["45364", "45365"], ["2024-03-13", "2024-03-14"]])
+@pytest.mark.parametrize(
+    "clocks", [["00:00", "08:00", "16:00"], ["0", "8", "16"], ["0", "0.333333333", "0.666666667"]]
+)
+def test_a_date_and_a_clock_join_as_text_or_as_excel_numbers(header, dates, clocks):
+    order = 1 if header == "Date,Time" else -1
+    rows = [",".join(cells[::order]) for cells in itertools.product(dates, clocks)]
+    lines = [f"{row},{level}" for row, level in zip(rows, [3, 1, 4, 1, 5, 9], strict=True)]
+    panel = read("\n".join([f"{header},Level", *lines])).panel
+    assert times_of(panel) == [f"2024-03-{d}T{h:02}:00:00" for d in (13, 14) for h in (0, 8, 16)]
+    assert panel.values.tolist() == [[3, 1, 4, 1, 5, 9]]
+    assert ("excel_dates" in codes(panel)) == dates[0].isdigit()
+
+
+@pytest.mark.parametrize("name", ["Time", "Hour"])
+def test_the_first_decimal_hours_of_one_day_are_no_fractions_of_it(name):
+    panel = read(f"Date,{name},Level\n2024-03-13,0,3\n2024-03-13,0.25,1\n2024-03-13,0.5,4").panel
+    assert times_of(panel) == [f"2024-03-13T00:{minute:02}:00" for minute in (0, 15, 30)]
