@@ -116,7 +116,7 @@ def _holds_compact_dates(column: Column) -> bool:
 def holds_excel_days(table: Table, name: str) -> bool:
     if table.kinds[name] != "number":
         return False
-    numbers = as_numbers(table.columns[name].drop_duplicates()).dropna().to_numpy(np.float64)
+    numbers = distinct_numbers(table.columns[name]).to_numpy(np.float64)
     return excel.could_be_dates(numbers) and not (numbers % 1).any()
 
 
@@ -150,6 +150,10 @@ def is_day_of_year(table: Table, name: str) -> bool:
 
 def as_numbers(column: Column) -> Column:
     return pd.to_numeric(column.astype("str").str.replace(",", "."), errors="coerce")
+
+
+def distinct_numbers(column: Column) -> Column:
+    return as_numbers(column.drop_duplicates()).dropna()
 
 
 def _time_of_day(table: Table, date: list[str], free: list[str]) -> list[str]:
@@ -195,7 +199,7 @@ def counts_periods(table: Table, names: list[str]) -> bool:
         or not (is_hour or PERIOD_NAME.fullmatch(name))
     ):
         return False
-    numbers = as_numbers(table.columns[name].drop_duplicates()).dropna()
+    numbers = distinct_numbers(table.columns[name])
     if numbers.min() != 1 or (numbers % 1).any() or not slot_length(int(numbers.max())):
         return False
     # Hours from 1 to 24 are the clock's, but a 25th shows that they are counted.

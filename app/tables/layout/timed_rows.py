@@ -14,9 +14,7 @@ from app.tables.cells import (
     first_row,
 )
 from app.tables.layout.table import Table
-from app.tables.layout.time_columns import holds_excel_days
 from app.tables.layout.time_parts import join_time
-from app.tables.time import excel
 from latc_core._engine import Notice
 
 _MAX_LOOSE_ROWS = 100
@@ -24,10 +22,8 @@ _MAX_LOOSE_ROWS = 100
 
 def keep_timed_rows(table: Table, time_names: list[str]) -> tuple[Table, Column, list[Notice]]:
     """Drop the rows that have no time, unless they lie among the data and hold a reading."""
-    stamps = join_time(table, time_names)
-    n_rows, notices = len(stamps), []
-    if len(time_names) > 1 and holds_excel_days(table, time_names[0]):
-        notices.append(excel.notice(time_names[0]))
+    stamps, notices = join_time(table, time_names)
+    n_rows = len(stamps)
     if stamps.dtype == "str":
         stamps = stamps.mask(stamps.str.lower().isin(MISSING_WORDS))
         if n_closing := _closing_rows(table, stamps):

@@ -47,9 +47,12 @@ def as_clock(column: Column) -> Column:
         text = text.str.replace(pattern, replacement, regex=True)
     is_number = text.str.fullmatch("[0-9]{1,6}(?:[.,][0-9]+)?")
     if is_number.any():
-        seconds = _seconds(text[is_number].str.replace(",", ".")).tolist()
-        text[is_number] = [f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds]
+        text[is_number] = clock_texts(_seconds(text[is_number].str.replace(",", ".")))
     return text.take(codes).set_axis(column.index)
+
+
+def clock_texts(seconds: Ints) -> list[str]:
+    return [f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.tolist()]
 
 
 def _seconds(text: Column) -> Ints:
