@@ -1,5 +1,8 @@
 """Refusals that the API turns into problem documents and the command line into exit codes."""
 
+# The exit code of a command whose input or settings are at fault.
+BAD_INPUT = 2
+
 
 class SettingError(Exception):
     """The service cannot start as it is set up."""
@@ -35,6 +38,10 @@ class TooLargeError(RequestError):
     """The data is past one of the size limits."""
 
     status, code = 413, "too_large"
+
+
+class BodyStalledError(Exception):
+    """The body came too slowly to be waited for."""
 
 
 class NotReadyError(Exception):

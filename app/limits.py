@@ -5,6 +5,7 @@ from app.settings import Settings
 
 # A long table spends several fields on one reading, and a small one has titles and notes.
 _FIELDS_PER_CELL, _SPARE_FIELDS = 3, 100_000
+LONGEST_SERIES_NAME = 4000
 
 
 def admit_matrix(
@@ -33,6 +34,17 @@ def admit_fields(limits: Settings, n_fields: int) -> None:
             "body",
             f"holds more than the {limit:,} fields that the limit of "
             f"{limits.max_cells:,} cells (LATC_MAX_CELLS) allows; split the data",
+        )
+
+
+def admit_names(limits: Settings, n_characters: int) -> None:
+    """Refuse series' names before they are made, since each repeats its labels in full."""
+    limit = max(limits.max_body_bytes, limits.max_series * LONGEST_SERIES_NAME)
+    if n_characters > limit:
+        raise TooLargeError(
+            "body",
+            f"names its series with over {limit:,} characters in all (LATC_MAX_BODY_BYTES); "
+            "shorten the labels, or split the data",
         )
 
 

@@ -37,7 +37,7 @@ class _Repeats(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.levelno < logging.WARNING or hasattr(record, "job_id"):
             return True
-        about = (getattr(record, name, None) for name in ("cause", "child"))
+        about = (getattr(record, name, None) for name in ("cause", "child", "stream"))
         key = (record.pathname, record.lineno, record.exc_info and record.exc_info[0], *about)
         if record.created < self._quiet_until.get(key, 0):
             return False

@@ -8,6 +8,10 @@ from typing import Any
 
 from app.errors import SettingError
 
+_REDIS_SCHEMES = ("redis://", "rediss://", "unix://", "redis+sentinel://", "rediss+sentinel://")
+# Kubernetes and Docker's links set LATC_PORT to this for any service that is named "latc".
+_SERVICE_LINK = re.compile("(tcp|udp|sctp)://")
+
 
 def _setting(default: Any, kind: type, meaning: str, least: float = 1, secret: bool = False) -> Any:
     metadata = {"kind": kind, "help": meaning, "least": least}
@@ -21,7 +25,11 @@ class Settings:
     workers: int | None = _setting(None, int, "workers to run (default: half the cores)", least=0)
     data_dir: str | None = _setting(None, str, "embedded server's folder (~/.local/share/latc)")
     redis_url: str | None = _setting(None, str, "Redis to use, not the embedded one", secret=True)
+    min_replicas: int | None = _setting(
+        None, int, "replicas that must confirm a write (default: 1 with Sentinel, or 0)", least=0
+    )
     api_keys: str = _setting("", str, "bearer keys, separated by commas", secret=True)
+    key_owners: str = _setting("", str, "keys that share an owner: OLD NEW, OLD NEW", secret=True)
     page_hosts: str = _setting("", str, "without keys: further names under which the page opens")
     threads: int | None = _setting(None, int, "BLAS threads a worker (default: its share)")
     log_level: str = _setting("info", str, "debug, info, warning or error")
@@ -52,16 +60,26 @@ class Settings:
         """Read the environment, then the flags. An empty variable is one that is not set."""
         given = {}
         for item in fields(cls):
-            text = flags.get(item.name) or environment.get(variable(item.name), "").strip()
-            if text:
+            inherited = environment.get(variable(item.name), "").strip()
+            if item.name == "port" and _SERVICE_LINK.match(inherited):
+                inherited = ""
+            if text := flags.get(item.name) or inherited:
                 given[item.name] = _parse(item, text)
         settings = cls(**given)
         if settings.log_level.lower() not in ("debug", "info", "warning", "error"):
             raise SettingError("LATC_LOG_LEVEL must be debug, info, warning or error")
         if settings.api_keys and not settings.keys:
             raise SettingError("LATC_API_KEYS is set but holds no key")
-        if not (settings.redis_url or "unix://").startswith(("redis://", "rediss://", "unix://")):
-            raise SettingError("LATC_REDIS_URL must start with redis://, rediss:// or unix://")
+        if not (settings.redis_url or "unix://").startswith(_REDIS_SCHEMES):
+            raise SettingError(f"LATC_REDIS_URL must start with {' or '.join(_REDIS_SCHEMES)}")
+        if settings.min_replicas and not settings.redis_url:
+            raise SettingError("LATC_MIN_REPLICAS is set, but the embedded server has no replicas")
+        grouped = [key for group in settings.key_groups for key in group]
+        if len(set(grouped)) < len(grouped) or any(len(keys) < 2 for keys in settings.key_groups):
+            raise SettingError(
+                "LATC_KEY_OWNERS must hold each key once, with spaces between one owner's keys and "
+                "commas between owners: 'OLD NEW, OLD NEW'"
+            )
         return settings
 
     def to_environment(self) -> dict[str, str]:
@@ -72,6 +90,15 @@ class Settings:
     @property
     def keys(self) -> list[str]:
         return self.api_keys.replace(",", " ").split()
+
+    @property
+    def key_groups(self) -> list[list[str]]:
+        return [keys for group in self.key_owners.split(",") if (keys := group.split())]
+
+    @property
+    def n_confirming_replicas(self) -> int:
+        has_sentinel = "+sentinel" in (self.redis_url or "").partition("://")[0]
+        return int(has_sentinel) if self.min_replicas is None else self.min_replicas
 
     @property
     def page_names(self) -> list[str]:

@@ -10,6 +10,7 @@ from benchmarks import (
     checks,
     covariates,
     exports,
+    fail_over,
     faults,
     field,
     leaderboard,
@@ -38,6 +39,7 @@ PARTS = {
     "scaling": scaling,
     "soak": soak,
     "faults": faults,
+    "fail-over": fail_over,
     "streams": streams,
     "stream-soak": stream_soak,
 }

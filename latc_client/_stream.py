@@ -1,5 +1,6 @@
 """A stream: append readings, and get a fresh forecast."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any, Literal
@@ -10,6 +11,7 @@ import httpx
 from latc_client._data import as_frame, as_lists, decode, encode, query_text, to_json
 from latc_client._result import Result
 
+_log = logging.getLogger("latc_client")
 _JSON = "application/json"
 
 
@@ -32,8 +34,12 @@ class Stream:
         """Store readings. `data` is as for `Client.impute`, and needs times.
 
         An `InputError` whose code is `partial_write` names what was refused. The rest is stored.
+        Readings that the stream does not keep, as past its retention, are logged as a warning.
         """
-        self._request("POST", f"{self._path}/readings", **encode(data, options).as_arguments())
+        arguments = encode(data, options).as_arguments()
+        reply = self._request("POST", f"{self._path}/readings", **arguments)
+        if not_kept := reply.headers.get("latc-not-kept"):
+            _log.warning("stream %r: %s", self.name, not_kept)
 
     def forecast(self, *, wait: float = 300, frame: bool = False) -> Result:
         """Forecast from the latest readings. Wait up to `wait` seconds if a fit is needed first.

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Callable, Sequence
 
 from app.cli.arguments import build_parser
-from app.errors import CommandError, RequestError, SettingError
+from app.errors import BAD_INPUT, CommandError, RequestError, SettingError
 from app.settings import Settings
 
-_FAILED, _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 1, 2, 130, 141
+_FAILED, _INTERRUPTED, _BROKEN_PIPE = 1, 130, 141
 
 
 def main(
@@ -24,7 +24,7 @@ def main(
         getattr(importlib.import_module(f"app.cli.{module}"), function)(arguments, settings)
         sys.stdout.flush()
     except (RequestError, SettingError) as error:
-        return _report(error, _BAD_INPUT)
+        return _report(error, BAD_INPUT)
     except BrokenPipeError:
         # Python flushes again at exit, and would complain there.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

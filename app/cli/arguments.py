@@ -14,6 +14,8 @@ from app.options import OPTIONS, InspectOptions, Params, ReadOptions, StreamOpti
 from app.settings import Settings, variable
 
 _WORKER_SETTINGS = ("redis_url", "threads", "log_level", "shutdown_grace")
+# As flags they would show in `ps`.
+_KEY_SETTINGS = ("api_keys", "key_owners")
 
 
 class _Option(argparse.Action):
@@ -33,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     command = partial(_add_command, commands)
 
     serve = command("serve", "serve", "serve", help="run the API and its workers")
-    _add_settings(serve, [item.name for item in fields(Settings) if item.name != "api_keys"])
+    _add_settings(serve, [item.name for item in fields(Settings) if item.name not in _KEY_SETTINGS])
     _add_settings(
         command("worker", "processes", "worker", help="run one more worker"), _WORKER_SETTINGS
     )
@@ -80,7 +82,9 @@ def build_parser() -> argparse.ArgumentParser:
     backup.add_argument("file", metavar="FILE", help="where to write, or - for standard output")
     restore = command("restore", "backup", "restore_from_file", help="put a backup's data back")
     restore.add_argument("file", metavar="FILE", help="the backup, or - for standard input")
-    restore.add_argument("--overwrite", action="store_true", help="also replace what is there")
+    restore.add_argument(
+        "--overwrite", action="store_true", help="where both have something, the backup wins"
+    )
     for sub in (backup, restore):
         _add_settings(sub, ("redis_url", "data_dir", "max_store_bytes"))
 

@@ -8,6 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +17,19 @@ from redis.exceptions import RedisError
 from app.cli import embedded, files
 from app.errors import CommandError, RequestError
 from app.settings import Settings
-from worker.store import BackupError, Store, back_up, cause_of, connect, restore
+from worker.store import (
+    BackupError,
+    SavedStream,
+    Store,
+    StoreFullError,
+    Streams,
+    UnsupportedRedisError,
+    back_up,
+    cause_of,
+    connect,
+    require_supported,
+    restore,
+)
 
 _PATIENCE, _TIMEOUT = 10, 120
 
@@ -51,20 +64,47 @@ def restore_from_file(arguments: argparse.Namespace, settings: Settings) -> None
             except OSError as error:
                 raise RequestError(arguments.file, f"cannot be read: {error.strerror}") from None
         store = stack.enter_context(_store(settings, arguments.file))
-        counts, n_kept = restore(store, file, arguments.overwrite)
-    kept = f"; {n_kept:,} were there already, and --overwrite would replace them" * bool(n_kept)
-    print(f"latc: restored {_listed(counts)}{kept}", file=sys.stderr)
+        merger = _Merger(Streams(store, sys.maxsize, ()), arguments.overwrite)
+        counts, n_kept = restore(store, file, arguments.overwrite, merger.merge)
+    kept = f"; {n_kept:,} were there already" * bool(n_kept)
+    advice = ", and --overwrite would let the backup win" * bool(n_kept and not arguments.overwrite)
+    print(f"latc: restored {_listed(counts)}{kept}{advice}", file=sys.stderr)
+    if merger.n_refused:
+        raise CommandError(f"{merger.n_refused:,} readings could not be merged; see above")
+
+
+@dataclass
+class _Merger:
+    streams: Streams
+    overwrites: bool
+    n_refused: int = 0
+
+    def merge(self, saved: SavedStream) -> bool:
+        """Merge a stream, and say what of it was not kept."""
+        from app.streams import intake, merging  # Late: they load pandas, which a backup spares.
+
+        receipt, refusals = merging.merge(self.streams, saved, self.overwrites)
+        self.n_refused += refusals.count
+        remarks = [one.message for one in receipt.warnings if one.code in intake.NOT_KEPT]
+        for remark in [*remarks, *(f"{place}: {cause}" for place, cause in refusals.causes[:1])]:
+            print(f"latc: warning: stream {saved.record.name!r}: {remark}", file=sys.stderr)
+        return receipt.has_changed
 
 
 @contextmanager
 def _store(settings: Settings, file_name: str) -> Iterator[Store]:
     with ExitStack() as stack:
-        url = settings.redis_url or stack.enter_context(embedded.reach(settings))
         try:
-            yield Store(connect(url, _PATIENCE, _TIMEOUT))
+            url = settings.redis_url or stack.enter_context(embedded.reach(settings))
+            require_supported(redis := connect(url, _PATIENCE, _TIMEOUT))
+            yield Store(redis)
         except BackupError as error:
             raise RequestError(file_name, str(error)) from None
+        except (StoreFullError, UnsupportedRedisError) as error:
+            raise CommandError(f"Redis cannot be used: {error}") from None
         except RedisError as error:
+            if not settings.redis_url:
+                embedded.require_disk_room(embedded.folder_of(settings))
             raise CommandError(f"Redis cannot be used: {cause_of(error)}") from None
 
 

@@ -42,13 +42,22 @@ class Embedded:
 
     def why_it_ended(self, exit_code: int) -> str | None:
         """A full disk leaves no trace in the server's own log, which lies on it."""
-        if shutil.disk_usage(self.folder).free < _FULL_DISK_BYTES or exit_code == -signal.SIGXFSZ:
+        if _is_disk_full(self.folder) or exit_code == -signal.SIGXFSZ:
             return f"the disk is full, or a file is at its size limit, in {self.folder}"
         with suppress(OSError), (self.folder / _LOG).open("rb") as log:
             log.seek(max(0, log.seek(0, os.SEEK_END) - 1000))
             if exit_code > 0 and (found := _FATAL.findall(log.read().decode(errors="replace"))):
                 return f"{found[-1]}; see {self.folder / _LOG}"
         return None
+
+
+def _is_disk_full(folder: Path) -> bool:
+    return shutil.disk_usage(folder).free < _FULL_DISK_BYTES
+
+
+def require_disk_room(folder: Path) -> None:
+    if _is_disk_full(folder):
+        raise CommandError(f"the disk is full, so no server can run in {folder}; make room on it")
 
 
 def folder_of(settings: Settings) -> Path:
@@ -141,6 +150,8 @@ def _take(lock: int, folder: Path) -> None:
             return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             if time.monotonic() > deadline:
+                # On a full disk, `latc serve` holds the folder while its server keeps dying.
+                require_disk_room(folder)
                 raise CommandError(
                     f"the data folder {folder} is already in use by another latc serve; stop that "
                     "one or choose another --data-dir"

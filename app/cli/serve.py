@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 from _latc.host import cpu_quota, die_with_parent, n_cores, threads_each
 from app import logs
 from app.cli import embedded
-from app.errors import CommandError
+from app.errors import BAD_INPUT, CommandError, SettingError
 from app.settings import Settings
 
 _log = logging.getLogger("latc.serve")
@@ -45,7 +45,8 @@ class _Child:
                 return
             is_looping = now < self._started + self._backoff + 1
             self._backoff = min(2 * self._backoff, _MAX_BACKOFF_SECONDS) if is_looping else 0.25
-            code = self.process.returncode
+            if (code := self.process.returncode) == BAD_INPUT:
+                raise SettingError(f"the {self.name} cannot start with these settings")
             about = {"child": self.name, "cause": self.why_it_ended(code) or f"exit code {code}"}
             _log.warning("restarting a child that ended", extra=about)
         self._started = now

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -37,6 +38,8 @@ def show(arguments: argparse.Namespace, settings: Settings) -> None:
 
 def append(arguments: argparse.Namespace, settings: Settings) -> None:
     body = files.read_input(arguments.file, settings)
+    # The client logs what the stream did not keep.
+    logging.basicConfig(format="latc: warning: %(message)s")
     with connected(arguments.url) as client:
         client.stream(arguments.name).append(body, **from_text(arguments.options))
 
@@ -71,6 +74,8 @@ def _described(status: dict[str, Any]) -> Iterator[str]:
     yield "{state}: {n_series:,} series, {n_readings:,} readings".format_map(status)
     if status["last"]:
         yield "Steps of {freq}, from {first} to {last}; {retention:,} are kept".format_map(status)
+    if n_retired := status.get("n_retired"):
+        yield f"Retired after a long silence: {n_retired:,} series"
     if status["covariates"]:
         yield f"Covariates: {', '.join(map(printable, status['covariates']))}"
     if status["options"]:

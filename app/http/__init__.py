@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -19,6 +20,7 @@ from app.http import (
     streams,
     submit,
 )
+from app.http.fills import Fills
 from app.http.gate import Gate
 from app.http.service import Service
 from app.settings import Settings
@@ -32,7 +34,9 @@ def create_app(settings: Settings) -> FastAPI:
     async def keeping(api: FastAPI) -> AsyncIterator[None]:
         keeper = Keeper(service.streams, service.views, settings)
         keeper.start()
+        reporting = asyncio.create_task(service.probe.report_at_start())
         yield
+        reporting.cancel()
         keeper.stop()
 
     api = FastAPIOffline(
@@ -46,7 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    api.state.service = service
+    api.state.service, api.state.fills = service, Fills(service)
     api.add_middleware(Gate, service=service)
     problems.install(api)
     for module in (submit, inspect, jobs, streams, appends, influx, health, page):

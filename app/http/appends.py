@@ -7,19 +7,20 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import Response
 
-from app.errors import UnsupportedError
+from app.errors import BodyStalledError, UnsupportedError
 from app.http import body, openapi
-from app.http.problems import Problem, too_many_streams
+from app.http.problems import Problem, for_senders
 from app.http.service import Service, TheService
 from app.http.streams import TheAddress
 from app.options import from_text
 from app.streams import intake
-from app.streams.intake import Address
+from app.streams.address import Address
 from app.submission import as_request_error, gunzip
 from app.tables.batch import Batch
 from app.tables.batches import read_batch
 from app.tables.formats import remote_write
-from worker.store import Stream, TooManyStreamsError
+from latc_core._engine import Notice
+from worker.store import NewerFormatError, Stream, TooManyStreamsError
 
 router = APIRouter(prefix="/streams/{name}", tags=["streams"])
 _log = logging.getLogger("latc.api")
@@ -30,7 +31,7 @@ def described(extra: dict[str, Any]) -> dict[str, Any]:
     return {
         "status_code": 204,
         "response_description": "Every reading is stored.",
-        "responses": openapi.errors(400, 401, 403, 404, 408, 409, 413, 415, 422, 429, 503),
+        "responses": openapi.errors(400, 401, 403, 404, 413, 415, 422, 503),
         "openapi_extra": extra,
     }
 
@@ -41,9 +42,10 @@ async def append(request: Request, address: TheAddress, service: TheService) -> 
 
     def read(upload: body.Upload, known: Stream | None) -> Batch:
         defaults, keys = (known.options, known.key_columns) if known else ({}, [])
+        zone = known.zone if known and known.n_ever else None
         content, given = gunzip(upload.content, upload.limits), from_text(upload.options)
         with as_request_error():
-            return read_batch(content, given, defaults, keys, upload.limits)
+            return read_batch(content, given, defaults, keys, zone, upload.limits)
 
     return await take(request, service, address, read, 422)
 
@@ -58,10 +60,7 @@ async def write_remotely(request: Request, address: TheAddress, service: TheServ
     def read(upload: body.Upload, known: Stream | None) -> Batch:
         return remote_write.read(upload.content, upload.limits)
 
-    try:
-        return await take(request, service, address, read, 400, "snappy")
-    except TooManyStreamsError:
-        raise too_many_streams(503) from None  # Prometheus need not retry a 429.
+    return await take(request, service, address, read, 400, "snappy")
 
 
 async def take(
@@ -77,14 +76,32 @@ async def take(
     def store(upload: body.Upload) -> Response:
         known = service.streams.get(address.id)
         batch = read(upload, known)
-        has_expired = intake.append(service.streams, address, known, batch, service.settings)
+        receipt = intake.append(service.streams, address, known, batch, service.settings)
+        not_kept = [warning for warning in receipt.warnings if warning.code in intake.NOT_KEPT]
+        said = _warning_headers(batch.warnings + receipt.warnings, not_kept)
+        # Senders pass over a header, and drop an error after a line in their own log, if that.
+        for warning in not_kept:
+            _log.warning(warning.message, extra={"stream": address.name, "cause": warning.code})
         if (refusals := batch.refusals).count:
-            # Senders drop such an answer after a line in their own log, if that.
             _log.warning("part of a batch was refused", extra={"stream": address.name})
             place, cause = refusals.causes[0]
-            detail = f"partial write: {refusals.count:,} refused, all else kept; {place}: {cause}"
-            raise Problem(partial_status, "partial_write", detail, causes=refusals.causes)
-        codes = dict.fromkeys([*(n.code for n in batch.warnings), *["expired"] * has_expired])
-        return Response(None, 204, {"LATC-Warnings": ", ".join(codes)} if codes else None)
+            rest = "see LATC-Not-Kept for the rest" if not_kept else "all else kept"
+            detail = f"partial write: {refusals.count:,} refused, {rest}; {place}: {cause}"
+            raise Problem(partial_status, "partial_write", detail, said, refusals.causes)
+        return Response(None, 204, said)
 
-    return await body.handle(request, service, store, own_coding)
+    try:
+        return await body.handle(
+            request, service, address.owner, store, is_for_stream=True, own_coding=own_coding
+        )
+    except (BodyStalledError, NewerFormatError, TooManyStreamsError) as error:
+        raise for_senders(error) from None
+
+
+def _warning_headers(warnings: list[Notice], not_kept: list[Notice]) -> dict[str, str]:
+    """A 204 has no body. Only our own words are spelled out, never the sender's."""
+    headers = {
+        "LATC-Warnings": ", ".join(dict.fromkeys(warning.code for warning in warnings)),
+        "LATC-Not-Kept": " ".join(warning.message for warning in not_kept),
+    }
+    return {name: text for name, text in headers.items() if text}

@@ -12,10 +12,18 @@ from typing import TypeVar
 
 import pyarrow as pa
 from fastapi import Request
+from starlette.requests import ClientDisconnect
 
 from _latc.host import release_memory
-from app.errors import MalformedError, RequestError, TooLargeError, UnsupportedError, quote
-from app.http.problems import Problem
+from app.errors import (
+    BodyStalledError,
+    MalformedError,
+    RequestError,
+    TooLargeError,
+    UnsupportedError,
+    quote,
+)
+from app.http.budget import TwoBudgets
 from app.http.service import SMALL_BODY_BYTES, STALL_SECONDS, Service
 from app.limits import body_too_large
 from app.settings import Settings
@@ -41,13 +49,20 @@ class Upload:
 
 
 async def handle(
-    request: Request, service: Service, use: Callable[[Upload], _Reply], own_coding: str = ""
+    request: Request,
+    service: Service,
+    owner: str,
+    use: Callable[[Upload], _Reply],
+    *,
+    is_for_stream: bool = False,
+    own_coding: str = "",
 ) -> _Reply:
     """Receive the body, and have `use` read it in a thread. `use` undoes its `own_coding`.
 
     A few bytes can unpack to anything, so only reading shows a body to be small. It is tried under
     small limits first, and past those it waits its turn among the large.
     """
+    inlet = service.stream_inlet if is_for_stream else service.job_inlet
     settings, query = service.settings, request.query_params.multi_items()
     disposition = request.headers.get("content-disposition", "").encode("latin-1")
     own_name = _file_name(_headers(b"Content-Disposition: " + disposition)) if disposition else None
@@ -74,11 +89,16 @@ async def handle(
     if coding not in ("", "identity", "gzip", "x-gzip", own_coding):
         raise UnsupportedError("Content-Encoding", f"is {quote(coding)}; use gzip or none")
     async with AsyncExitStack() as held:
-        chunks = await _receive(request, service, held)
+        chunks = await _receive(request, settings, inlet.bodies, held)
         if sum(map(len, chunks)) <= SMALL_BODY_BYTES:
             with suppress(TooLargeError):
-                return await service.readers.run(lambda: read(_small(settings)))
-        return await service.large_readers.run(read_large)
+                async with inlet.small_readers.turn(owner):
+                    return await inlet.small_readers.crew.run(lambda: read(_small(settings)))
+        async with inlet.large_readers.turn(owner):
+            # Readings are worth storing even if their sender did not wait for the answer.
+            if not is_for_stream and await request.is_disconnected():
+                raise ClientDisconnect
+            return await inlet.large_readers.crew.run(read_large)
 
 
 def _small(settings: Settings) -> Settings:
@@ -89,9 +109,10 @@ def _small(settings: Settings) -> Settings:
     )
 
 
-async def _receive(request: Request, service: Service, held: AsyncExitStack) -> list[bytes]:
+async def _receive(
+    request: Request, settings: Settings, budgets: TwoBudgets, held: AsyncExitStack
+) -> list[bytes]:
     """Return the body, once there is room for it. Until then the sender is simply not read."""
-    settings = service.settings
     declared = int(request.headers.get("content-length", 0))
     if declared > settings.max_body_bytes:
         raise body_too_large(settings)
@@ -104,14 +125,13 @@ async def _receive(request: Request, service: Service, held: AsyncExitStack) -> 
             # A body of unknown length is taken for small until it is not.
             is_small = size <= SMALL_BODY_BYTES
             room = declared or (SMALL_BODY_BYTES if is_small else settings.max_body_bytes)
-            await held.enter_async_context(service.bodies.hold(room))
+            await held.enter_async_context(budgets.hold(room))
             deadline = clock() + STALL_SECONDS
         try:
             async with asyncio.timeout_at(deadline if room > _FREE_BYTES else None):
                 chunk = await anext(stream, None)
         except TimeoutError:
-            detail = "The body stalled, or came too slowly. Send it again."
-            raise Problem(408, "body_stalled", detail, {"Connection": "close"}) from None
+            raise BodyStalledError from None
         if chunk is None:
             return chunks
         if (size := size + len(chunk)) > settings.max_body_bytes:

@@ -1,7 +1,7 @@
 """Limits on what the API holds and does at once, whatever the number of callers."""
 
 import asyncio
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -58,3 +58,17 @@ class Crew:
 
     async def run(self, work: Callable[[], _T]) -> _T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+
+class Readers:
+    """Threads that read bodies. Where there are several owners, none can hold them all."""
+
+    def __init__(self, n_threads: int, name: str, n_owners: int) -> None:
+        self.crew, self._idle = Crew(n_threads, name), asyncio.Semaphore(n_threads)
+        most = n_threads - 1 if n_owners > 1 else n_threads
+        self._shares: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(most))
+
+    @asynccontextmanager
+    async def turn(self, owner: str) -> AsyncIterator[None]:
+        async with self._shares[owner], self._idle:
+            yield

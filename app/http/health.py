@@ -16,7 +16,7 @@ from prometheus_client.registry import Collector
 
 from app.http import openapi
 from app.http.problems import RETRY_SOON, Problem
-from app.http.schemas import Health, Readiness
+from app.http.schemas import Health, Readiness, StoreWarning
 from app.http.service import Owner, TheService
 from app.options import OPTIONS
 from worker.store import BUCKET_SECONDS, FINAL, Streams, counters, live_workers
@@ -30,12 +30,16 @@ async def alive() -> Health:
     return Health(status="ok")
 
 
-@router.get("/readyz", responses=openapi.errors(503))
+@router.get("/readyz", responses=openapi.errors(503), response_model_exclude_defaults=True)
 async def ready(service: TheService) -> Readiness:
-    """Redis takes writes and there is a worker."""
-    if n_workers := await service.count_workers():
-        return Readiness(status="ok", workers=n_workers)
-    raise Problem(503, "no_workers", "No worker is running. Start `latc worker`.", RETRY_SOON)
+    """Redis takes writes and there is a worker. Warnings name a Redis that is unsafe or full."""
+    condition = await service.probe.condition()
+    if not condition.n_workers:
+        remarks = (warning.message for warning in condition.warnings)
+        detail = " ".join(["No worker is running. Start `latc worker`.", *remarks])
+        raise Problem(503, "no_workers", detail, RETRY_SOON)
+    warnings = [StoreWarning(code=one.code, message=one.message) for one in condition.warnings]
+    return Readiness(status="ok", workers=condition.n_workers, warnings=warnings)
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(401, 403, 503))

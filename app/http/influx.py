@@ -4,13 +4,13 @@ from typing import Annotated, Any
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Query, Request
-from fastapi.responses import Response
+from fastapi.responses import JSONResponse, Response
 
-from app.errors import MalformedError
+from app.errors import MalformedError, RequestError
 from app.http import appends, body, openapi
 from app.http.problems import INFLUXDB
 from app.http.service import Sender, Service, TheService
-from app.streams.intake import Address
+from app.streams.address import Address
 from app.tables.batch import Batch
 from app.tables.formats import line_protocol
 from worker.store import Stream
@@ -49,6 +49,25 @@ async def write_version_1(
     return await _write(request, owner, service, db, precision)
 
 
+@router.post("/api/v3/write_lp", **_WRITE)
+async def write_version_3(
+    request: Request,
+    owner: Sender,
+    service: TheService,
+    db: StreamName,
+    precision: Annotated[
+        str | None, Query(description="`auto` (default), `nanosecond`, … or `second`.")
+    ] = None,
+    accept_partial: Annotated[bool, Query(description="Must be true.")] = True,
+) -> Response:
+    """Store line protocol, as InfluxDB 3 does."""
+    if not accept_partial:
+        raise RequestError(
+            "accept_partial", "is false, but sound lines are always kept; leave it out"
+        )
+    return await _write(request, owner, service, db, precision or "auto")
+
+
 async def _write(
     request: Request, owner: str, service: Service, name: str, precision: str | None
 ) -> Response:
@@ -75,11 +94,14 @@ async def query(request: Request, owner: Sender, service: TheService) -> dict[st
         names = [[stream.name] for stream in service.streams.of_owner(owner)]
         return {"series": [{"name": "databases", "columns": ["name"], "values": names}]}
 
-    return {"results": [{"statement_id": 0} | await body.handle(request, service, answer)]}
+    result = await body.handle(request, service, owner, answer, is_for_stream=True)
+    return {"results": [{"statement_id": 0} | result]}
 
 
 @router.get("/ping", include_in_schema=False)
-async def ping() -> Response:
+async def ping(verbose: str = "") -> Response:
+    if verbose not in ("", "0", "false"):
+        return JSONResponse({"version": _VERSION}, 200, _ABOUT)
     return Response(None, 204, _ABOUT)
 
 

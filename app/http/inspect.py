@@ -21,4 +21,4 @@ async def inspect(request: Request, owner: Owner, service: TheService) -> inspec
     def look(upload: body.Upload) -> inspection.Inspection:
         return inspection.inspect(upload.content, from_text(upload.options), upload.limits)
 
-    return await body.handle(request, service, look)
+    return await body.handle(request, service, owner, look)

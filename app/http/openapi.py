@@ -79,6 +79,12 @@ def stream_options() -> dict[str, Any]:
     return {"requestBody": {"content": content}}
 
 
+def forecast_query() -> dict[str, Any]:
+    meanings = {"horizon": "Fewer steps than the stream's.", "level": "Other interval levels."}
+    listed = (one for one in _parameters(StreamOptions) if one["name"] in meanings)
+    return {"parameters": [one | {"description": meanings[one["name"]]} for one in listed]}
+
+
 def readings() -> dict[str, Any]:
     example = {"values": _VALUES, "start": "2024-01-01T00:00Z", "freq": "6h"}
     content = {"application/json": {"schema": {"type": "object"}, "example": example}}

@@ -11,8 +11,9 @@ from fastapi.responses import Response
 from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
-from app.errors import NotReadyError, RequestError
+from app.errors import BodyStalledError, NotReadyError, RequestError
 from app.http.schemas import Cause, ProblemDocument
 from worker.store import (
     KeyReusedError,
@@ -21,12 +22,14 @@ from worker.store import (
     QueueFullError,
     StoreFullError,
     TooManyStreamsError,
+    UnsupportedRedisError,
     cause_of,
 )
 
 MEDIA_TYPE = "application/problem+json"
 INFLUXDB = "influxdb"
 RETRY_SOON = {"Retry-After": "2"}
+_METHODS = ("GET", "POST", "PUT", "DELETE")
 _log = logging.getLogger("latc.api")
 
 
@@ -53,11 +56,6 @@ class Problem(Exception):  # noqa: N818 - RFC 9457's own word.
         return Response(document.model_dump_json(), document.status, self.headers, MEDIA_TYPE)
 
 
-def too_many_streams(status: int) -> Problem:
-    detail = "The streams are at their limit (LATC_MAX_STREAMS). Delete one, or raise it."
-    return Problem(status, "too_many_streams", detail, {"Retry-After": "30"})
-
-
 def _translate(error: Exception) -> Problem:
     match error:
         case Problem():
@@ -72,10 +70,14 @@ def _translate(error: Exception) -> Problem:
         case NoStreamError():
             return Problem(404, "not_found", "There is no such stream.")
         case TooManyStreamsError():
-            return too_many_streams(429)
+            detail = "The streams are at their limit (LATC_MAX_STREAMS). Delete one, or raise it."
+            return Problem(429, "too_many_streams", detail, {"Retry-After": "30"})
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
             return Problem(error.status_code, code, f"{error.detail}. See /docs.", error.headers)
+        case BodyStalledError():
+            detail = "The body stalled, or came too slowly. Send it again."
+            return Problem(408, "body_stalled", detail, {"Connection": "close"})
         case ClientDisconnect():
             return Problem(400, "malformed_body", "The connection closed before the body ended.")
         case KeyReusedError():
@@ -86,10 +88,13 @@ def _translate(error: Exception) -> Problem:
             return Problem(429, "queue_full", detail, RETRY_SOON)
         case StoreFullError() | OutOfMemoryError():
             detail = "Redis is full. Delete finished jobs or streams, or raise its maxmemory."
-            _log.warning("a job was refused for lack of room in Redis")
+            detail = str(error) if isinstance(error, StoreFullError) else detail
+            _log.warning("a request was refused for lack of room in Redis")
             return Problem(503, "store_full", detail, RETRY_SOON)
         case NewerFormatError():
             return Problem(409, "newer_format", "A later release stored this. Upgrade to read it.")
+        case UnsupportedRedisError():
+            return Problem(503, "store_unavailable", f"Redis cannot be used: {error}.", RETRY_SOON)
         case RedisError():
             _log.warning("API cannot use Redis", extra={"cause": cause_of(error)})
             detail = f"Redis is unavailable: {cause_of(error)}. Try again."
@@ -99,8 +104,30 @@ def _translate(error: Exception) -> Problem:
     return Problem(500, "internal_error", "The service failed. Its log has the trace.")
 
 
+def for_senders(error: Exception) -> Problem:
+    """Tell a sender of a fault that passes. On any 4xx, Prometheus or Telegraf drops its batch."""
+    problem = _translate(error)
+    headers = RETRY_SOON | dict(problem.headers or {})
+    return Problem(503, problem.document.code, problem.document.detail, headers)
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette names only those of the first route that has the path."""
+    allowed = [
+        method
+        for method in _METHODS
+        if any(
+            route.matches({**request.scope, "method": method})[0] == Match.FULL
+            for route in request.app.router.routes
+        )
+    ]
+    return ", ".join(allowed + ["HEAD"] * ("GET" in allowed))
+
+
 async def _handle(request: Request, error: Exception) -> Response:
     problem, tags = _translate(error), getattr(request.scope.get("route"), "tags", ())
+    if problem.document.status == HTTPStatus.METHOD_NOT_ALLOWED:
+        problem.headers = {"Allow": _allowed_methods(request)}
     if INFLUXDB not in tags:
         return problem.response()
     # Its clients look for the cause in these members.
@@ -114,6 +141,7 @@ def install(api: FastAPI) -> None:
     for kind in (
         *(Problem, RequestError, RequestValidationError, HTTPException, ClientDisconnect),
         *(KeyReusedError, QueueFullError, StoreFullError, NewerFormatError, RedisError),
-        *(NotReadyError, NoStreamError, TooManyStreamsError, MemoryError, Exception),
+        *(NotReadyError, NoStreamError, TooManyStreamsError, UnsupportedRedisError),
+        *(BodyStalledError, MemoryError, Exception),
     ):
         api.add_exception_handler(kind, _handle)

@@ -24,6 +24,8 @@ from worker.store import Record, Store, wait_for_end
 Prefer = Annotated[
     str | None, Header(description="`wait=SECONDS` holds the reply until the result is ready.")
 ]
+# In a request's state: a function that drops its connection, which ASGI has no message for.
+HANG_UP = "hang_up"
 _CHUNK_BYTES = 1 << 18
 # Beside each reading of 8 bytes, whether it was filled and with which estimate.
 _HELD_PER_INPUT_BYTE = 13 / 8
@@ -173,6 +175,9 @@ class _Download(StreamingResponse):
                 async with asyncio.timeout(STALL_SECONDS):
                     await send(message)
             except TimeoutError:
+                scope["state"][HANG_UP]()
+                # The server must learn of it first, or it logs an unfinished reply as an error.
+                await asyncio.sleep(0)
                 raise ClientDisconnect from None
 
         # Others wait for this room, so a caller who stalls loses the connection.

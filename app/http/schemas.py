@@ -88,8 +88,14 @@ class Health(BaseModel):
     status: str
 
 
+class StoreWarning(BaseModel):
+    code: str
+    message: str
+
+
 class Readiness(Health):
     workers: int
+    warnings: list[StoreWarning] = Field([], description="Absent if there are none.")
 
 
 class _Data(BaseModel):

@@ -13,6 +13,7 @@ import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from app.http import create_app
+from app.http.results import HANG_UP
 from app.settings import Settings
 
 _log = logging.getLogger("latc.api")
@@ -36,6 +37,10 @@ def run(settings: Settings, listener: socket.socket) -> None:
                     self.connections.discard(idle)
                     idle.transport.abort()
             super().connection_made(transport)
+
+        def on_message_begin(self) -> None:
+            super().on_message_begin()
+            self.scope["state"][HANG_UP] = self.transport.abort
 
         def is_idle(self) -> bool:
             if self.cycle is None:

@@ -2,22 +2,23 @@
 
 import asyncio
 import base64
-import hashlib
 import re
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Depends, Request, Security
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.http.budget import Crew, TwoBudgets
+from app.http.budget import Crew, Readers, TwoBudgets
 from app.http.problems import Problem
+from app.http.readiness import Probe
+from app.owners import PUBLIC, digest, owners_by_key
 from app.settings import Settings
 from app.streams.views import Views
-from worker.store import Record, Store, Streams, connect, connect_async, live_workers
+from worker.store import Record, Store, Streams, connect, connect_async
 
-_PUBLIC = "public"
 _VERSION_1_ROUTES = ("/write", "/query")
 _JOB_ID = re.compile("[0-9a-f]{32}")
 SMALL_BODY_BYTES, SMALL_RESULT_BYTES = 1 << 20, 8 << 20
@@ -27,43 +28,45 @@ _WAKEABLE_WAITERS = 32
 _bearer = HTTPBearer(auto_error=False, description="Needed only where LATC_API_KEYS is set.")
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+@dataclass(frozen=True)
+class Inlet:
+    """The room and the threads for one sort of request's bodies."""
+
+    bodies: TwoBudgets
+    small_readers: Readers
+    large_readers: Readers
+
+    @classmethod
+    def named(cls, name: str, max_body_bytes: int, n_owners: int) -> "Inlet":
+        return cls(
+            TwoBudgets(SMALL_BODY_BYTES, 32 << 20, 2 * max_body_bytes),
+            Readers(4, f"{name}-reader", n_owners),
+            Readers(2, f"large-{name}-reader", n_owners),
+        )
 
 
 class Service:
     def __init__(self, settings: Settings) -> None:
         assert settings.redis_url
-        self.settings, self.store = settings, Store(connect(settings.redis_url))
+        self.settings, self.owners = settings, owners_by_key(settings)
+        self.store = Store(connect(settings.redis_url), settings.n_confirming_replicas)
         self.waiting = connect_async(settings.redis_url)
-        # Digests, so that neither a comparison's timing nor Redis gives a key away.
-        self.owners = {digest(key) for key in settings.keys}
         self.n_requests, self.wakeable = 0, asyncio.Semaphore(_WAKEABLE_WAITERS)
-        # docs/deployment.md adds these up to the API's rule for memory.
-        self.bodies = TwoBudgets(SMALL_BODY_BYTES, 32 << 20, 2 * settings.max_body_bytes)
-        self.readers, self.large_readers = Crew(4, "reader"), Crew(2, "large-reader")
+        owners = set(self.owners.values()) or {PUBLIC}
+        # docs/deployment.md adds these up to the API's rule for memory. Writes to streams have
+        # turns of their own, since a sender that is kept waiting may drop its readings.
+        self.job_inlet = Inlet.named("job", settings.max_body_bytes, len(owners))
+        self.stream_inlet = Inlet.named("stream", settings.max_body_bytes, len(owners))
         self.results = TwoBudgets(SMALL_RESULT_BYTES, 64 << 20, 256 << 20)
         self.writers, self.large_writers = Crew(2, "writer"), Crew(2, "large-writer")
-        self.streams = Streams(self.store, settings.max_streams)
+        self.streams = Streams(self.store, settings.max_streams, owners)
         self.views, self.forecasters = Views(self.streams, settings), Crew(4, "forecaster")
-        self._prober = Crew(1, "prober")
-        self._probe: asyncio.Task[int] | None = None
+        self.probe = Probe(self.streams)
 
     def deadline(self, seconds: float | None) -> float:
         """Waiting is a preference, and gives way before the API must refuse requests."""
         is_crowded = self.n_requests > 0.9 * self.settings.max_connections
         return time.monotonic() + (0 if is_crowded else seconds or 0)
-
-    async def count_workers(self) -> int:
-        """Raise unless Redis takes writes. It waits for no other work, and callers share it."""
-
-        def probe() -> int:
-            self.store.probe()
-            return len(live_workers(self.store.redis))
-
-        if self._probe is None or self._probe.done():
-            self._probe = asyncio.create_task(self._prober.run(probe))
-        return await asyncio.shield(self._probe)
 
 
 async def _service(request: Request) -> Service:
@@ -100,8 +103,8 @@ async def _sender(
 
 def _owner_of(service: Service, keys: list[str]) -> str:
     if not service.owners:
-        return _PUBLIC
-    if owner := next((owner for owner in map(digest, keys) if owner in service.owners), None):
+        return PUBLIC
+    if owner := next(filter(None, (service.owners.get(digest(key)) for key in keys)), None):
         return owner
     detail = "Send a valid key as 'Authorization: Bearer KEY'."
     raise Problem(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})

@@ -13,18 +13,21 @@ from fastapi.responses import PlainTextResponse, Response
 from pydantic import Field
 from redis.exceptions import RedisError
 
-from app.errors import MalformedError, NotReadyError, RequestError
+from app.errors import MalformedError, NotReadyError, RequestError, quote
 from app.http import body, headers, openapi, results
+from app.http.fills import Fills
 from app.http.service import Sender, Service, TheService
 from app.options import from_text
-from app.streams import forecasts, gauges, intake, status
+from app.streams import forecasts, gauges, status
+from app.streams.address import Address
+from app.streams.configuring import configure
 from app.streams.filling import Stretch
-from app.streams.intake import Address
-from app.streams.plan import Plan, result_bytes
+from app.streams.plan import Plan, narrowed, result_bytes
 from app.streams.schedule import is_worth_waiting
 from app.streams.status import StreamList, StreamStatus
 from app.tables import FORMATS, Outcome
-from worker.store import NoStreamError, QueueFullError, Stream
+from latc_core._engine import Notice
+from worker.store import NoStreamError, Stream
 
 router = APIRouter(
     prefix="/streams", tags=["streams"], responses=openapi.errors(401, 403, 422, 503)
@@ -71,9 +74,9 @@ async def put_stream(
 
     def put(upload: body.Upload) -> bool:
         given = from_text(upload.options) | _document(upload.content)
-        return intake.configure(service.streams, address, given, service.settings)
+        return configure(service.streams, address, given, service.settings)
 
-    if await body.handle(request, service, put):
+    if await body.handle(request, service, address.owner, put, is_for_stream=True):
         response.status_code = 201
     return await _status(service, address)
 
@@ -115,12 +118,14 @@ def delete_stream(stream: OwnStream, service: TheService) -> None:
     "/{name}/forecast",
     response_class=Response,
     responses=openapi.result_response() | openapi.errors(404, 406, 409, 413),
+    openapi_extra=openapi.forecast_query(),
 )
 async def get_forecast(
     request: Request, stream: OwnStream, service: TheService, prefer: results.Prefer = None
 ) -> Response:
     """Forecast from the latest readings."""
     form = FORMATS[headers.accepted_format(request)]
+    horizon, levels = narrowed(stream, from_text(request.query_params.multi_items()))
     stream = await _fitted(service, stream, headers.wait_seconds(request), request)
 
     def load() -> Outcome:
@@ -128,9 +133,9 @@ async def get_forecast(
             # A Redis that takes no writes can still give a forecast.
             with suppress(RedisError):
                 forecasts.look(service.streams, view)
-            return forecasts.outcome_of(view)
+            return forecasts.outcome_of(view, horizon, levels)
 
-    n_bytes, crew = result_bytes(stream), service.forecasters
+    n_bytes, crew = result_bytes(stream, levels), service.forecasters
     return await results.send_outcome(service, crew, n_bytes, load, form, _FRESH)
 
 
@@ -172,23 +177,18 @@ async def get_values(
     stretch = await crew.run(
         lambda: Stretch.of(streams, stream, start or None, end or None, settings)
     )
-    record = None
-    with suppress(QueueFullError):
-        async with service.results.hold(stretch.n_bytes):
-            record = await crew.run(lambda: stretch.submit(streams, settings))
-    try:
-        if record:
-            seconds = _FILLING_SECONDS if seconds is None else seconds
-            record = await results.wait(service, record, seconds, request)
+    fills: Fills = request.app.state.fills
+    seconds = _FILLING_SECONDS if seconds is None else seconds
+    async with fills.job_for(stretch, seconds, request) as record:
 
         def load() -> Outcome:
-            return stretch.outcome(streams, record, settings)
+            outcome = stretch.outcome(streams, record, settings)
+            if unused := sorted(request.query_params.keys() - {"from", "to"}):
+                message = f"{quote(unused[0])} was ignored. Options are set with PUT on the stream."
+                outcome.result.warnings.append(Notice("unused_params", message))
+            return outcome
 
         return await results.send_outcome(service, crew, stretch.n_bytes, load, form, _FRESH)
-    finally:
-        if record:
-            with suppress(RedisError):
-                await run_in_threadpool(service.store.delete, record.id)
 
 
 @router.get("/{name}/metrics", response_class=PlainTextResponse, responses=openapi.errors(404, 413))

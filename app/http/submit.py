@@ -1,6 +1,7 @@
 """POST /impute, /forecast and /check."""
 
 import hashlib
+import json
 import logging
 from contextlib import suppress
 from functools import partial
@@ -14,15 +15,17 @@ from redis.exceptions import RedisError
 from app.http import body, headers, openapi, results
 from app.http.results import Prefer
 from app.http.schemas import Job
-from app.http.service import Owner, Service, TheService, digest
+from app.http.service import Owner, Service, TheService
 from app.options import from_text
+from app.owners import digest
 from app.parcels import new_record, to_parcel
 from app.submission import prepare
 from latc_core._engine import Kind
-from worker.store import Record
+from worker.store import KeyReusedError, Record
 
 router = APIRouter(tags=["submit"])
 _log = logging.getLogger("latc.api")
+_FORMAT_WITH_ORDERED_OPTIONS = 5
 IdempotencyKey = Annotated[
     str | None,
     Header(max_length=255, description="A repeat with the same key gets the same job."),
@@ -80,7 +83,8 @@ async def _submit(
     kind: Kind, request: Request, owner: str, service: Service, key: str | None
 ) -> Response:
     format_name = headers.accepted_format(request)
-    record = await body.handle(request, service, partial(_accept, kind, owner, key, service))
+    accept = partial(_accept, kind, owner, key, service)
+    record = await body.handle(request, service, owner, accept)
     seconds = headers.wait_seconds(request)
     record = await results.wait(service, record, seconds, request)
     job = Job.of(record, request.scope["root_path"])
@@ -107,10 +111,23 @@ def _accept(
         "steps": n_steps,
     }
     if key:
-        # Of the content, since a retry's form boundary and gzip header can differ.
-        fingerprint = hashlib.sha256(orjson.dumps([kind, sorted(upload.options)]))
-        fingerprint.update(upload.content)
-        record.idempotency_key, record.fingerprint = digest(key), fingerprint.hexdigest()
-    stored = service.store.submit(record, to_parcel(submission), settings.max_queue)
+        # The options as they are read: the order of a list's items counts, and no other order.
+        asked = json.dumps([kind, from_text(upload.options)], sort_keys=True).encode()
+        record.idempotency_key, record.fingerprint = digest(key), _fingerprint(asked, upload)
+    accept = partial(service.store.accept, record, to_parcel(submission), settings.max_queue)
+    try:
+        stored = accept()
+    except KeyReusedError as earlier:
+        if earlier.stored_format >= _FORMAT_WITH_ORDERED_OPTIONS:
+            raise
+        record.fingerprint = _fingerprint(orjson.dumps([kind, sorted(upload.options)]), upload)
+        stored = accept()
     _log.info("job accepted", extra={"job_id": stored.id, "kind": kind})
     return stored
+
+
+def _fingerprint(asked: bytes, upload: body.Upload) -> str:
+    """Of the content, since a retry's form boundary and gzip header can differ."""
+    fingerprint = hashlib.sha256(asked)
+    fingerprint.update(upload.content)
+    return fingerprint.hexdigest()

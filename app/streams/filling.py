@@ -1,7 +1,9 @@
 """A stretch of a stream's readings with its gaps filled."""
 
+import threading
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,17 +13,18 @@ from app.limits import admit_matrix
 from app.options import ImputeOptions
 from app.parcels import load_outcome, new_record, to_parcel
 from app.settings import Settings
+from app.streams.grid import Grid
 from app.streams.plan import Plan, for_solving
 from app.streams.roster import Roster
 from app.streams.span import Span
 from app.streams.view import not_ready
 from app.streams.window import Window
-from app.submission import Submission, checked
+from app.submission import SMALL_CELLS, Submission, checked
 from app.tables import Outcome
 from app.tables.batches import read_time
 from latc_core import Result
 from latc_core._engine import Interval, Notice
-from worker.store import Record, Stream, Streams, live_workers
+from worker.store import Record, Series, Stream, Streams, live_workers
 
 # Gaps are filled from the readings around them too, which the caller did not ask for.
 _CONTEXT_SEASONS, _CONTEXT_STEPS = 7, 500
@@ -33,6 +36,12 @@ _UNFILLED = (
     "Ask again with 'Prefer: wait=SECONDS'."
 )
 _UNCHECKED = "No worker checked the readings in time, so all are given as they were sent."
+# Or several threads would find the same worker idle.
+_queueing = threading.Lock()
+
+
+class NoIdleWorkerError(Exception):
+    """Every worker has a stretch to fill already."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ class Stretch:
         plan = Plan.of(stream, settings)
         if not (plan and (span := Span.of(stream, plan))):
             raise not_ready(stream)
-        grid, roster = plan.grid, Roster.of(streams.series(stream), plan.asked)
+        grid = plan.grid
         low = None if start is None else read_time("from", start, grid.axis.zone)
         high = None if end is None else read_time("to", end, grid.axis.zone)
         if low is not None and high is not None and low > high:
@@ -65,23 +74,37 @@ class Stretch:
         # Readings that are not believed are there for a range that lies beyond all others.
         first, last = span.first, span.head
         if high is not None and grid.step(high) < first and stream.earliest is not None:
-            first = max(span.kept, grid.step(stream.earliest))
+            first = max(span.kept, grid.step(stream.cutoff or stream.earliest))
         if low is not None and grid.step(low) > last and stream.newest is not None:
             last = max(last, grid.step(stream.newest))
         asked = range(
             first if low is None else max(first, grid.step(low)),
             1 + (last if high is None else min(last, grid.step(high))),
         )
+        roster = Roster.of(_series_within(streams, stream, grid, asked), plan.asked)
         if not roster.names:
             raise NotReadyError("no_readings", "The stream holds only covariates.")
         n_rows = len(roster.rows)
-        admit_matrix(settings, n_rows, len(asked), "ask for less with from and to")
+        admit_matrix(_for_any_series(settings), n_rows, len(asked), "ask for less with from and to")
         room = (settings.max_cells // n_rows - len(asked)) // 2
         reach = min(max(_CONTEXT_SEASONS * plan.season, _CONTEXT_STEPS), room)
         around = range(max(first, asked.start - reach), min(last + 1, asked.stop + reach))
         if not asked:
             asked = around = range(span.head, span.head)
         return cls(stream, plan, roster, asked, around)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Stretches with the same key need the same job."""
+        stream = self.stream
+        revisions = stream.revision, stream.options_revision, stream.series_revision
+        return stream.id, stream.epoch, *revisions, self.around, self.asked
+
+    @property
+    def owner(self) -> str:
+        """No key has such a name, so its job is in nobody's list. Each lane has its own."""
+        is_small = len(self.roster.rows) * len(self.around) <= SMALL_CELLS
+        return "small-fills" if is_small else "large-fills"
 
     @property
     def n_bytes(self) -> int:
@@ -96,10 +119,12 @@ class Stretch:
             return None
         if isinstance(job := self._read(streams, settings), Outcome):
             return None
-        # No key has such a name, so the job is in nobody's list.
-        record = new_record("impute", "values", settings, job.is_small, job.result_bytes)
+        record = new_record("impute", self.owner, settings, job.is_small, job.result_bytes)
         record.retention = _RESULT_SECONDS
-        return streams.jobs.submit(record, to_parcel(job), settings.max_queue)
+        with _queueing:
+            if not streams.jobs.has_idle_worker_for(self.owner):
+                raise NoIdleWorkerError
+            return streams.jobs.submit(record, to_parcel(job), settings.max_queue)
 
     def outcome(self, streams: Streams, record: Record | None, settings: Settings) -> Outcome:
         """Return the job's result, or do without it."""
@@ -128,7 +153,8 @@ class Stretch:
         has_work = np.isnan(values).any() or (asked.clean and values.size)
         if has_work and not np.isnan(panel.values).all():
             options = for_solving(asked) | {"kinds": self.roster.kinds(asked), "level": asked.level}
-            return checked("impute", panel, ImputeOptions.model_validate(options), settings)
+            limits = _for_any_series(settings)
+            return checked("impute", panel, ImputeOptions.model_validate(options), limits)
         model: dict[str, Any] = {"method": asked.method, "season": asked.season, "params": {}}
         model |= {"iterations": 0, "converged": True, "seconds": 0.0}
         intervals = {level: Interval(values, values) for level in asked.level or ()}
@@ -157,3 +183,17 @@ class Stretch:
     @property
     def _columns(self) -> slice:
         return slice(self.asked.start - self.around.start, self.asked.stop - self.around.start)
+
+
+def _series_within(streams: Streams, stream: Stream, grid: Grid, steps: range) -> list[Series]:
+    """Return the active series, and the retired ones that were heard in these steps."""
+    retired = streams.series(stream, are_retired=True)
+    firsts = grid.steps(np.array([one.first for one in retired], np.int64))
+    lasts = grid.steps(np.array([one.last for one in retired], np.int64))
+    heard = compress(retired, (firsts < steps.stop) & (lasts >= steps.start))
+    return sorted([*streams.series(stream), *heard], key=lambda one: one.number)
+
+
+def _for_any_series(settings: Settings) -> Settings:
+    """Retired series count toward no limit but that on cells."""
+    return replace(settings, max_series=settings.max_cells)

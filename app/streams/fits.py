@@ -28,7 +28,6 @@ from worker.store import (
     StoreFullError,
     Stream,
     Streams,
-    live_workers,
 )
 
 _log = logging.getLogger("latc.api")
@@ -57,9 +56,7 @@ def start(streams: Streams, stream: Stream, plan: Plan, reason: str, settings: S
         n_bytes += _SIFTING_BYTES_A_CELL * n_cells
     # No key has such a name, so these jobs are in nobody's list.
     owner, jobs = "small-fits" if is_small else "large-fits", streams.jobs
-    # One for each worker, so that a caller's job waits for one fit at most.
-    n_active = sum(not job.is_final for job in jobs.page(owner, None, settings.max_streams))
-    if n_active >= max(1, len(live_workers(jobs.redis))):
+    if not jobs.has_idle_worker_for(owner):
         return False
     record = new_record("fit", owner, settings, is_small, n_bytes)
     record.retention = _RESULT_SECONDS

@@ -16,9 +16,11 @@ _MOST_KEPT, _KEPT_BYTES, _BYTES_OF_ONE = 200, 8 << 20, 2 << 20
 _STEPS_BETWEEN_LOOKS = 2 * scoring.DRIFT_STEPS
 
 
-def outcome_of(view: View) -> Outcome:
+def outcome_of(
+    view: View, horizon: int | None = None, levels: list[float] | None = None
+) -> Outcome:
     """It shares nothing that the view will change, so it can be written out at leisure."""
-    stream, result, grid = view.stream, view.forecast(), view.plan.grid
+    stream, result, grid = view.stream, view.forecast(horizon, levels), view.plan.grid
     assert stream.fit
     notices = []
     if stream.failure:
@@ -30,6 +32,12 @@ def outcome_of(view: View) -> Outcome:
             "until more bear them out. Check the senders' clocks."
         )
         notices.append(Notice("readings_ahead", message))
+    if view.n_retired:
+        message = (
+            f"{view.n_retired:,} series have been silent for so long that they are not forecast. "
+            "Their readings are kept, and their next one brings them back."
+        )
+        notices.append(Notice("retired_series", message))
     panel = replace(
         view.request.panel,
         values=np.empty((len(result.values), 0)),

@@ -1,177 +1,170 @@
-"""Store a stream's readings and its options."""
+"""Store a batch of readings in a stream."""
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from app.errors import RequestError, quote
 from app.settings import Settings
-from app.streams import upkeep
-from app.streams.changes import next_revision, note_change
-from app.streams.plan import GRID_OPTIONS, Plan, merged, options_of
+from app.streams import membership, meters, naming, retention, screening, upkeep
+from app.streams.address import Address
+from app.streams.changes import note_change
+from app.streams.plan import Plan
 from app.streams.schedule import bring_forward
-from app.streams.span import Span
+from app.streams.upgrade import upgrade
 from app.tables.batch import Batch
-from app.tables.time.axis import DAY
-from latc_core._engine import MAX_MAGNITUDE, Ints, Mask
-from worker.store import FARTHEST_TIME, Draft, Readings, Series, Stream, Streams, stream_id
+from latc_core._engine import Ints, Notice
+from worker.store import FARTHEST_TIME, Draft, Readings, Series, Stream, Streams
 
 _PIECE_READINGS = 1 << 15
-_BYTES_A_READING = 20
-_YEAR = 366 * DAY
-_LONGEST_NAME, _LONGEST_SERIES_NAME = 200, 4000
+_BYTES_A_READING, _BYTES_A_SERIES = 20, 150
 # A fit waits for the rest of a large batch, unless the API dies on the way.
 _PATIENCE_SECONDS = 5
-# A series' last time is noted this share of the retention ahead, so that it is seldom written.
-_SLACK_SHARE = 8
 
 
 @dataclass(frozen=True)
-class Address:
-    owner: str
-    name: str
+class Receipt:
+    """`warnings` are for the writer. Those in `NOT_KEPT` tell of readings that the stream lacks."""
 
-    def __post_init__(self) -> None:
-        name = self.name
-        if not (name.strip(".") and name.isprintable()) or len(name) > _LONGEST_NAME or "/" in name:
-            rule = (
-                f"must have 1 to {_LONGEST_NAME} printable characters, no slash and not only dots"
-            )
-            raise RequestError("name", f"is {quote(name)}, but {rule}")
-
-    @property
-    def id(self) -> str:
-        return stream_id(self.owner, self.name)
+    has_changed: bool = False
+    warnings: list[Notice] = field(default_factory=list)
 
 
-def configure(
-    streams: Streams, address: Address, given: dict[str, Any], settings: Settings
-) -> bool:
-    """Create or change a stream, and say whether it is new."""
+NOT_KEPT = ("expired", "superseded")
 
-    def change(draft: Draft) -> bool:
-        stream = draft.stream
-        old, was_asked = stream.options, options_of(stream)
-        stream.options = merged(old, given, settings)
-        if old == stream.options:
-            return draft.is_new
-        stream.options_revision = next_revision(stream.options_revision)
-        stream.failure, stream.rest_until = None, 0.0
-        if any(old.get(name) != stream.options.get(name) for name in GRID_OPTIONS):
-            stream.is_settled, stream.n_surveyed = False, 0
-        if old.get("retention") != stream.options.get("retention") and not stream.is_draining:
-            # What was refused or expired under a shorter one may now be sent again.
-            stream.cutoff = None
-        upkeep.change_roles(draft, was_asked)
-        plan = upkeep.take_in(draft, Readings.join([]), stream.n_readings, settings)
-        upkeep.expire(draft, plan, settings)
-        bring_forward(draft, plan, time.time())
-        return draft.is_new
 
-    return streams.change(address.id, change, (address.owner, address.name))
+@dataclass(frozen=True)
+class _Piece:
+    """What one transaction stores. The series in `listed` join or are heard from with it."""
+
+    readings: Batch
+    listed: Batch
+    is_last: bool
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """What became of a piece. `refused` says why, by the series' places in the batch."""
+
+    stream: Stream
+    has_changed: bool
+    n_pushed_out: int
+    refused: dict[int, str]
+    warnings: list[Notice]
 
 
 def append(
     streams: Streams, address: Address, known: Stream | None, batch: Batch, settings: Settings
-) -> bool:
+) -> Receipt:
     """Store all of a batch that can be, and add the rest to its refusals.
 
-    `known` is the stream as it was a moment ago. Say whether any readings had already expired.
+    `known` is the stream as it was a moment ago.
     """
-    chosen = np.flatnonzero(_plausible(batch, known, settings))
-    if np.isnan(batch.values[chosen]).all() and (known is None or not chosen.size):
-        return False
-    chosen = chosen[np.argsort(batch.times[chosen], kind="stable")]
-    streams.check_room(_BYTES_A_READING * len(chosen))
-    has_expired, surplus = False, np.zeros(len(batch.names), bool)
-    # The first piece brings all the names, so that the series keep the order they were sent in.
-    for start in range(0, len(chosen), _PIECE_READINGS):
-        piece = chosen[start : start + _PIECE_READINGS]
-        is_last = start + _PIECE_READINGS >= len(chosen)
-        store = partial(_store, batch, piece, piece if start else chosen, is_last, settings)
-        expired, unnumbered = streams.change(address.id, store, (address.owner, address.name))
-        has_expired |= expired
-        surplus[unnumbered] = True
-    limit = f"is of a series past the limit of {settings.max_series:,} (LATC_MAX_SERIES)"
-    _refuse(batch, surplus[batch.series], limit)
-    return has_expired
+    batch = screening.plausible(batch, known, settings)
+    if np.isnan(batch.values).all() and (known is None or not batch.values.size):
+        return Receipt()
+    return store(streams, address, batch, settings, replaces=True)
 
 
-def _plausible(batch: Batch, known: Stream | None, settings: Settings) -> Mask:
-    is_sound = np.ones(len(batch.times), bool)
-    for is_wrong, cause in _faults(batch, known, settings):
-        _refuse(batch, is_wrong & is_sound, cause)
-        is_sound &= ~is_wrong
-    return is_sound
+def store(
+    streams: Streams, address: Address, batch: Batch, settings: Settings, replaces: bool
+) -> Receipt:
+    """Where the stream has a reading already, the batch's wins only if it `replaces`."""
+    n_name_bytes = sum(map(len, batch.names)) + _BYTES_A_SERIES * len(batch.names)
+    streams.check_room(_BYTES_A_READING * len(batch.times) + n_name_bytes)
+    stored = [
+        streams.write(address.owner, address.name, partial(_store, piece, replaces, settings))
+        for piece in _pieces(batch)
+    ]
+    refused = {place: cause for one in stored for place, cause in one.refused.items()}
+    for cause in dict.fromkeys(refused.values()):
+        places = [place for place in refused if refused[place] == cause]
+        screening.refuse(batch, np.isin(batch.series, places), cause)
+    warnings = list(dict.fromkeys(notice for one in stored for notice in one.warnings))
+    times = batch.times[~np.isnan(batch.values) & ~np.isin(batch.series, list(refused))]
+    n_pushed_out = sum(one.n_pushed_out for one in stored)
+    if expired := retention.not_kept(stored[-1].stream, times, n_pushed_out, settings):
+        warnings.append(expired)
+    return Receipt(any(one.has_changed for one in stored), warnings)
 
 
-def _faults(batch: Batch, known: Stream | None, settings: Settings) -> Iterator[tuple[Mask, str]]:
-    times = batch.times
-    yield np.abs(batch.values) > MAX_MAGNITUDE, "is infinite or beyond ±1e100"
-    is_long = np.array([len(name) > _LONGEST_SERIES_NAME for name in batch.names], bool)
-    yield is_long[batch.series], f"has a name of over {_LONGEST_SERIES_NAME:,} characters"
-    is_beyond = (times <= -FARTHEST_TIME) | (times >= FARTHEST_TIME)
-    yield is_beyond, "has a time beyond the years 1685 to 2255"
-    plan = Plan.of(known, settings) if known else None
-    present, reach = time.time_ns() // 1000, _YEAR
-    if known and plan and known.head is not None:
-        present, reach = max(present, known.head), max(reach, 2 * plan.horizon * plan.grid.micros)
-    if times.max(initial=present) > present + reach:
-        # A simulation's readings, or a covariate's future, run on without such a leap.
-        later = np.unique(times[times > present])
-        is_new = len(later) > 2 and later[0] == times.min() and not (known and known.n_readings)
-        steps = np.r_[later[0] if is_new else present, later]
-        last = steps[np.argmax(np.r_[np.diff(steps) > reach, True])]
-        yield times > last, "has a time over a year ahead; check the sender's clock"
-    if known and plan and (span := Span.of(known, plan)) and known.earliest is not None:
-        # What is not older than everything before it may be a repeat, which must not fail.
-        is_old = (times < known.earliest) & ~is_beyond
-        is_old[is_old] = plan.grid.steps(times[is_old]) < span.kept
-        yield is_old, "is older than the stream keeps; check its time, or raise retention"
+def _pieces(batch: Batch) -> Iterator[_Piece]:
+    """Cut a batch in order of time, so that no transaction holds Redis up for long."""
+    order = np.argsort(batch.times, kind="stable")
+    starts = np.arange(0, len(order), _PIECE_READINGS)
+    if batch.meters:
+        hours = batch.times[order] // meters.HOUR
+        starts = np.unique(np.searchsorted(hours, hours[starts]))
+    for start, stop in zip(starts, [*starts[1:], len(order)], strict=True):
+        readings = batch[order[start:stop]]
+        # The first brings all the names, so that the series keep the order they were sent in.
+        yield _Piece(readings, readings if start else batch, stop == len(order))
 
 
-def _refuse(batch: Batch, is_wrong: Mask, cause: str) -> None:
-    wrong = np.flatnonzero(is_wrong & ~np.isnan(batch.values))
-    if batch.rows is not None:
-        wrong = wrong[np.unique(batch.rows[wrong], return_index=True)[1]]
-
-    def place(index: Any) -> str:
-        if batch.rows is not None:
-            return f"{batch.row_word} {batch.rows[index]}"
-        when = np.datetime_as_string(np.datetime64(int(batch.times[index]), "us"), "s")
-        return f"{quote(batch.names[batch.series[index]], 80)} at {when}Z"
-
-    batch.refusals.add_all(map(place, wrong), len(wrong), cause)
-
-
-def _store(
-    batch: Batch, piece: Ints, listed: Ints, is_last: bool, settings: Settings, draft: Draft
-) -> tuple[bool, Ints]:
-    """Return whether any readings had expired, and the batch's series that found no room."""
-    stream, plan = draft.stream, Plan.of(draft.stream, settings)
+def _store(piece: _Piece, replaces: bool, settings: Settings, draft: Draft) -> _Stored:
+    upgrade(draft)
+    stream, batch = draft.stream, piece.readings
+    earlier = plan = Plan.of(stream, settings)
     if not stream.n_ever:
         stream.zone, stream.sent_freq = batch.zone, batch.freq
     stream.key_columns = batch.key_columns or stream.key_columns
-    cutoff = -FARTHEST_TIME if stream.cutoff is None else stream.cutoff
-    is_kept = batch.times[piece] >= cutoff
-    listed, piece = listed[batch.times[listed] >= cutoff], piece[is_kept]
-    numbers = _numbers(draft, plan, batch, listed, settings)
-    sent = Readings(batch.times[piece], numbers[batch.series[piece]], batch.values[piece])
-    new, n_before = sent[(sent.series >= 0) & ~np.isnan(sent.values)].in_order(), stream.n_readings
-    n_added, earliest = draft.leaves.merge(new) if len(new) else (0, None)
+    oldest = retention.oldest_worth_storing(stream, plan, settings)
+    batch = batch[batch.times >= oldest]
+    numbers = _admit_series(draft, plan, piece.listed[piece.listed.times >= oldest], settings)
+    sent, conformed = _on_their_scales(draft, plan, batch, numbers)
+    new, n_before = sent[~np.isnan(sent.values)].in_order(), stream.n_readings
+    n_added, earliest = draft.leaves.merge(new, replaces) if len(new) else (0, None)
     if earliest is not None:
         _count(draft, new, n_added)
         note_change(stream, earliest)
         plan = upkeep.take_in(draft, new, n_before, settings)
+    if earlier and plan and plan.grid != earlier.grid:
+        # A young stream's step is a guess, which binds the retention only if readings are at stake.
+        if retention.would_cut(stream, plan):
+            plan = retention.keep_length(stream, earlier, settings)
+        membership.reconsider(draft, plan, settings.max_series)
     if plan and len(sent) and not stream.covariate_numbers:
-        _pass_gaps(stream, plan, int(sent.times[-1]))
-    upkeep.expire(draft, plan, settings)
-    bring_forward(draft, plan, time.time(), 0 if is_last else _PATIENCE_SECONDS)
-    return not is_kept.all(), batch.series[piece][sent.series < 0]
+        _pass_gaps(stream, plan, int(sent.times.max()))
+    membership.retire_silent(draft, plan)
+    n_pushed_out = retention.expire(draft, plan, settings)
+    bring_forward(draft, plan, time.time(), 0 if piece.is_last else _PATIENCE_SECONDS)
+    limit = f"is of a series past the limit of {settings.max_series:,} (LATC_MAX_SERIES)"
+    surplus = dict.fromkeys(np.unique(batch.series[numbers[batch.series] < 0]).tolist(), limit)
+    refused = surplus | conformed.refused
+    return _Stored(stream, earliest is not None, n_pushed_out, refused, conformed.notices)
+
+
+def _admit_series(draft: Draft, plan: Plan | None, batch: Batch, settings: Settings) -> Ints:
+    """Return the stream's number for each of the batch's names, or -1. New ones join."""
+    firsts, lasts = (np.full(len(batch.names), sign * FARTHEST_TIME) for sign in (1, -1))
+    np.minimum.at(firsts, batch.series, batch.times)
+    np.maximum.at(lasts, batch.series, batch.times)
+    spans: dict[str, tuple[int, int]] = {}
+    for name, first, last in zip(batch.names, firsts.tolist(), lasts.tolist(), strict=True):
+        if first <= last:
+            other_first, other_last = spans.get(name, (first, last))
+            spans[name] = min(first, other_first), max(last, other_last)
+    known, heard = naming.resolve(draft, batch, list(spans)), []
+    for name, (first, last) in spans.items():
+        covariate, site, is_category = batch.roles.get(name, (None, None, False))
+        own_name, alias = known[name]
+        heard.append(Series(own_name, -1, last, covariate, site, is_category, first, alias))
+    numbers = membership.admit(draft, plan, heard, settings.max_series)
+    by_sent_name = {name: numbers.get(own.name, -1) for name, own in known.items()}
+    return np.array([by_sent_name.get(name, -1) for name in batch.names], np.int32)
+
+
+def _on_their_scales(
+    draft: Draft, plan: Plan | None, batch: Batch, numbers: Ints
+) -> tuple[Readings, meters.Conformed]:
+    """Return the readings of the series that have room, those of meters converted."""
+    batch = batch[numbers[batch.series] >= 0]
+    is_metered = np.isin(batch.series, list(batch.meters))
+    plain = Readings(batch.times, numbers[batch.series], batch.values)[~is_metered]
+    conformed = meters.conform(draft, plan, batch[is_metered], numbers)
+    return Readings.join([plain, *conformed.readings]), conformed
 
 
 def _count(draft: Draft, new: Readings, n_added: int) -> None:
@@ -179,6 +172,7 @@ def _count(draft: Draft, new: Readings, n_added: int) -> None:
     stream.n_readings, stream.n_ever = stream.n_readings + n_added, stream.n_ever + n_added
     draft.count("readings", n_added)
     stream.earliest = int(new.times[:1].min(initial=stream.earliest or FARTHEST_TIME))
+    retention.reach_back(stream, int(new.times[0]))
     if len(own := upkeep.own_readings(stream, new)):
         stream.newest = int(own.times[-1:].max(initial=stream.newest or -FARTHEST_TIME))
 
@@ -190,35 +184,3 @@ def _pass_gaps(stream: Stream, plan: Plan, last: int) -> None:
     if 0 < plan.grid.step(last) - plan.grid.step(stream.head) <= plan.far:
         note_change(stream, stream.head)
         stream.head = last
-
-
-def _numbers(
-    draft: Draft, plan: Plan | None, batch: Batch, listed: Ints, settings: Settings
-) -> Ints:
-    """Return the stream's number for each of the batch's names, or -1. New ones join."""
-    stream, numbers = draft.stream, np.full(len(batch.names), -1, np.int32)
-    lasts = np.full(len(batch.names), -FARTHEST_TIME)
-    np.maximum.at(lasts, batch.series[listed], batch.times[listed])
-    places: dict[str, list[int]] = {}
-    for place in np.flatnonzero(lasts > -FARTHEST_TIME).tolist():
-        places.setdefault(batch.names[place], []).append(place)
-    slack = min(plan.retention * plan.grid.micros // _SLACK_SHARE, FARTHEST_TIME) if plan else 0
-    n_series, has_changed = stream.n_series, False
-    for name, old in zip(places, draft.find_series(list(places)) if places else (), strict=True):
-        if old is None and n_series >= settings.max_series:
-            continue
-        last = max(int(lasts[place]) for place in places[name])
-        series = old or Series(name, stream.next_number, last + slack)
-        if role := batch.roles.get(name):
-            series = replace(series, **role._asdict())
-        has_changed |= series != old
-        if last > series.until:
-            series = replace(series, until=last + slack)
-        if series != old:
-            draft.put_series(series)
-        if old is None:
-            n_series, stream.next_number = n_series + 1, stream.next_number + 1
-        numbers[places[name]] = series.number
-    if has_changed:
-        upkeep.assign_roles(draft)
-    return numbers

@@ -9,8 +9,9 @@ from redis.exceptions import RedisError
 
 from app.errors import NotReadyError, RequestError
 from app.settings import Settings
-from app.streams import fits, forecasts, schedule, upkeep
+from app.streams import fits, forecasts, membership, retention, schedule
 from app.streams.plan import Plan
+from app.streams.upgrade import upgrade
 from app.streams.views import Views
 from worker.store import Draft, NewerFormatError, NoStreamError, Stream, Streams, cause_of
 
@@ -79,7 +80,9 @@ class Keeper:
 
         def settle(draft: Draft) -> None:
             now, latest = time.time(), Plan.of(draft.stream, self._settings)
-            upkeep.expire(draft, latest, self._settings)
+            upgrade(draft)
+            membership.retire_silent(draft, latest)
+            retention.expire(draft, latest, self._settings)
             due = schedule.next_due(draft.stream, latest, now) if latest else None
             draft.set_due(due and max(due, now + pause), may_postpone=True)
 

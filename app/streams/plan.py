@@ -12,11 +12,12 @@ from app.errors import RequestError, quote
 from app.options import ForecastOptions, SolveOptions, StreamOptions, validate
 from app.settings import Settings
 from app.streams.grid import MONTH, Grid
-from app.submission import checked
+from app.submission import as_request_error, checked
 from app.tables import Panel
 from app.tables.time.axis import DAY, TimeAxis
 from app.tables.time.instants import named_zone
 from app.tables.time.step import parse_freq
+from latc_core._engine import Options, check
 from latc_core._engine.live import LIVE_METHODS
 from worker.store import Stream
 
@@ -32,11 +33,11 @@ GRID_OPTIONS = ("freq", "timezone", "on_change")
 
 @dataclass(frozen=True)
 class Plan:
-    """Lengths are in steps."""
+    """Lengths are in steps, but for `retention_time`, which is in microseconds."""
 
     asked: StreamOptions
     grid: Grid
-    retention: int
+    retention_time: int
 
     @classmethod
     def of(cls, stream: Stream, settings: Settings) -> "Plan | None":
@@ -44,9 +45,17 @@ class Plan:
         if stream.grid is None:
             return None
         asked, grid = options_of(stream), Grid.from_stored(stream.grid)
-        usual = max(_RETENTION_STEPS, _RETENTION_TIME // grid.micros)
-        retention = max(_steps(asked.retention, grid) or usual, _FEWEST_KEPT)
-        return cls(asked, grid, min(retention, settings.max_retention))
+        if isinstance(asked.retention, str):
+            length = _micros("retention", asked.retention)
+        else:
+            usual = max(_RETENTION_STEPS, _RETENTION_TIME // grid.micros)
+            length = (asked.retention or usual) * grid.micros
+        length = min(length, settings.max_retention * grid.micros)
+        return cls(asked, grid, max(length, stream.least_retention))
+
+    @property
+    def retention(self) -> int:
+        return max(-(-self.retention_time // self.grid.micros), _FEWEST_KEPT)
 
     @property
     def horizon(self) -> int:
@@ -97,10 +106,26 @@ def for_forecasts(asked: StreamOptions) -> dict[str, Any]:
     return for_solving(asked) | {"horizon": horizon_of(asked), "level": asked.level or [_LEVEL]}
 
 
-def result_bytes(stream: Stream) -> int:
+def result_bytes(stream: Stream, levels: list[float] | None = None) -> int:
     """Return about how much a forecast takes, with its bounds and its series' names."""
-    n_matrices = 1 + 2 * len(stream.options.get("level") or [_LEVEL])
+    n_matrices = 1 + 2 * len(levels or stream.options.get("level") or [_LEVEL])
     return stream.n_series * (8 * n_matrices * stream.options.get("horizon", _HORIZON) + 200)
+
+
+def narrowed(stream: Stream, given: dict[str, Any]) -> tuple[int | None, list[float] | None]:
+    """Return the horizon and the levels that one forecast asks for, or raise."""
+    if unknown := sorted(given.keys() - {"horizon", "level"}):
+        rule = "is not for one forecast; give horizon or level, or set it with PUT on the stream"
+        raise RequestError(unknown[0][:60], rule)
+    asked = validate("stream", given)
+    assert isinstance(asked, StreamOptions)
+    if asked.horizon and asked.horizon > (fitted := horizon_of(options_of(stream))):
+        rule = f"the stream is fitted for {fitted:,} steps; raise its horizon with PUT"
+        raise RequestError("horizon", f"is {asked.horizon:,}, but {rule}")
+    if asked.level:
+        with as_request_error():
+            check(np.zeros((1, 1)), Options.of("forecast", horizon=1, level=asked.level))
+    return asked.horizon, asked.level
 
 
 def merged(options: dict[str, Any], given: dict[str, Any], settings: Settings) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.options import StreamOptions
-from app.tables import usual_spelling
+from app.tables.names import canonical
 from latc_core._engine import Covariate, Floats, Mask
 from worker.store import Series
 
@@ -70,10 +70,11 @@ class Roster:
 
     def kinds(self, asked: StreamOptions) -> dict[str, str]:
         """Return the kinds that were asked for, by name. Others may name series yet to come."""
-        given = {usual_spelling(name): kind for name, kind in (asked.kinds or {}).items()}
+        given = {canonical(name): kind for name, kind in (asked.kinds or {}).items()}
         found = (
-            (name, given.get(name) or given.get(_bare(name)) or given.get("*"))
-            for name in (self.names if given else ())
+            (one.name, next((given[n] for n in (*_spellings(one), "*") if n in given), None))
+            for one in (self.targets if given else ())
+            if one
         )
         return {name: kind for name, kind in found if kind}
 
@@ -107,6 +108,12 @@ def released(series: list[Series], before: StreamOptions, after: StreamOptions) 
 
 def _covariates_of(asked: StreamOptions) -> set[str]:
     return _listed([*(asked.covariate_column or ()), *(asked.past_covariates or ())])
+
+
+def _spellings(series: Series) -> list[str]:
+    """Return the names by which `kinds` may mean a series, the most exact first."""
+    names = [canonical(name) for name in (series.name, series.alias) if name]
+    return [*names, *map(_bare, names)]
 
 
 def _bare(name: str) -> str:

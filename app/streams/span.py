@@ -34,8 +34,7 @@ class Span:
         times = np.array([stream.first, stream.head, stream.cutoff or stream.first])
         first, head, cut = plan.grid.steps(times).tolist()
         kept = head + 1 - plan.retention - _recent_leap(stream, head, plan.far)
-        kept = kept if stream.cutoff is None else max(kept, min(cut, head))
-        return cls(kept, max(first, kept), head)
+        return cls(kept, max(first, kept, min(cut, head)), head)
 
 
 def move_head(stream: Stream, plan: Plan, times: Ints, now: int) -> None:

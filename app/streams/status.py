@@ -60,6 +60,7 @@ class StreamSummary(BaseModel):
 class StreamStatus(StreamSummary):
     series: list[str]
     covariates: list[str]
+    n_retired: int = Field(description="Series that fell silent, and are in no forecast.")
     live: Live | None
 
 
@@ -112,7 +113,12 @@ def in_full(streams: Streams, views: Views, stream: Stream, settings: Settings) 
     roster, scores = Roster.of(streams.series(stream), options_of(stream)), None
     with suppress(NotReadyError, RequestError), views.open(stream.id) as view:
         scores = live_error(streams, view)
-    more = {"series": roster.names, "covariates": list(roster.covariates), "live": scores}
+    more: dict[str, Any] = {
+        "series": roster.names,
+        "covariates": list(roster.covariates),
+        "live": scores,
+    }
+    more["n_retired"] = streams.n_retired(stream)
     return StreamStatus.model_validate(summary(stream, settings) | more)
 
 

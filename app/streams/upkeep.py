@@ -6,27 +6,18 @@ import numpy as np
 
 from app.options import StreamOptions
 from app.settings import Settings
-from app.streams.changes import next_revision
 from app.streams.grid import Grid
+from app.streams.membership import note_members
 from app.streams.plan import Plan, options_of
-from app.streams.roster import released, with_roles
+from app.streams.roster import released
 from app.streams.span import Span, move_first, move_head
 from app.streams.survey import is_as_good, survey
 from latc_core._engine import Ints
-from worker.store import FARTHEST_TIME, Draft, Readings, Stream
+from worker.store import Draft, Readings, Stream
 
 _YOUNG_READINGS, _YOUNG_STEPS = 4096, 4
 _SETTLED_STEPS, _SETTLED_READINGS_A_SERIES = 100, 30
-_NEARBY_LEAVES, _DROPPED_LEAVES, _READINGS_A_LEAF = 16, 64, 1024
-_EXPIRIES_A_RETENTION = 32
-
-
-def assign_roles(draft: Draft) -> None:
-    stream = draft.stream
-    series = with_roles(draft.all_series(), options_of(stream))
-    stream.covariate_numbers = [one.number for one in series if one.covariate is not None]
-    stream.n_series = len(series)
-    stream.series_revision = next_revision(stream.series_revision)
+_NEARBY_LEAVES, _READINGS_A_LEAF = 16, 1024
 
 
 def change_roles(draft: Draft, was_asked: StreamOptions) -> None:
@@ -34,7 +25,7 @@ def change_roles(draft: Draft, was_asked: StreamOptions) -> None:
     stream, before = draft.stream, draft.stream.covariate_numbers
     for series in released(draft.all_series(), was_asked, options_of(stream)):
         draft.put_series(series)
-    assign_roles(draft)
+    note_members(draft)
     if stream.covariate_numbers != before:
         times = own_readings(stream, draft.leaves.between()).times
         stream.newest = int(times[-1]) if times.size else None
@@ -104,38 +95,3 @@ def forget_fit(draft: Draft) -> None:
     stream.fit = stream.wanted = stream.failure = None
     stream.leap = stream.made_until = stream.look_at = None
     draft.drop("fit", "forecasts")
-
-
-def expire(draft: Draft, plan: Plan | None, settings: Settings) -> None:
-    """Drop what is past the retention or the limit on readings, some leaves at a time."""
-    stream, cutoffs = draft.stream, []
-    if plan and (span := Span.of(stream, plan)):
-        kept = span.kept
-        if stream.fit:
-            # The stored fit is applied from its own first step on, and is soon renewed.
-            kept = max(min(kept, stream.fit["first"]), kept - plan.retention // 4)
-        cutoff = plan.grid.bounds(kept, kept)[0]
-        oldest = stream.earliest if stream.cutoff is None else stream.cutoff
-        stride = max(1, plan.retention // _EXPIRIES_A_RETENTION) * plan.grid.micros
-        if oldest is not None and cutoff >= oldest + stride:
-            cutoffs.append(cutoff)
-    limit = settings.max_stream_readings
-    if (n_over := stream.n_readings - limit) > 0 and not stream.is_draining:
-        n_over += limit // _EXPIRIES_A_RETENTION
-        times = draft.leaves.between(most=_DROPPED_LEAVES).times
-        cutoff = int(times[min(n_over, len(times) - 1)]) + 1
-        cutoffs.append(min(cutoff, FARTHEST_TIME if stream.head is None else stream.head))
-    if cutoffs or stream.is_draining:
-        _drop_before(draft, max([*cutoffs, *([] if stream.cutoff is None else [stream.cutoff])]))
-
-
-def _drop_before(draft: Draft, cutoff: int) -> None:
-    stream = draft.stream
-    stream.cutoff = cutoff
-    stream.n_readings -= draft.leaves.drop_before(cutoff, _DROPPED_LEAVES)
-    oldest = draft.leaves.between(most=1).times[:1]
-    stream.is_draining = bool((oldest < cutoff).any())
-    if gone := [series for series in draft.all_series() if series.until < cutoff]:
-        for series in gone:
-            draft.drop_series(series)
-        assign_roles(draft)

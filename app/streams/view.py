@@ -35,6 +35,7 @@ class View:
         plan, span = _laid_out(stream, settings)
         assert stream.fit
         self.key, self.plan, self.stream = _key(stream, span), plan, stream
+        self._streams, self.n_retired = streams, streams.n_retired(stream)
         self._settings, self._fit_bytes = settings, sum(a.nbytes for a in stored.arrays.values())
         model, sifting = unpack_model(stored.document["packed"], stored.arrays)
         self.is_unreadable = model is None
@@ -70,7 +71,7 @@ class View:
     def follow(self, stream: Stream) -> bool:
         """Take in what has changed since, or say that only a new view can."""
         span = _laid_out(stream, self._settings)[1]
-        if _key(stream, span) != self.key or stream.revision < self.stream.revision:
+        if _key(stream, span) != self.key or not self._streams.descends_from(stream, self._read_at):
             return False
         earliest = changed_since(stream, self.stream.revision)
         if earliest is not None and not self._has_model:
@@ -84,6 +85,8 @@ class View:
         window = self.window
         admit_matrix(self._settings, len(window.values), self._n_cells_ahead // 3, "lower horizon")
         self.span, column = span, window.read(span.head, changed)
+        # What was just read may hold writes that came after the record was fetched.
+        self._read_at = self._streams.latest_revision(self.stream)
         self.request = Submission("forecast", window.panel(), self._options)
         self.options: Options = self.request.core_options()
         self.clock, covariates = self.request.clock(), self.request.panel.covariates
@@ -97,12 +100,24 @@ class View:
         )
         self._forecast: Result | None = None
 
-    def forecast(self) -> Result:
+    def forecast(self, horizon: int | None = None, levels: list[float] | None = None) -> Result:
+        """Forecast as the stream's options say, or else over fewer steps or at other levels."""
         if self._forecast is None:
-            result = self.forecaster.forecast()
-            notices = [*self._notices, *result.warnings, *self._recent_trouble()]
-            self._forecast = self.shown(replace(result, warnings=list(dict.fromkeys(notices))))
-        return self._forecast
+            self._forecast = self._forecast_with(self.options)
+        result = self._forecast
+        if levels:
+            result = self._forecast_with(replace(self.options, levels=tuple(dict.fromkeys(levels))))
+        # Cut rather than made shorter, so that it agrees with the whole one.
+        steps = np.s_[:, :horizon]
+        intervals = {
+            p: Interval(b.lower[steps], b.upper[steps]) for p, b in result.intervals.items()
+        }
+        return replace(result, values=result.values[steps], intervals=intervals)
+
+    def _forecast_with(self, options: Options) -> Result:
+        result = self.forecaster.forecast(options)
+        notices = [*self._notices, *result.warnings, *self._recent_trouble()]
+        return self.shown(replace(result, warnings=list(dict.fromkeys(notices))))
 
     def shown(self, result: Result) -> Result:
         """Leave out the series that have left since the fit."""

@@ -1,7 +1,7 @@
 """Bytes to a `Panel`, and a result back to bytes. Nothing here knows of HTTP or Redis."""
 
 from app.tables.covariates import cut_future, past_names, take_named_series
-from app.tables.layout.groups import usual_spelling
+from app.tables.names import usual_spelling
 from app.tables.panel import Layout, Panel, about_rows
 from app.tables.reading import read
 from app.tables.time.axis import TimeAxis

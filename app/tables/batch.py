@@ -1,11 +1,13 @@
 """Readings for a stream: each with its own time, and not yet on any grid."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
-from latc_core._engine import Floats, Ints, Notice
+import numpy as np
+
+from latc_core._engine import Floats, Ints, Mask, Notice
 
 _MOST_NAMED = 20
 
@@ -16,6 +18,32 @@ class Role(NamedTuple):
     covariate: str
     site: str | None
     is_category: bool
+
+
+@dataclass(frozen=True)
+class Meter:
+    """The scale of an interval meter's channel: its unit, and its interval in microseconds.
+
+    `revisions` says for each day, by its first time, when the utility last revised it, as the
+    number YYYYMMDDhhmmss, or 0 if that is not known.
+    """
+
+    unit: str
+    interval: int
+    revisions: dict[int, int]
+
+    @property
+    def is_energy(self) -> bool:
+        """Energy, as in kWh and kVArh, adds up over intervals; power and voltage do not."""
+        return self.unit.endswith("h")
+
+    def to_stored(self) -> list[Any]:
+        return [self.unit, self.interval, list(self.revisions.items())]
+
+    @classmethod
+    def from_stored(cls, stored: list[Any]) -> "Meter":
+        unit, interval, revisions = stored
+        return cls(unit, interval, dict(revisions))
 
 
 @dataclass
@@ -40,7 +68,8 @@ class Batch:
     """Reading i is of `names[series[i]]`, at `times[i]` microseconds since 1970, and may be NaN.
 
     `rows` are the readings' lines in the body, where it has lines. `zone` is that of its times,
-    and `freq` the step that its sender named.
+    and `freq` the step that its sender named. `meters` go by the places in `names`. `aliases` has
+    second names, and `old_names` returns those that streams before format 5 gave the series.
     """
 
     names: list[str]
@@ -55,10 +84,23 @@ class Batch:
     roles: dict[str, Role] = field(default_factory=dict)
     key_columns: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+    meters: dict[int, Meter] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+    old_names: Callable[[], dict[str, str]] = dict
 
+    def __getitem__(self, chosen: slice | Mask | Ints) -> "Batch":
+        """Take some of the readings. The names and the refusals stay shared."""
+        return replace(
+            self,
+            series=self.series[chosen],
+            times=self.times[chosen],
+            values=self.values[chosen],
+            rows=None if self.rows is None else self.rows[chosen],
+        )
 
-def labelled(name: str, labels: dict[str, str]) -> str:
-    """Name a series as Prometheus does."""
-    escapes = str.maketrans({"\\": r"\\", '"': r"\""})
-    pairs = (f'{label}="{value.translate(escapes)}"' for label, value in sorted(labels.items()))
-    return f"{name}{{{','.join(pairs)}}}" if labels or not name else name
+    def by_series(self) -> Iterator[tuple[int, "Batch"]]:
+        """Yield the place of each name that has readings, and those, in the order they came."""
+        order = np.argsort(self.series, kind="stable")
+        places, starts = np.unique(self.series[order], return_index=True)
+        for place, (start, stop) in zip(places, pairwise([*starts, len(order)]), strict=True):
+            yield int(place), self[order[start:stop]]

@@ -2,7 +2,10 @@
 
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,15 +17,17 @@ from app.options import ReadOptions, SolveOptions, validate
 from app.settings import Settings
 from app.tables import formats, gaps
 from app.tables.batch import Batch, Refusals, Role
-from app.tables.content import Columns, Matrix, Samples, Sheet
+from app.tables.content import Columns, Matrix, Points, Samples, Sheet
 from app.tables.covariates import category_numbers, covariate_columns
-from app.tables.formats import line_protocol
-from app.tables.layout.groups import group_rows, usual_spelling
+from app.tables.extent import admit_extent
+from app.tables.formats import influx_points, line_protocol
+from app.tables.layout.groups import admit_groups, group_rows
 from app.tables.layout.keys import VALUE_NAME, steady_keys
 from app.tables.layout.roles import assign_roles, with_doubtful_readings
 from app.tables.layout.sheet import find_table
 from app.tables.layout.table import name_columns
 from app.tables.layout.timing import find_timing
+from app.tables.names import usual_spelling
 from app.tables.reading import parse_stamps
 from app.tables.tabular import read_records
 from app.tables.time.axis import DAY, SECOND, TimeAxis
@@ -42,10 +47,16 @@ def read_batch(
     given: dict[str, Any],
     defaults: dict[str, Any],
     key_columns: list[str],
+    zone: str | int | None,
     limits: Settings,
 ) -> Batch:
-    """`defaults` are the stream's options, and `key_columns` those of its last long table."""
+    """`defaults` are the stream's options, and `key_columns` those of its last long table.
+
+    `zone` is that of its first readings. Times without a zone are on that clock.
+    """
     defaults = {name: value for name, value in defaults.items() if name in ReadOptions.model_fields}
+    if isinstance(zone, str):
+        defaults.setdefault("timezone", zone)
 
     def check(asked: dict[str, Any]) -> SolveOptions:
         options = validate("inspect", defaults | asked)
@@ -60,23 +71,35 @@ def read_batch(
     precision = (given := dict(given)).pop("precision", None)
     if line_protocol.matches(body):
         return _under(check(given), line_protocol.read(body, precision, limits), defaults)
+    most_readings = max(limits.max_cells, limits.max_stream_readings)
+    admit_extent(body, lambda: check(given), replace(limits, max_cells=most_readings))
     opening = {name: defaults[name] for name in ("encoding", "sheet") if name in defaults}
     decoded = formats.decode(body, opening | given, check, limits)
     options, notices = decoded.options, decoded.notices
     match content := decoded.content:
         case Sheet():
             columns, about_header = find_table(content, options.header_row, limits)
-            batch, notices = (
-                _sound_rows(columns, options, key_columns, limits),
-                notices + about_header,
-            )
+            notices = notices + about_header
+            batch = _of_columns(columns, options, key_columns, limits)
         case Columns():
-            batch = _sound_rows(content, options, key_columns, limits)
+            batch = _of_columns(content, options, key_columns, limits)
         case Matrix():
             batch = _of_matrix(content, options, limits)
         case Samples():
             batch = _of_samples(content, options)
+    if batch.zone is None and isinstance(zone, int):
+        own_offset = content.utc_offset if isinstance(content, Samples) else None
+        batch = _in_utc(batch, own_offset or zone)
     return _under(options, replace(batch, warnings=notices + batch.warnings), defaults)
+
+
+def _in_utc(batch: Batch, utc_offset: int) -> Batch:
+    shift = utc_offset * SECOND
+    meters = {
+        place: replace(meter, revisions={day - shift: at for day, at in meter.revisions.items()})
+        for place, meter in batch.meters.items()
+    }
+    return replace(batch, times=batch.times - shift, meters=meters)
 
 
 def _under(options: ReadOptions, batch: Batch, defaults: dict[str, Any]) -> Batch:
@@ -108,6 +131,58 @@ def read_time(field: str, text: str, zone: str | int | None) -> int:
         times = replace(times, ticks=times.ticks + DAY // 24)
     offset = zone * SECOND if times.zone is None and isinstance(zone, int) else 0
     return int(to_instants(times, np.zeros(1, int)).ticks[0]) - offset
+
+
+def _of_columns(
+    content: Columns, options: ReadOptions, key_columns: list[str], limits: Settings
+) -> Batch:
+    """An export from InfluxDB is read as its points, unless options give its columns roles."""
+    content = influx_points.with_version_1_points(content, limits)
+    covariates = {part for item in options.covariate_column or () for part in item.split(",")}
+    has_roles = options.series or options.series_column or options.value_column
+    if not content.as_points or has_roles or covariates & set(content.names):
+        return _sound_rows(content, options, key_columns, limits)
+    batch = _of_points(content.as_points(), content.row_word, options)
+
+    @cache
+    def old_names() -> dict[str, str]:
+        """Find each series again by its readings, in the export read as any other table."""
+        as_table: dict[bytes, list[str]] = {}
+        with suppress(RequestError):
+            for name, readings in _by_series(_sound_rows(content, options, key_columns, limits)):
+                as_table.setdefault(readings, []).append(name)
+        named = _by_series(without_markers(batch, options))
+        return {
+            name: as_table[readings].pop(0) for name, readings in named if as_table.get(readings)
+        }
+
+    return replace(batch, old_names=old_names)
+
+
+def _by_series(batch: Batch) -> Iterator[tuple[str, bytes]]:
+    """Yield each series' name, and its times and values as one string of bytes."""
+    read = batch[~np.isnan(batch.values)]
+    for place, own in read.by_series():
+        yield read.names[place], own.times.tobytes() + own.values.tobytes()
+
+
+def _of_points(points: Points, row_word: str, options: ReadOptions) -> Batch:
+    rows = points.stamps.index.to_numpy(np.int64)
+    if not points.names:
+        return Batch([], rows, rows, points.readings)
+    stamps = points.stamps.reset_index(drop=True)
+    times, notices = parse_times(options, stamps, "time", lambda at: f"{row_word} {rows[at]}")
+    ticks, zone = _instants(times, options, points.readings[None], points.series)
+    return Batch(
+        points.names,
+        points.series,
+        ticks,
+        points.readings,
+        zone,
+        rows=rows,
+        row_word=row_word,
+        warnings=notices,
+    )
 
 
 def _sound_rows(
@@ -155,6 +230,7 @@ def _of_table(
         by_row, labels, _ = group_rows([table.columns[key] for key in roles.keys], limits)
         groups = by_row[records.rows]
     admit_fields(limits, len(labels) * len(columns))
+    admit_groups(limits, labels, columns)
     lone = records.names[0]
     is_lone = bool(roles.keys) and (len(records.names) == 1 or bool(VALUE_NAME.fullmatch(lone)))
     names, given_roles = [], {}
@@ -218,8 +294,19 @@ def _of_matrix(matrix: Matrix, options: ReadOptions, limits: Settings) -> Batch:
 def _of_samples(samples: Samples, options: ReadOptions) -> Batch:
     times = replace(samples.times, zone=named_zone(options) or samples.times.zone)
     ticks, zone = _instants(times, options, samples.readings[None], samples.series)
-    names = list(map(usual_spelling, samples.names))
-    return Batch(names, samples.series, ticks, samples.readings, zone)
+    names = list(map(usual_spelling, samples.stream_names or samples.names))
+    # Of two that now have one name, the first is the one that goes on.
+    old_names = dict(zip(names[::-1], map(usual_spelling, samples.names[::-1]), strict=True))
+    meters = dict(enumerate(samples.meters or ()))
+    return Batch(
+        names,
+        samples.series,
+        ticks,
+        samples.readings,
+        zone,
+        meters=meters,
+        old_names=old_names.copy,
+    )
 
 
 def _renamed(names: list[str], n_series: int, options: ReadOptions) -> list[str]:

@@ -1,10 +1,12 @@
 """What a format finds in the bytes, before any of it is given a meaning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from app.tables.batch import Meter
 from app.tables.cells import Column
 from app.tables.time.instants import Times
 from latc_core._engine import Floats, Ints
@@ -19,11 +21,22 @@ class Sheet:
 
 
 @dataclass(frozen=True)
+class Points:
+    """InfluxDB's readings, named as its line protocol names them. `stamps` is indexed by row."""
+
+    names: list[str]
+    series: Ints
+    stamps: Column
+    readings: Floats
+
+
+@dataclass(frozen=True)
 class Columns:
     """Named columns of trimmed text, numbers or datetimes, indexed by row number.
 
     `keys` are the columns that name a row's series, where the format says so. `date_pattern` is
-    what the header says of the dates' spelling, such as DD/MM/YYYY.
+    what the header says of the dates' spelling, such as DD/MM/YYYY. `as_points` reads an export
+    from InfluxDB as a stream needs it.
     """
 
     names: list[str]
@@ -32,6 +45,7 @@ class Columns:
     commas_are_decimal: bool = False
     keys: list[str] | None = None
     date_pattern: str = ""
+    as_points: Callable[[], Points] | None = None
 
 
 @dataclass(frozen=True)
@@ -46,12 +60,19 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Samples:
-    """Readings, each with its own time and the index of its series in `names`."""
+    """Readings, each with its own time and the index of its series in `names`.
+
+    `stream_names` are the series' names in a stream, where those differ. `utc_offset` is that of
+    times without a zone, in seconds, where the format fixes it.
+    """
 
     names: list[str]
     series: Ints
     times: Times
     readings: Floats
+    stream_names: list[str] | None = None
+    meters: list[Meter] | None = None
+    utc_offset: int | None = None
 
 
 Content = Sheet | Columns | Matrix | Samples

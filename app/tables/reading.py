@@ -12,8 +12,9 @@ from app.options import ReadOptions, SolveOptions, validate
 from app.settings import Settings
 from app.tables import formats, gaps
 from app.tables.content import Columns, Content, Matrix, Samples, Sheet
-from app.tables.layout.groups import usual_spelling
+from app.tables.extent import admit_extent
 from app.tables.layout.sheet import find_table
+from app.tables.names import usual_spelling
 from app.tables.panel import Layout, Panel, about_rows
 from app.tables.tabular import from_columns
 from app.tables.time.grid import axis_from_start, place
@@ -25,6 +26,7 @@ def read(
     task: str, body: bytes, given: dict[str, Any], limits: Settings
 ) -> tuple[Panel, SolveOptions]:
     """Return the body's panel, and the options given beside it or in it."""
+    admit_extent(body, partial(validate, task, given), limits)
     decoded = formats.decode(body, given, partial(validate, task), limits)
     try:
         panel = _from_content(decoded.content, decoded.options, limits)

@@ -13,7 +13,7 @@ from app.settings import Settings
 from app.tables import gaps
 from app.tables.content import Columns
 from app.tables.covariates import category_numbers, covariate_columns, from_groups
-from app.tables.layout.groups import group_rows
+from app.tables.layout.groups import admit_groups, group_rows
 from app.tables.layout.numbers import parse_numbers
 from app.tables.layout.roles import Roles, assign_roles
 from app.tables.layout.slots import Slots
@@ -124,6 +124,7 @@ def _long_panel(
     assert records.times
     groups, labels, about_names = group_rows([table.columns[key] for key in roles.keys], limits)
     groups = groups[records.rows]
+    admit_groups(limits, labels, [*records.names, *roles.covariates])
     has_one_quantity = len(records.names) - len(roles.stand_ins) == 1
 
     def series_name(label: tuple[str, ...], column: str) -> str:

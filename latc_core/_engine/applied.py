@@ -118,9 +118,10 @@ class Applied:
         )
         points[idle] = last_readings(gauges[idle], origins, None)[:, :, None]
         widths = {level: Margins(*np.zeros((2, *points.shape))) for level in options.levels}
+        setup = replace(self._setup, levels=options.levels)
         for group, follower in zip(model.groups, self._followers, strict=True):
             rows = model.rows[group.rows]
-            part = follower.forecast(starts, reach, means[rows], is_signed[rows], self._setup)
+            part = follower.forecast(starts, reach, means[rows], is_signed[rows], setup)
             points[rows] = part.values
             for level, sides in part.margins.items():
                 widths[level].below[rows], widths[level].above[rows] = sides

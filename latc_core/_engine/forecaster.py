@@ -62,11 +62,12 @@ class Forecaster:
                 return True
         return self._applied.has_woken() or bool(len(varying_rows(self._values[self._n_covered :])))
 
-    def forecast(self) -> Result:
-        n_steps = self._values.shape[1]
-        result = self._from(np.array([n_steps]), self._options)
+    def forecast(self, options: Options | None = None) -> Result:
+        """`options` may differ from the last update's in their levels."""
+        n_steps, options = self._values.shape[1], options or self._options
+        result = self._from(np.array([n_steps]), options)
         if self._applied:
-            result.warnings.extend(warn.unknown_future(self._covariates, n_steps, self._options))
+            result.warnings.extend(warn.unknown_future(self._covariates, n_steps, options))
         return result
 
     def expected(self) -> tuple[Ints, Result] | None:

@@ -10,6 +10,7 @@ import pytest
 
 from app.errors import RequestError
 from app.options import InspectOptions, Params
+from app.streams.plan import narrowed
 from app.streams.view import not_ready
 from tests.app.tables.samples import ARRAYS, lines, workbook
 from tests.support import ROOT, read, waves, with_gaps
@@ -335,6 +336,11 @@ def test_every_message_that_recommends_an_option_has_a_case():
     sources = (path for package in ("app", "latc_core") for path in (ROOT / package).rglob("*.py"))
     advice = {text for path in sources for text in texts_in(path) if ADVICE.search(text)}
     drawn = " ".join(attempt(case, case.given)[0] for case in CASES)
-    drawn += str(not_ready(Stream("", "", "", 0, n_readings=1)))  # Followed in tests/app/streams.
+    # These are followed in tests/app/streams.
+    drawn += str(not_ready(stream := Stream("", "", "", 0, n_readings=1)))
+    for given in ({"horizon": 99}, {"unknown": 1}):
+        with pytest.raises(RequestError) as refusal:
+            narrowed(stream, given)
+        drawn += str(refusal.value)
     assert len(advice) > 30
     assert sorted(text for text in advice if text not in drawn) == []

@@ -1,6 +1,7 @@
 """When Redis is full, demoted, mute or out of disk, the service says so, and then resumes."""
 
 import json
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -9,6 +10,9 @@ import psutil
 import pytest
 from redis import RedisError
 
+from app import cli
+from app.cli import embedded
+from app.settings import Settings
 from benchmarks.service import LATC, Service, SystemRedis, clean_environment, until
 from tests.proxy import Proxy
 from tests.support import npy_body, require_tool, submit, wait_for
@@ -156,6 +160,16 @@ def test_every_accepted_job_has_room_for_its_result(tmp_path):
 def test_the_embedded_server_has_a_limit_by_default(service):
     limit = service.redis().info("memory")["maxmemory"]
     assert 0 < limit <= psutil.virtual_memory().total / 4
+
+
+def test_a_backup_names_a_full_disk_rather_than_the_service_that_waits_for_room(
+    tmp_path, monkeypatch, capsys
+):
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: full)
+    with embedded.reserve(Settings(data_dir=str(tmp_path))):
+        assert cli.main(["backup", str(tmp_path / "file"), "--data-dir", str(tmp_path)], work=None)
+    assert "the disk is full" in capsys.readouterr().err
 
 
 def test_a_full_disk_is_named_and_service_resumes_once_there_is_room(tmp_path):

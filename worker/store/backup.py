@@ -14,10 +14,12 @@ from typing import IO, Any
 
 from worker.store import backup_file, keys, transfer
 from worker.store.backup_file import Entry
+from worker.store.codec import FORMAT
 from worker.store.connection import transact
 from worker.store.errors import BackupError
 from worker.store.jobs import Store
 from worker.store.record import Record
+from worker.store.saved_stream import SavedStream
 from worker.store.stream_record import Stream
 from worker.store.streams import list_restored
 
@@ -27,7 +29,7 @@ _LEFT_OUT = tuple(
     for name in (
         *("rq:", keys.WORKERS, keys.SWEEP_LOCK, keys.SUSPECTS, keys.PROBE, keys.STAGED_PREFIX),
         *(keys.ACTIVE, keys.EXPIRY, keys.RESERVED, keys.INDEX_PREFIX, keys.IDEMPOTENCY_PREFIX),
-        *(keys.STREAMS, keys.DUE),
+        *(keys.STREAMS, keys.DUE, keys.RECEIPT_PREFIX),
     )
 )
 _JOB_PREFIX, _STREAM_PREFIX = keys.JOB_PREFIX.encode(), keys.STREAM_PREFIX.encode()
@@ -108,18 +110,38 @@ def _read_group(redis: Any, names: list[bytes]) -> list[Entry]:
     ]
 
 
-def restore(store: Store, file: IO[bytes], overwrites: bool) -> tuple[Counter[str], int]:
-    """Return what was restored, and how many groups were there already and left as they are."""
+def restore(
+    store: Store, file: IO[bytes], overwrites: bool, merge: Callable[[SavedStream], bool]
+) -> tuple[Counter[str], int]:
+    """Return what was restored, and how many groups were there already and left as they are.
+
+    A stream that is there is never replaced, as it may have newer readings. It is given to
+    `merge`, which says whether that changed anything.
+    """
     for _ in backup_file.read(file):
         pass  # Nothing is written until the whole file has proved sound.
     file.seek(0)
     counts, n_kept = Counter[str](), 0
     for group, taken_at in backup_file.read(file):
-        if _write_group(store, *_revived(group, taken_at), overwrites):
+        is_stream = group[0].key.startswith(_STREAM_PREFIX)
+        if _write_group(store, *_revived(group, taken_at), overwrites and not is_stream):
             counts[_label(group)] += 1
+        elif is_stream and merge(_saved_stream(group)):
+            counts["merged streams"] += 1
         else:
             n_kept += 1
     return counts, n_kept
+
+
+def _saved_stream(group: list[Entry]) -> SavedStream:
+    hashes = {
+        b"".join(entry.key.split(b":")[3:]).decode(): _pairs(entry.items)
+        for entry in group
+        if entry.kind == b"hash"
+    }
+    if Stream.from_fields(hashes[""]).format > FORMAT:
+        raise BackupError("holds a stream of a later release; upgrade to restore it")
+    return SavedStream.of(hashes)
 
 
 def _pairs(items: list[bytes]) -> dict[bytes, bytes]:
@@ -152,7 +174,10 @@ def _write_group(store: Store, group: list[Entry], record: Record | None, overwr
             if entry.kind == b"hash"
         }
 
-        def attempt(pipe: Any) -> None:
+        def attempt(pipe: Any) -> bool:
+            # A sender may have made the stream since the look above. What is staged expires.
+            if not overwrites and pipe.exists(*names):
+                return False
             for one in staged.values():
                 one.check(pipe)
             pipe.multi()
@@ -168,9 +193,9 @@ def _write_group(store: Store, group: list[Entry], record: Record | None, overwr
                 store.adopt(pipe, record)
             elif names[0].startswith(_STREAM_PREFIX):
                 list_restored(pipe, Stream.from_fields(_pairs(group[0].items)))
+            return True
 
-        transact(store.redis, attempt, *names)
-    return True
+        return transact(store.redis, attempt, *names)
 
 
 def _write_entry(pipe: Any, entry: Entry) -> None:

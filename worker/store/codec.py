@@ -12,8 +12,9 @@ from latc_core._engine import REASONS, Covariate, Floats, Interval, Notice, Roll
 from worker.store.overlay import Named, Overlay
 
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
-# fit them. 4 adds checks, `clean`, and a job's `input`. The earlier ones read as they are.
-FORMAT = 4
+# fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
+# and each series' exact first and last time. The earlier ones read as they are.
+FORMAT = 5
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
 CHUNK_BYTES = (512 << 10) - 64

@@ -7,6 +7,9 @@ from typing import Any, TypeVar
 from redis import Redis, asyncio, exceptions
 from redis.backoff import ConstantBackoff
 from redis.retry import Retry
+from redis.sentinel import MasterNotFoundError
+
+from worker.store import sentinel
 
 _RETRY_SECONDS = 0.25
 _MOST_DROPS = 3
@@ -22,9 +25,16 @@ class DroppedError(exceptions.RedisError):
     """The server is there, but closes the connection each time in mid-transaction."""
 
 
+class UnconfirmedError(exceptions.RedisError):
+    """Too few replicas have a write. It may last, or be lost in a fail-over."""
+
+
 _CAUSES: dict[type[Exception], str] = {
     DemotedError: "it is a read-only replica, as after a fail-over; its URL needs the primary",
     DroppedError: "it keeps dropping a transaction; see client-query-buffer-limit, or a proxy",
+    UnconfirmedError: "fewer replicas than LATC_MIN_REPLICAS confirm its writes",
+    MasterNotFoundError: "no Sentinel names a primary; see the URL's hosts, name and passwords",
+    exceptions.NoPermissionError: "its ACL forbids a command that is needed",
     exceptions.BusyLoadingError: "it is still loading its data",
     exceptions.AuthenticationError: "it refuses the password",
     exceptions.OutOfMemoryError: "it has reached its maxmemory",
@@ -49,7 +59,8 @@ def connect(url: str, patience: float = 0, timeout: float = 4) -> Redis:
     # Even with no patience, one retry replaces a pooled connection to a server that restarted.
     backoff = ConstantBackoff(_RETRY_SECONDS if patience else 0)
     retry = Retry(backoff, max(1, int(patience / _RETRY_SECONDS)), (exceptions.ConnectionError,))
-    client = Redis.from_url(
+    open_client = sentinel.connect if sentinel.is_sentinel_url(url) else Redis.from_url
+    client = open_client(
         url,
         retry=retry,
         protocol=2,
@@ -78,7 +89,9 @@ def connect(url: str, patience: float = 0, timeout: float = 4) -> Redis:
 
 def connect_async(url: str) -> asyncio.Redis:
     """Return a client for blocking reads, which must not each hold a thread."""
-    return asyncio.Redis.from_url(url, protocol=2, socket_timeout=4, max_connections=1000)
+    is_sentinel = sentinel.is_sentinel_url(url)
+    open_client = sentinel.connect_async if is_sentinel else asyncio.Redis.from_url
+    return open_client(url, protocol=2, socket_timeout=4, max_connections=1000)
 
 
 def transact(redis: Redis, attempt: Callable[[Any], _T], *watched: str | bytes) -> _T:

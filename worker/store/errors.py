@@ -10,7 +10,11 @@ class QueueFullError(StoreError):
 
 
 class StoreFullError(StoreError):
-    """Redis has no room for a job and its result."""
+    """Redis has no room for a job and its result, or for readings."""
+
+
+class UnsupportedRedisError(StoreError):
+    """The server is of a kind that cannot be used."""
 
 
 class NoStreamError(StoreError):
@@ -22,7 +26,10 @@ class TooManyStreamsError(StoreError):
 
 
 class KeyReusedError(StoreError):
-    """An idempotency key came with another request."""
+    """An idempotency key came with another request than its job's, which has this format."""
+
+    def __init__(self, stored_format: int) -> None:
+        self.stored_format = stored_format
 
 
 class NewerFormatError(StoreError):

@@ -17,10 +17,11 @@ from rq import Retry
 
 from worker.store import keys, room, statistics, transfer
 from worker.store.codec import FORMAT, Parcel
-from worker.store.connection import AWAY, DroppedError, persist, transact
+from worker.store.connection import AWAY, DroppedError, UnconfirmedError, persist, transact
 from worker.store.errors import KeyReusedError, NewerFormatError, QueueFullError, SupersededError
 from worker.store.queue import TASK_NAME, SealedJob, open_queue
 from worker.store.record import LANES, Lane, Record, Status
+from worker.store.replicas import Replicas
 
 _WIND_DOWN_SECONDS = 10
 # How long a write that has begun waits for a Redis that is slow, away or full.
@@ -35,9 +36,10 @@ async def wait_for_end(redis: Any, job_id: str, seconds: float) -> None:
 
 
 class Store:
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: Redis, min_replicas: int = 0) -> None:
         # redis-py types every reply as "this, or an awaitable of it".
         self.redis: Any = redis
+        self.replicas = Replicas(redis, min_replicas)
         self.queues = {lane: open_queue(redis, lane) for lane in LANES}
         self._submitting = threading.Lock()
         self._unready_until = 0.0
@@ -46,8 +48,8 @@ class Store:
         """Raise unless Redis takes writes. A full one still serves results and deletions."""
         if time.monotonic() < self._unready_until:
             raise DroppedError
-        with suppress(OutOfMemoryError):
-            self.redis.set(keys.PROBE, 1, px=1000)
+        with suppress(OutOfMemoryError), self.redis.pipeline(transaction=False) as pipe:
+            self.replicas.execute(pipe.set(keys.PROBE, 1, px=1000))
 
     def n_waiting(self, redis: Any = None) -> int:
         return sum((redis or self.redis).llen(queue.key) for queue in self.queues.values())
@@ -55,13 +57,34 @@ class Store:
     def n_active(self) -> int:
         return int(self.redis.scard(keys.ACTIVE))
 
+    def has_idle_worker_for(self, owner: str) -> bool:
+        """Say whether there are more workers than this owner has jobs under way.
+
+        Work that the service sets itself keeps to that, so a caller's job waits for little of it.
+        """
+        n_workers = max(1, len(statistics.live_workers(self.redis)))
+        listed = self.redis.zrange(keys.index(owner), 0, -1)
+        return not listed or sum(self.redis.smismember(keys.ACTIVE, listed)) < n_workers
+
+    def accept(self, record: Record, parcel: Parcel, max_queue: int) -> Record:
+        """Submit a caller's job, and return it once a fail-over cannot lose it."""
+        stored = self.submit(record, parcel, max_queue)
+        try:
+            self.replicas.confirm(keys.job(stored.id))
+        except RedisError:
+            self._retract_later(record)
+            raise
+        return stored
+
     def submit(self, record: Record, parcel: Parcel, max_queue: int) -> Record:
         """Store and queue a job, or return the one that its idempotency key already names."""
         if record.idempotency_key and (earlier := self._earlier(self.redis, record)):
             return earlier
         fields, stored = parcel.to_fields(), None
+        n_bytes = transfer.n_bytes_of(fields) + record.result_bytes
+        full_at = room.FULL_FOR_STREAMS if record.kind == "fit" else room.FULL_FOR_JOBS
         try:
-            room.claim(self.redis, record.id, transfer.n_bytes_of(fields) + record.result_bytes)
+            room.claim(self.redis, record.id, n_bytes, full_at)
             with transfer.stage(self.redis, fields, _PATIENCE) as staged:
                 stored = self._commit(record, staged, max_queue)
                 if stored.id != record.id and staged.key:
@@ -98,10 +121,13 @@ class Store:
         except (*AWAY, DroppedError) as error:
             if isinstance(error, DroppedError):
                 self._unready_until = time.monotonic() + _UNREADY_SECONDS
-            # With a key, the caller's retry would be given this very job.
-            if not record.idempotency_key:
-                threading.Thread(target=self._retract, args=[record.id], daemon=True).start()
+            self._retract_later(record)
             raise
+
+    def _retract_later(self, record: Record) -> None:
+        # With a key, the caller's retry would be given this very job.
+        if not record.idempotency_key:
+            threading.Thread(target=self._retract, args=[record.id], daemon=True).start()
 
     def _retract(self, job_id: str) -> None:
         """Make a refusal true once Redis is back, should the job have been stored after all."""
@@ -109,7 +135,8 @@ class Store:
         def retract() -> None:
             # Touching the record aborts a transaction that is still on its way.
             self.redis.hset(keys.job(job_id), "refused", 1)
-            self.delete(job_id)
+            with suppress(UnconfirmedError):
+                self.delete(job_id)
             self.redis.unlink(keys.job(job_id))
             room.give_back(self.redis, job_id)
 
@@ -134,7 +161,7 @@ class Store:
         named = pipe.get(keys.idempotency(record)) if record.idempotency_key else None
         earlier = self._read(pipe, named.decode() if named else record.id)
         if earlier and earlier.fingerprint != record.fingerprint:
-            raise KeyReusedError
+            raise KeyReusedError(earlier.format)
         return earlier
 
     def _enqueue(self, pipe: Pipeline, record: Record, at_front: bool) -> None:
@@ -187,7 +214,9 @@ class Store:
                 self._close(pipe, record, "canceled")
                 self._withdraw(pipe, job_id)
 
-        return self._change(job_id, change)
+        if canceled := self._change(job_id, change):
+            self.replicas.confirm(keys.job(job_id, "ended"))
+        return canceled
 
     def delete(self, job_id: str) -> None:
         """This is how to make room, and before 7.4 a full Redis refuses every transaction."""
@@ -195,7 +224,7 @@ class Store:
             return
         with self.redis.pipeline(transaction=False) as pipe:
             self.forget(pipe, record)
-            pipe.execute()
+            self.replicas.execute(pipe)
 
     def forget(self, pipe: Any, record: Record) -> None:
         # The job goes at one stroke, which aborts any change to it. The rest only lists it.

@@ -14,6 +14,7 @@ STREAMS = "latc:streams"
 DUE = "latc:due"
 STREAM_PREFIX = "latc:stream:"
 STAGED_PREFIX = "latc:staged:"
+RECEIPT_PREFIX = "latc:receipt:"
 JOB_PREFIX = "latc:job:"
 INDEX_PREFIX = "latc:jobs:"
 IDEMPOTENCY_PREFIX = "latc:idempotency:"
@@ -32,7 +33,8 @@ def stream(stream_id: str, part: str = "") -> str:
 
 
 def stream_parts(stream_id: str) -> list[str]:
-    parts = ("", "series", "leaves", "readings", "fit", "forecasts")
+    of_series = ("series", "retired", "aliases", "meters")
+    parts = ("", *of_series, "leaves", "readings", "revisions", "fit", "forecasts")
     return [stream(stream_id, part) for part in parts]
 
 

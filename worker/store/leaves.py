@@ -3,6 +3,7 @@
 A leaf is named by its first time, and holds every reading from then up to the next leaf's.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -38,12 +39,22 @@ class Leaves:
         names = self._names(EARLIEST, LATEST, n_leaves, is_reversed=True)
         return self.between(names[-1]) if names else Readings.join([])
 
+    def scan(self) -> Iterator[Readings]:
+        """Yield each leaf as Redis has it, oldest first, without keeping it in memory."""
+        names = self._redis.zrange(self._index, 0, -1)
+        for start in range(0, len(names), _LEAVES_A_TRIP):
+            stored = self._redis.hmget(self._hash, names[start : start + _LEAVES_A_TRIP])
+            yield from map(Readings.from_bytes, filter(None, stored))
+
     def touched(self) -> Readings:
         """Return all that the changed leaves hold."""
         return Readings.join([leaf for _, leaf in sorted(self._changed.items()) if leaf])
 
-    def merge(self, new: Readings) -> tuple[int, int | None]:
-        """Return how many readings were added, and the earliest time at which anything changed."""
+    def merge(self, new: Readings, replaces: bool) -> tuple[int, int | None]:
+        """Return how many readings were added, and the earliest time at which anything changed.
+
+        Where a series has a reading at that time already, the new one wins only if it `replaces`.
+        """
         names = self._covering(int(new.times[0]), int(new.times[-1]) + 1, _ALL)
         names = names or self._names(EARLIEST, LATEST, 1) or [int(new.times[0])]
         edges = [0, *np.searchsorted(new.times, names[1:]).tolist(), len(new)]
@@ -52,7 +63,7 @@ class Leaves:
         n_added, changes = 0, []
         for name, share in shares.items():
             old = self._leaf(name)
-            merged = Readings.join([old, share]).in_order()
+            merged = Readings.join([old, share] if replaces else [share, old]).in_order()
             if (place := _first_change(old, merged)) is not None:
                 n_added += len(merged) - len(old)
                 changes.append(int(merged.times[place]))

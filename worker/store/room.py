@@ -1,13 +1,17 @@
-"""Room in Redis, set aside for each accepted job until its result is stored."""
+"""Room in Redis: set aside for each accepted job's result, and kept for streams."""
 
 import time
 from typing import Any
 
+from redis.exceptions import ResponseError
+
+from latc_core._engine import Notice
 from worker.store import keys
 from worker.store.errors import StoreFullError
 
-# A Redis filled to the brim would refuse the leases and replies that let it drain.
-_USABLE_MEMORY = 0.9
+# Shares of `maxmemory`. A Redis filled to the brim would refuse the leases and replies that let it
+# drain. Jobs stop well before that, since a caller can send one again and a sensor cannot.
+FULL_FOR_JOBS, FULL_FOR_STREAMS = 0.75, 0.9
 # The allocator rounds sizes up by as much as a quarter, and a job has its bookkeeping.
 _ROUNDING, _BYTES_A_JOB = 1.25, 8 << 10
 # By then a submission has ended one way or the other.
@@ -24,24 +28,47 @@ def give_back(redis: Any, job_id: str) -> None:
     redis.hdel(keys.RESERVED, job_id)
 
 
-def claim(redis: Any, job_id: str, n_bytes: int) -> None:
+def claim(redis: Any, job_id: str, n_bytes: int, full_at: float) -> None:
     """Set room aside, or raise. It is noted first, so of two who race, the second sees both."""
     with redis.pipeline(transaction=False) as pipe:
         set_aside(pipe, job_id, n_bytes)
-        _require(pipe, 0)
+        if _share_taken(pipe, 0) > full_at:
+            raise StoreFullError(_why_full(redis, full_at))
 
 
 def check(redis: Any, n_bytes: int) -> None:
-    """Raise unless there is room for bytes that are written at once."""
+    """Raise unless there is room for a stream's bytes, which are written at once."""
     with redis.pipeline(transaction=False) as pipe:
-        _require(pipe, int(_ROUNDING * n_bytes))
+        if _share_taken(pipe, int(_ROUNDING * n_bytes)) > FULL_FOR_STREAMS:
+            raise StoreFullError(_why_full(redis, FULL_FOR_STREAMS))
 
 
-def _require(pipe: Any, n_bytes: int) -> None:
-    *_, claims, memory = pipe.hvals(keys.RESERVED).info("memory").execute()
-    needed = memory["used_memory"] + sum(int(claim.split(b":")[0]) for claim in claims)
-    if 0 < memory["maxmemory"] * _USABLE_MEMORY < needed + n_bytes:
-        raise StoreFullError
+def shortages(redis: Any) -> list[Notice]:
+    with redis.pipeline(transaction=False) as pipe:
+        share = _share_taken(pipe, 0)
+    passed = [full_at for full_at in (FULL_FOR_JOBS, FULL_FOR_STREAMS) if share > full_at]
+    return [Notice("store_full", _why_full(redis, passed[-1]))] if passed else []
+
+
+def _share_taken(pipe: Any, n_more_bytes: int) -> float:
+    """Return 0 if Redis has no limit, or does not tell it. It then refuses writes by itself."""
+    *earlier, memory = pipe.hvals(keys.RESERVED).info("memory").execute(raise_on_error=False)
+    for reply in earlier:
+        if isinstance(reply, ResponseError):
+            raise reply
+    if isinstance(memory, ResponseError) or not memory.get("maxmemory"):
+        return 0
+    n_claimed = sum(int(claim.split(b":")[0]) for claim in earlier[-1])
+    return (memory.get("used_memory", 0) + n_claimed + n_more_bytes) / memory["maxmemory"]
+
+
+def _why_full(redis: Any, full_at: float) -> str:
+    refused = "jobs" if full_at == FULL_FOR_JOBS else "jobs and readings"
+    return (
+        f"Redis is too full: {refused} are refused past {full_at:.0%} of its maxmemory. It holds "
+        f"{redis.zcard(keys.EXPIRY):,} finished jobs and {redis.hlen(keys.STREAMS):,} streams. "
+        "Delete some, lower LATC_RESULT_TTL or a stream's retention, or raise maxmemory."
+    )
 
 
 def free_abandoned(redis: Any) -> None:

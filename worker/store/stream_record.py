@@ -14,10 +14,14 @@ class Stream:
     """Whole times are microseconds since 1970, and others seconds.
 
     `first` and `head` are the oldest and the newest reading that are believed, `earliest` and
-    `newest` those of all that ever came. What was before `cutoff` has expired. `leap` is the length
+    `newest` those of all that ever came. Nothing is stored before `cutoff`. `leap` is the length
     and the last step of a recent outage. `changes` pairs revisions with the earliest time that each
     has changed. `epoch` is new whenever nothing that was derived from the readings can be trusted.
     `made_until` and `look_at` are steps. `zone` and `sent_freq` came with the first readings.
+
+    `least_retention` is the length of time that a change of step must not shorten. No series can
+    be due to retire before the head reaches `next_retirement`. The series numbered below
+    `n_old_names` were named by format 4 or an earlier one.
     """
 
     id: str
@@ -41,6 +45,7 @@ class Stream:
     earliest: int | None = None
     newest: int | None = None
     cutoff: int | None = None
+    least_retention: int = 0
     is_draining: bool = False
     leap: list[int] | None = None
     n_readings: int = 0
@@ -53,6 +58,8 @@ class Stream:
     next_number: int = 0
     series_revision: int = 0
     covariate_numbers: list[int] = field(default_factory=list)
+    next_retirement: int | None = None
+    n_old_names: int = 0
 
     fit: dict[str, Any] | None = None
     fitting: dict[str, Any] | None = None
@@ -77,18 +84,28 @@ class Stream:
 
 @dataclass(frozen=True)
 class Series:
-    """It has no reading after `until`. One that was sent as a `covariate` may be one `site`'s."""
+    """`first` and `last` are the times of the oldest and the newest reading that it was ever sent.
+
+    One that was sent as a `covariate` may be one `site`'s. `alias` is a second name under which
+    its readings may come. A retired one keeps its readings, but is in no fit or forecast.
+    """
 
     name: str
     number: int
-    until: int
+    last: int
     covariate: str | None = None
     site: str | None = None
     is_category: bool = False
+    first: int = 0
+    alias: str | None = None
+    is_retired: bool = False
 
     def to_bytes(self) -> bytes:
-        return orjson.dumps([self.number, self.until, self.covariate, self.site, self.is_category])
+        role = self.covariate, self.site, self.is_category
+        return orjson.dumps([self.number, self.last, *role, self.first, self.alias])
 
     @classmethod
-    def from_bytes(cls, name: str, stored: bytes) -> "Series":
-        return cls(name, *orjson.loads(stored))
+    def from_bytes(cls, name: str, stored: bytes, is_retired: bool) -> "Series":
+        """Before format 5 it had no `first` or `alias`, and `last` was only an upper bound."""
+        fields = orjson.loads(stored)
+        return cls(name, *fields, is_retired=is_retired)  # type: ignore[misc]

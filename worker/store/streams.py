@@ -1,9 +1,10 @@
 """Streams in Redis. Every change is one transaction that watches the stream's record."""
 
 import hashlib
+import secrets
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -12,11 +13,11 @@ import orjson
 from worker.store import keys, room, transfer
 from worker.store.codec import FORMAT, Parcel
 from worker.store.connection import transact
+from worker.store.draft import Draft, read_series
 from worker.store.errors import NewerFormatError, NoStreamError, TooManyStreamsError
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
 from worker.store.made import Made
-from worker.store.record import Record
 from worker.store.stream_record import Series, Stream
 
 _T = TypeVar("_T")
@@ -35,88 +36,11 @@ def _read(redis: Any, key: str) -> Stream | None:
     return stream
 
 
-def _all_series(redis: Any, key: str) -> list[Series]:
-    found = (Series.from_bytes(name.decode(), item) for name, item in redis.hgetall(key).items())
-    return sorted(found, key=lambda series: series.number)
-
-
-class Draft:
-    """A stream within a transaction. It is read at once, and written when all is decided."""
-
-    def __init__(self, pipe: Any, store: Store, stream: Stream, is_new: bool) -> None:
-        self.stream, self.is_new, self.leaves = stream, is_new, Leaves(pipe, stream.id)
-        self._pipe, self._store = pipe, store
-        self._before = {} if is_new else stream.to_fields()
-        self._series: dict[str, Series | None] = {}
-        self._writes: list[Callable[[], object]] = []
-
-    def _key(self, part: str) -> str:
-        return keys.stream(self.stream.id, part)
-
-    def find_series(self, names: list[str]) -> list[Series | None]:
-        found = zip(names, self._pipe.hmget(self._key("series"), names), strict=True)
-        return [Series.from_bytes(name, item) if item else None for name, item in found]
-
-    def all_series(self) -> list[Series]:
-        stored = {series.name: series for series in _all_series(self._pipe, self._key("series"))}
-        return list(filter(None, (stored | self._series).values()))
-
-    def put_series(self, series: Series) -> None:
-        self._series[series.name] = series
-
-    def drop_series(self, series: Series) -> None:
-        self._series[series.name] = None
-
-    def take_fit(self, job: Record) -> bool:
-        """Make a job's result the stream's fit, unless it has just expired."""
-        self._pipe.watch(result := keys.job(job.id, "result"))
-        if is_there := bool(self._pipe.exists(result)):
-            self._writes.append(
-                lambda: self._pipe.rename(result, self._key("fit")).persist(self._key("fit"))
-            )
-        return is_there
-
-    def drop_job(self, job: Record) -> None:
-        self._writes.append(lambda: self._store.forget(self._pipe, job))
-
-    def drop(self, *parts: str) -> None:
-        self._writes.append(lambda: self._pipe.unlink(*map(self._key, parts)))
-
-    def add_forecast(self, made: Made, n_kept: int) -> None:
-        key, stored = self._key("forecasts"), made.to_bytes()
-        self._writes.append(lambda: self._pipe.rpush(key, stored).ltrim(key, -n_kept, -1))
-
-    def count(self, counter: str, amount: int) -> None:
-        if amount:
-            self._writes.append(lambda: self._pipe.hincrby(keys.COUNTERS, counter, amount))
-
-    def set_due(self, when: float | None, may_postpone: bool) -> None:
-        """Say when the stream next needs tending."""
-        pipe, member = self._pipe, self.stream.id
-        if when is not None:
-            self._writes.append(lambda: pipe.zadd(keys.DUE, {member: when}, lt=not may_postpone))
-        elif may_postpone:
-            self._writes.append(lambda: pipe.zrem(keys.DUE, member))
-
-    def save(self) -> None:
-        pipe, stream = self._pipe, self.stream
-        pipe.multi()
-        if changed := dict(stream.to_fields().items() - self._before.items()):
-            pipe.hset(self._key(""), mapping=changed)
-        if self.is_new:
-            pipe.hset(keys.STREAMS, stream.id, stream.owner)
-        if gone := [name for name, series in self._series.items() if not series]:
-            pipe.hdel(self._key("series"), *gone)
-        if kept := {name: series.to_bytes() for name, series in self._series.items() if series}:
-            pipe.hset(self._key("series"), mapping=kept)
-        self.leaves.save(pipe)
-        for write in self._writes:
-            write()
-
-
 class Streams:
-    def __init__(self, store: Store, max_streams: int) -> None:
-        self.jobs, self._redis, self._max_streams = store, store.redis, max_streams
+    def __init__(self, store: Store, max_streams: int, owners: Collection[str]) -> None:
+        """Only the streams of these `owners` count toward the limit: nobody can delete the rest."""
+        self.jobs, self._redis = store, store.redis
+        self._max_streams, self._owners = max_streams, owners
         # This process's writers take turns, rather than undo each other's work.
         self._locks = [threading.Lock() for _ in range(_N_LOCKS)]
 
@@ -134,9 +58,34 @@ class Streams:
     def count(self) -> int:
         return int(self._redis.hlen(keys.STREAMS))
 
-    def series(self, stream: Stream) -> list[Series]:
-        """Return them in the order in which they came."""
-        return _all_series(self._redis, keys.stream(stream.id, "series"))
+    def n_orphans(self) -> int:
+        """Count the streams whose owner has no key any more."""
+        return self._n_orphans(self._redis)
+
+    def _n_orphans(self, redis: Any) -> int:
+        return sum(owner.decode() not in self._owners for owner in redis.hvals(keys.STREAMS))
+
+    def _is_at_limit(self, pipe: Any) -> bool:
+        n_over = pipe.hlen(keys.STREAMS) - self._max_streams
+        return bool(n_over >= 0 and n_over >= self._n_orphans(pipe))
+
+    def series(self, stream: Stream, are_retired: bool = False) -> list[Series]:
+        """Return the active or the retired series, in the order in which they came."""
+        return read_series(self._redis, stream.id, are_retired)
+
+    def n_retired(self, stream: Stream) -> int:
+        return int(self._redis.hlen(keys.stream(stream.id, "retired")))
+
+    def latest_revision(self, stream: Stream) -> int:
+        return int(self._redis.hget(keys.stream(stream.id), "revision") or 0)
+
+    def descends_from(self, stream: Stream, revision: int) -> bool:
+        """Say whether the stream still has all that it had at `revision`.
+
+        It may not, after a fail-over or a crash, however far it has gone on since.
+        """
+        key = keys.stream(stream.id, "revisions")
+        return stream.revision == revision or self._redis.lpos(key, revision) is not None
 
     def leaves(self, stream: Stream) -> Leaves:
         return Leaves(self._redis, stream.id)
@@ -167,7 +116,7 @@ class Streams:
                 draft = Draft(pipe, self.jobs, stream, False)
             elif new is None:
                 raise NoStreamError
-            elif pipe.hlen(keys.STREAMS) >= self._max_streams:
+            elif self._is_at_limit(pipe):
                 raise TooManyStreamsError
             else:
                 draft = Draft(pipe, self.jobs, Stream(stream_id, *new, time.time()), True)
@@ -181,12 +130,25 @@ class Streams:
         with lock:
             return transact(self._redis, attempt, keys.stream(stream_id))
 
+    def write(self, owner: str, name: str, change: Callable[[Draft], _T]) -> _T:
+        """Apply a caller's change, making the stream if need be, and have replicas confirm it."""
+        receipt = keys.RECEIPT_PREFIX + secrets.token_hex(16)
+
+        def with_receipt(draft: Draft) -> _T:
+            if self.jobs.replicas.n_required:
+                draft.leave_receipt(receipt)
+            return change(draft)
+
+        outcome = self.change(stream_id(owner, name), with_receipt, (owner, name))
+        self.jobs.replicas.confirm(receipt)
+        return outcome
+
     def delete(self, stream: Stream) -> None:
         """Not in a transaction, which a full Redis before 7.4 would refuse."""
         with self._redis.pipeline(transaction=False) as pipe:
             # Off the lists first: a writer may make the stream anew as soon as it is gone.
             pipe.hdel(keys.STREAMS, stream.id).zrem(keys.DUE, stream.id)
-            pipe.unlink(*keys.stream_parts(stream.id)).execute()
+            self.jobs.replicas.execute(pipe.unlink(*keys.stream_parts(stream.id)))
         if stream.fitting:
             self.jobs.delete(stream.fitting["id"])
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from functools import partial
 
 import pandas as pd
 
@@ -11,12 +12,12 @@ from app.limits import admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.content import Columns
+from app.tables.formats.influx_points import BOOKKEEPING, Annotations, of_flux
 from latc_core._engine import Notice
 
 _OPENING = re.compile(
     rb'\s*(?:"?#(?:datatype|group|default)"?,|,result,table,|,?error,reference\s)'
 )
-_BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
 
 
 def matches(text: bytes) -> bool:
@@ -26,20 +27,26 @@ def matches(text: bytes) -> bool:
 def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, list[Notice]]:
     admit_fields(limits, text.count(b",") + text.count(b"\n"))
     records: dict[int, dict[str, str]] = {}
+    annotations: dict[int, Annotations] = {}
     header: list[str] = []
-    defaults: list[str] = []
+    above: dict[str, list[str]] = {}
     rows = csv.reader(io.StringIO(text.decode(), newline=""))
     try:
         for row in rows:
             if not any(row) or row[0].startswith("#"):
                 header = []
-                defaults = row if row[:1] == ["#default"] else defaults * any(row)
+                above = above | {row[0]: row} if any(row) else {}
             elif not header or row == header:
                 header = row
+                defaults, types, grouped = (
+                    dict(zip(header, above.get(name, ()), strict=False))
+                    for name in ("#default", "#datatype", "#group")
+                )
+                about = Annotations(types, {name for name in grouped if grouped[name] == "true"})
             else:
-                record = dict(zip(header, defaults, strict=False))
+                record = dict(defaults)
                 record |= {name: cell for name, cell in zip(header, row, strict=False) if cell}
-                records[rows.line_num] = record
+                records[rows.line_num], annotations[rows.line_num] = record, about
                 if [name for name in header if name] == ["error", "reference"]:
                     # It comes under HTTP 200, and the readings after the failure are missing.
                     cause = quote(record.get("error", ""), 200)
@@ -47,7 +54,7 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, 
     except csv.Error as error:
         raise MalformedError(f"row {rows.line_num}", f"is not valid CSV: {error}") from None
     every_name = dict.fromkeys(name for record in records.values() for name in record)
-    names = [name for name in every_name if name not in _BOOKKEEPING]
+    names = [name for name in every_name if name not in BOOKKEEPING]
     # Several results, such as min and max, hold other readings under the same tags.
     has_results = len({record.get("result") for record in records.values()}) > 1
     names = ["result"] * has_results + names
@@ -61,4 +68,7 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, 
         tags = dict(zip(names, columns, strict=True))
         varying = [n for n in names if n not in ("_time", "_value") and tags[n].nunique() > 1]
         keys = varying or [name for name in ("_field",) if name in names]
-    return Columns(names, columns, keys=keys), []
+    as_points = None
+    if "_time" in names and ("_measurement" in names or "_field" in names):
+        as_points = partial(of_flux, records, annotations, has_results, limits)
+    return Columns(names, columns, keys=keys, as_points=as_points), []

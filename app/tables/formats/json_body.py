@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from dataclasses import replace
 from typing import Any
 
 from app.errors import RequestError, quote
@@ -9,7 +10,7 @@ from app.limits import admit_matrix
 from app.options import InspectOptions
 from app.settings import Settings
 from app.tables.content import Content, Matrix
-from app.tables.formats import json_cells, prometheus
+from app.tables.formats import influx_points, json_cells, prometheus
 from app.tables.formats.json_cells import Fields
 from app.tables.formats.json_families import read_largest
 from app.tables.formats.json_search import Found, is_time, is_time_axis, search
@@ -113,6 +114,8 @@ def _from_anywhere(document: dict[str, Any], sheet: str | None, limits: Settings
         fields = json_cells.of_records(document[own], limits)
         # pandas adds a schema with orient="table".
         return json_cells.as_columns(fields), *_options(document, {own, "schema"})
+    if not tables and _is_one_record(document):
+        return json_cells.as_columns(json_cells.of_records([document], limits)), {}, []
     if not tables:
         raise RequestError("values", _NO_TABLE)
     taken = {table.path[0] for table in tables if table.path}
@@ -120,7 +123,15 @@ def _from_anywhere(document: dict[str, Any], sheet: str | None, limits: Settings
         taken = {key for key, value in document.items() if is_time(key) or isinstance(value, list)}
     options, about_options = _options(document, taken)
     columns, notices = read_largest(tables, sheet or options.get("sheet"), limits)
+    columns = replace(columns, as_points=influx_points.of_version_1_json(document, limits))
     return columns, options, notices + about_options
+
+
+def _is_one_record(document: dict[str, Any]) -> bool:
+    """A time beside readings, as a device sends them. A request's `start` is no such time."""
+    cells = dict(json_cells.flatten(document))
+    is_timed = any(is_time(cell) for name, cell in cells.items() if name not in _OPTIONS)
+    return is_timed and not _MATRIX_FIELDS & document.keys() and len(cells) > 1
 
 
 def _only_hold_tables(key: str, first: dict[str, Any], tables: list[Found]) -> bool:

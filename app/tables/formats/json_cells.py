@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from app.errors import RequestError
+from app.errors import RequestError, TooLargeError
 from app.limits import admit_fields
 from app.settings import Settings
 from app.tables.cells import Column
@@ -14,9 +14,14 @@ from app.tables.content import Columns
 
 # Name to cells. The axis that pandas leaves unnamed has the name "".
 Fields = dict[str, list[Any]]
+# It is repeated in the name of each field beneath it.
+_LONGEST_PREFIX = 1000
 
 
 def flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    if len(prefix) > _LONGEST_PREFIX:
+        rule = f"nests fields under over {_LONGEST_PREFIX:,} characters of keys; shorten the labels"
+        raise TooLargeError("body", rule)
     for name, value in record.items():
         if isinstance(value, dict):
             yield from flatten(value, f"{prefix}{name}.")

@@ -7,12 +7,16 @@ from array import array
 import numpy as np
 
 from app.errors import RequestError, quote
-from app.limits import admit_fields
+from app.limits import LONGEST_SERIES_NAME, admit_fields, admit_names
 from app.settings import Settings
-from app.tables.batch import Batch, Refusals, labelled
+from app.tables.batch import Batch, Refusals
+from app.tables.names import field_name, selector
 
 _NANOSECONDS = {"ns": 1, "n": 1, "us": 10**3, "u": 10**3, "µs": 10**3, "ms": 10**6, "s": 10**9}
 _NANOSECONDS |= {"m": 60 * 10**9, "h": 3600 * 10**9}
+_NANOSECONDS |= {"nanosecond": 1, "microsecond": 10**3, "millisecond": 10**6, "second": 10**9}
+# With the precision "auto", InfluxDB 3 takes the largest unit that gives a time below this.
+_LATEST_GUESS = 5 * 10**18
 _NAME = r"(?:[^\\,= \n]|\\[^\n])++"
 # Only text may hold a line break.
 _VALUE = r'"(?:[^"\\]|\\[\s\S])*+"|[^", \r\n]++'
@@ -44,19 +48,23 @@ def matches(body: bytes) -> bool:
 
 
 def read(body: bytes, precision: str | None, limits: Settings) -> Batch:
-    if (unit := _NANOSECONDS.get(precision or "ns")) is None:
-        raise RequestError("precision", f"is {quote(precision)}; choose from ns, us, ms, s, m, h")
+    if (unit := _NANOSECONDS.get(precision or "ns")) is None and precision != "auto":
+        choices = "ns, us, ms, s, m, h, auto"
+        raise RequestError("precision", f"is {quote(precision)}; choose from {choices}")
     admit_fields(limits, body.count(b"=") + body.count(b"\n"))
     text, now = body.decode("utf-8-sig", "surrogateescape"), time.time_ns()
     numbers: dict[tuple[str, str], int] = {}
     series, times, rows, values = array("q"), array("q"), array("q"), array("d")
-    refusals, row, next_row = Refusals(), 0, 1
+    refusals, row, next_row, n_characters = Refusals(), 0, 1, 0
     for line in _LINE.finditer(text):
         row, next_row = next_row, next_row + line[0].count("\n")
         key, fields, stamp, other = line.groups()
         try:
             if other:
                 raise ValueError(_SYNTAX)
+            # Escapes can at most double a name's length.
+            if key and len(key) > 2 * LONGEST_SERIES_NAME:
+                raise ValueError(f"has a name of over {LONGEST_SERIES_NAME:,} characters")
             readings = _readings(fields) if key else []
             if (
                 readings
@@ -68,12 +76,16 @@ def read(body: bytes, precision: str | None, limits: Settings) -> Batch:
         except ValueError as error:
             refusals.add(f"line {row}", str(error))
             continue
+        n_known = len(numbers)
         for field, value in readings:
             series.append(numbers.setdefault((key, field), len(numbers)))
             times.append(micros)
             rows.append(row)
             values.append(value)
-    names = [_name(key, field) for key, field in numbers]
+        if len(numbers) > n_known:
+            admit_names(limits, n_characters := n_characters + len(key) * (len(numbers) - n_known))
+    parsed = {key: _measurement_and_tags(key) for key in {key for key, _ in numbers}}
+    names = [field_name(*parsed[key], _plain(field)) for key, field in numbers]
     return Batch(
         names,
         np.array(series),
@@ -96,7 +108,11 @@ def _readings(fields: str) -> list[tuple[str, float]]:
     return readings
 
 
-def _nanoseconds(stamp: int, unit: int, now: int) -> int:
+def _nanoseconds(stamp: int, unit: int | None, now: int) -> int:
+    if unit is None:
+        unit = next(
+            (size for size in (10**9, 10**6, 10**3) if abs(stamp) * size < _LATEST_GUESS), 1
+        )
     if abs(stamp * unit) >= 2**63:
         raise ValueError("has a time beyond the years 1677 to 2262; check precision")
     # As nanoseconds, a day of seconds would all be the same microsecond of 1970.
@@ -107,11 +123,11 @@ def _nanoseconds(stamp: int, unit: int, now: int) -> int:
     return stamp * unit
 
 
-def _name(key: str, field: str) -> str:
+def _measurement_and_tags(key: str) -> tuple[str, str]:
     measurement = _MEASUREMENT.match(key)
     assert measurement
     tags = {_plain(tag): _plain(text) for tag, text in _TAG.findall(key, measurement.end())}
-    return labelled(f"{_plain(measurement[0])}.{_plain(field)}", tags)
+    return _plain(measurement[0]), selector(tags)
 
 
 def _plain(text: str) -> str:

@@ -16,6 +16,7 @@ from app.errors import MalformedError, UnsupportedError, quote
 from app.limits import admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
+from app.tables.batch import Meter
 from app.tables.cells import MISSING_WORDS
 from app.tables.content import Samples
 from app.tables.time.axis import DAY, SECOND
@@ -28,7 +29,7 @@ _OPENING = re.compile(
     rb'|200"?(?P<second>[,;\t])[^\r\n]{10,2000}[\r\n]+"?300"?(?P=second) ?"?\d{8}\b)'
 )
 _MINUTES_A_DAY = 1440
-_MARKET_OFFSET = 10 * 3600 * SECOND
+_MARKET_OFFSET_SECONDS = 10 * 3600
 _NO_DATA = "N"
 
 
@@ -57,24 +58,32 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Samples, 
     channels = _channels(text, separator.decode())
     if not channels:
         raise MalformedError("body", "is NEM12, but holds no 300 record of readings")
-    ticks, readings, coarsened = [], [], []
-    for row, (channel, days) in enumerate(channels.items()):
-        n_intervals = int(np.gcd.reduce([len(day.readings) for day in days.values()]))
-        # Energy, as in kWh and kVArh, adds up over intervals; power and voltage do not.
-        merge = np.sum if channel.unit.endswith("h") else np.mean
-        parts = [merge(day.readings.reshape(n_intervals, -1), axis=1) for day in days.values()]
-        readings.append(np.concatenate(parts))
-        ticks.append(
-            np.add.outer(list(days), np.arange(n_intervals) * (DAY // n_intervals)).ravel()
-        )
-        coarsened += [row] * any(len(day.readings) > n_intervals for day in days.values())
     # Market time has no summer time.
     zone = named_zone(options)
-    times = Times(np.concatenate(ticks) - _MARKET_OFFSET * bool(zone), zone)
-    series = np.repeat(np.arange(len(readings)), list(map(len, readings)))
+    shift = _MARKET_OFFSET_SECONDS * SECOND * bool(zone)
+    ticks, readings, meters, coarsened = [], [], [], []
+    for row, (channel, days) in enumerate(channels.items()):
+        n_intervals = int(np.gcd.reduce([len(day.readings) for day in days.values()]))
+        revisions = {midnight - shift: _revision(day.updated) for midnight, day in days.items()}
+        meters.append(meter := Meter(channel.unit, DAY // n_intervals, revisions))
+        merge = np.sum if meter.is_energy else np.mean
+        parts = [merge(day.readings.reshape(n_intervals, -1), axis=1) for day in days.values()]
+        readings.append(np.concatenate(parts))
+        ticks.append(np.add.outer(list(revisions), np.arange(n_intervals) * meter.interval).ravel())
+        coarsened += [row] * any(len(day.readings) > n_intervals for day in days.values())
     message = "A channel's interval changes, so its shorter intervals were joined to its longest."
     notices = [Notice("intervals_joined", message, tuple(coarsened))] if coarsened else []
-    return Samples(_names(list(channels)), series, times, np.concatenate(readings)), notices
+    plain_names = [f"{channel.meter}/{channel.suffix}" for channel in channels]
+    samples = Samples(
+        _told_apart(plain_names, list(channels)),
+        np.repeat(np.arange(len(readings)), list(map(len, readings))),
+        Times(np.concatenate(ticks), zone),
+        np.concatenate(readings),
+        stream_names=plain_names,
+        meters=meters,
+        utc_offset=_MARKET_OFFSET_SECONDS,
+    )
+    return samples, notices
 
 
 def _channels(text: bytes, separator: str) -> dict[Channel, dict[int, Day]]:
@@ -123,8 +132,12 @@ def _day(fields: list[str], n_intervals: int) -> Day:
     return Day(np.full(n_intervals, np.nan) if quality.startswith(_NO_DATA) else readings, updated)
 
 
-def _names(channels: list[Channel]) -> list[str]:
-    names = [f"{channel.meter}/{channel.suffix}" for channel in channels]
+def _revision(updated: str) -> int:
+    """Some leave out the seconds, and a spreadsheet may have rounded it to 2.02406E+13."""
+    return int(updated.ljust(14, "0")) if re.fullmatch("[0-9]{12}|[0-9]{14}", updated) else 0
+
+
+def _told_apart(names: list[str], channels: list[Channel]) -> list[str]:
     if len(set(names)) == len(names):
         return names
     return [f"{name}/{channel.unit}" for name, channel in zip(names, channels, strict=True)]

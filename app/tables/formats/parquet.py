@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -26,24 +27,45 @@ def matches(body: bytes) -> bool:
 
 
 def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, list[Notice]]:
+    return first_rows(body, None, limits), []
+
+
+def shape(body: bytes) -> tuple[int, int]:
+    """Return the numbers of rows and columns, from the footer alone."""
+    with _opened(body) as file:
+        return _n_rows(file.metadata), file.metadata.num_columns
+
+
+@contextmanager
+def _opened(body: bytes) -> Iterator[Any]:
     import pyarrow.parquet as pq  # Late: it loads every file system that Arrow knows.
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(body))
-        metadata = file.metadata
-        n_rows = sum(metadata.row_group(index).num_rows for index in range(metadata.num_row_groups))
-        admit_fields(limits, n_rows * metadata.num_columns)
-        found = list(_flat_columns(file, largest_pages(body, metadata, limits), limits))
-        rows = pd.RangeIndex(1, max((len(cells) for _, cells in found), default=0) + 1)
-        columns = [(name, _column(cells, rows)) for name, cells in found]
+        yield pq.ParquetFile(pa.BufferReader(body))
     except (pa.ArrowException, OSError, ValueError, LookupError, OverflowError, RecursionError):
         raise MalformedError("body", "starts like Parquet, but is damaged or cut short") from None
+
+
+def _n_rows(metadata: Any) -> int:
+    return sum(metadata.row_group(index).num_rows for index in range(metadata.num_row_groups))
+
+
+def first_rows(body: bytes, n_rows: int | None, limits: Settings) -> Columns:
+    """Read so many rows, or with None all."""
+    with _opened(body) as file:
+        metadata = file.metadata
+        admit_fields(limits, _n_rows(metadata) * metadata.num_columns)
+        found = list(_flat_columns(file, n_rows, largest_pages(body, metadata, limits), limits))
+        rows = pd.RangeIndex(1, max((len(cells) for _, cells in found), default=0) + 1)
+        columns = [(name, _column(cells, rows)) for name, cells in found]
     # pandas stores an index last. One that is no time is only left-over row numbers.
     kept = [(name, column) for name, column in columns if name or column.dtype.kind not in "iu"]
-    return Columns([name for name, _ in kept], [column for _, column in kept]), []
+    return Columns([name for name, _ in kept], [column for _, column in kept])
 
 
-def _flat_columns(file: Any, page_bytes: list[int], limits: Settings) -> Iterator[tuple[str, Any]]:
+def _flat_columns(
+    file: Any, n_rows: int | None, page_bytes: list[int], limits: Settings
+) -> Iterator[tuple[str, Any]]:
     """Read the columns one by one. A nested one is no series, and can hold any number of values."""
     n_bytes, groups = 0, range(file.metadata.num_row_groups)
     flat = {field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)}
@@ -55,18 +77,22 @@ def _flat_columns(file: Any, page_bytes: list[int], limits: Settings) -> Iterato
         is_bytes = column.physical_type.endswith("BYTE_ARRAY")
         widest = max(column.length or page_bytes[index], 1) if is_bytes else 1
         admit_bytes(limits, widest)
-        batch_rows = min(max(1, 2 * limits.max_body_bytes // widest), _MOST_BATCH_ROWS)
+        batch_rows = min(max(1, 2 * limits.max_body_bytes // widest), n_rows or _MOST_BATCH_ROWS)
+        batches = file.reader.iter_batches(batch_rows, groups, [index], use_threads=False)
+        n_read = 0
         joined: list[Any] = []
         parts: list[Any] = []
-        for batch in file.reader.iter_batches(batch_rows, groups, [index], use_threads=False):
+        for batch in batches:
             parts.append(_plain(batch.column(0)))
             admit_bytes(limits, n_bytes := n_bytes + is_bytes * _content_bytes(parts[-1]))
             if len(parts) == _PARTS_KEPT_APART:
                 joined.append(pa.concat_arrays(parts))
                 parts.clear()
+            if n_rows and (n_read := n_read + len(batch)) >= n_rows:
+                break
         if joined or parts:
             name = "" if column.name.startswith("__index_level_") else column.name
-            yield name, pa.chunked_array(joined + parts)
+            yield name, pa.chunked_array(joined + parts)[:n_rows]
 
 
 def _plain(cells: Any) -> Any:

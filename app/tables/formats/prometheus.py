@@ -6,6 +6,7 @@ import numpy as np
 
 from app.errors import RequestError, quote
 from app.tables.content import Samples
+from app.tables.names import labelled
 from app.tables.time.axis import LATEST, SECOND
 from app.tables.time.instants import Times
 from latc_core._engine import Notice
@@ -40,7 +41,7 @@ def read(document: dict[str, Any]) -> tuple[Samples, list[Notice]]:
     try:
         results = [result for result in data["result"] if "values" in result]
         n_histograms = sum("histograms" in result for result in data["result"])
-        names = [_name(dict(result["metric"])) for result in results]
+        labels = [{k: str(v) for k, v in dict(result["metric"]).items()} for result in results]
         samples = [np.array(result["values"], np.float64).reshape(-1, 2) for result in results]
         seconds, readings = np.concatenate(samples).T
         if not (np.abs(seconds) < LATEST / SECOND).all():
@@ -57,7 +58,10 @@ def read(document: dict[str, Any]) -> tuple[Samples, list[Notice]]:
         readings = np.where(np.isinf(readings), np.nan, readings)
     ticks = np.rint(seconds * 1000).astype(np.int64) * 1000
     series = np.repeat(np.arange(len(samples)), [len(part) for part in samples])
-    return Samples(names, series, Times(ticks, 0, epoch_unit="s"), readings), notices
+    metrics = [(own.pop("__name__", ""), own) for own in labels]
+    names = [_unescaped_name(*metric) for metric in metrics]
+    stream_names = [labelled(*metric) for metric in metrics]
+    return Samples(names, series, Times(ticks, 0, epoch_unit="s"), readings, stream_names), notices
 
 
 def _passed_on(warnings: Any) -> list[Notice]:
@@ -66,7 +70,6 @@ def _passed_on(warnings: Any) -> list[Notice]:
     return [Notice("source_warning", f"Prometheus warns: {quote(text, 300)}") for text in texts]
 
 
-def _name(labels: dict[str, Any]) -> str:
-    metric = labels.pop("__name__", "")
+def _unescaped_name(metric: str, labels: dict[str, str]) -> str:
     selector = ",".join(f'{label}="{value}"' for label, value in sorted(labels.items()))
-    return f"{metric}{{{selector}}}" if selector or not metric else str(metric)
+    return f"{metric}{{{selector}}}" if selector or not metric else metric

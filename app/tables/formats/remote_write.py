@@ -16,7 +16,8 @@ import pyarrow as pa
 from app.errors import MalformedError
 from app.limits import admit_bytes, admit_fields
 from app.settings import Settings
-from app.tables.batch import Batch, labelled
+from app.tables.batch import Batch
+from app.tables.names import labelled
 
 _VARINT, _FIXED_64, _BYTES, _FIXED_32 = 0, 1, 2, 5
 _FIRST, _SECOND = 1 << 3, 2 << 3

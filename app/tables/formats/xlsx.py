@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import accumulate, pairwise
 from typing import Any
 
 import pandas as pd
@@ -21,6 +22,9 @@ from latc_core._engine import Notice
 warnings.filterwarnings("ignore", module="openpyxl")
 _UNSAVED = re.compile(rb"(?:</f>|<f [^<>]{0,200}/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 _LAST_ROW, _LONGEST_FORMULA = 1_048_576, 10_000
+_MOST_EMPTY_COLUMNS = 26
+# The texts of the cells that hold something, by the numbers of their rows and columns.
+Rows = dict[int, dict[int, str]]
 
 
 def matches(body: bytes) -> bool:
@@ -39,7 +43,7 @@ def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
         raise RequestError("body", "is a workbook with no table in it")
 
     def n_numbers(name: str) -> int:
-        return sum(cell[:1].isdigit() for row in sheets[name].values() for cell in row)
+        return sum(cell[:1].isdigit() for row in sheets[name].values() for cell in row.values())
 
     name, notices = max(sheets, key=n_numbers), []
     if len(sheets) > 1:
@@ -56,18 +60,26 @@ def read(body: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
             "Open the workbook in a spreadsheet program and save it."
         )
         notices.append(Notice("formulas_unsaved", message))
-    rows = sheets[name]
-    width = max(map(len, rows.values()))
+    return Sheet(_as_grid(sheets[name], limits)), notices
+
+
+def _as_grid(rows: Rows, limits: Settings) -> pd.DataFrame:
+    """Shorten each long run of empty columns, so that a far cell costs as little as a near one."""
+    filled = sorted({column for row in rows.values() for column in row})
+    steps = (min(b - a, 1 + _MOST_EMPTY_COLUMNS) for a, b in pairwise([0, *filled]))
+    places = dict(zip(filled, accumulate(steps), strict=True))
+    width = places[filled[-1]]
     admit_fields(limits, len(rows) * width)
-    grid = pd.DataFrame(
-        [row + [""] * (width - len(row)) for row in rows.values()], list(rows), dtype="str"
-    )
-    return Sheet(grid), notices
+    grid = [[""] * width for _ in rows]
+    for cells, row in zip(grid, rows.values(), strict=True):
+        for column, text in row.items():
+            cells[places[column] - 1] = text
+    return pd.DataFrame(grid, list(rows), dtype="str")
 
 
 def _sheets(
     body: bytes, wanted: str | None, limits: Settings
-) -> Iterator[tuple[str, dict[int, list[str]], str | None]]:
+) -> Iterator[tuple[str, Rows, str | None]]:
     """Return each sheet's title, its filled rows, and its first formula with no value."""
     import openpyxl  # Late: it takes a fifth of a second, and most files are not workbooks.
 
@@ -83,19 +95,33 @@ def _sheets(
         raise RequestError("sheet", f"is {quote(wanted)}; choose from {choices}")
     for sheet in book.worksheets:
         if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
-            sheet.reset_dimensions()  # Many writers state them wrongly.
-            rows = {}
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            rows: Rows = {}
+            for number, cells in _stored_rows(sheet):
                 if number > _LAST_ROW:
                     raise ValueError("no sheet has so many rows")
-                if not row:
-                    continue
-                admit_fields(limits, n_fields := n_fields + 1 + len(row))
-                if any(cells := [_text(cell) for cell in row]):
-                    admit_bytes(limits, n_bytes := n_bytes + sum(map(len, cells)))
-                    rows[number] = cells
+                admit_fields(limits, n_fields := n_fields + 1 + len(cells))
+                texts = ((cell["column"], _text(cell["value"])) for cell in cells)
+                if row := {column: text for column, text in texts if text}:
+                    admit_bytes(limits, n_bytes := n_bytes + sum(map(len, row.values())))
+                    rows.setdefault(number, row)
             if rows:
                 yield sheet.title, rows, _first_unsaved_formula(sheet)
+
+
+def _stored_rows(sheet: Any) -> Iterator[tuple[int, list[dict[str, Any]]]]:
+    """Yield only the cells that the file has. `iter_rows` would pad each row up to its last."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book = sheet.parent
+    with sheet._get_source() as source:
+        yield from WorkSheetParser(
+            source,
+            sheet._shared_strings,
+            data_only=True,
+            epoch=book.epoch,
+            date_formats=book._date_formats,
+            timedelta_formats=book._timedelta_formats,
+        ).parse()
 
 
 def _first_unsaved_formula(sheet: Any) -> str | None:

@@ -6,15 +6,11 @@ import numpy as np
 import pandas as pd
 
 from app.errors import quote
-from app.limits import admit_matrix
+from app.limits import admit_matrix, admit_names
 from app.settings import Settings
-from app.tables.cells import Column, plain_spaces
+from app.tables.cells import Column
+from app.tables.names import usual_spelling
 from latc_core._engine import Ints, Notice
-
-
-def usual_spelling(name: str) -> str:
-    """An accent and a space can each be encoded in ways that look the same."""
-    return plain_spaces(unicodedata.normalize("NFC", name))
 
 
 def group_rows(
@@ -38,3 +34,9 @@ def group_rows(
             notices.append(Notice("similar_names", message))
             break
     return np.array([numbers[label] for label in labels])[groups], list(numbers), notices
+
+
+def admit_groups(limits: Settings, labels: list[tuple[str, ...]], columns: list[str]) -> None:
+    """Refuse a table before it is given a name for each column of each group."""
+    n_in_labels = sum(len(part) + 1 for label in labels for part in label)
+    admit_names(limits, n_in_labels * len(columns) + sum(map(len, columns)) * len(labels))

@@ -47,7 +47,7 @@ def as_clock(column: Column) -> Column:
         text = text.str.replace(pattern, replacement, regex=True)
     is_number = text.str.fullmatch("[0-9]{1,6}(?:[.,][0-9]+)?")
     if is_number.any():
-        text[is_number] = clock_texts(_seconds(text[is_number].str.replace(",", ".")))
+        text.loc[is_number] = clock_texts(_seconds(text[is_number].str.replace(",", ".")))
     return text.take(codes).set_axis(column.index)
 
 

@@ -222,6 +222,16 @@ def test_an_idempotency_key_names_one_job_even_in_a_race(service):
     assert submit(service, SMALL, headers=headers) != path
 
 
+def test_an_idempotency_key_minds_the_order_of_a_list_and_no_other(service):
+    def post(query):
+        headers = {"Idempotency-Key": "ordered"}
+        return service.http.post(f"/impute?{query}", content="[[1], [2]]", headers=headers)
+
+    path = post("series=a&series=b&method=linear").headers["Location"]
+    assert post("method=linear&series=a&series=b").headers["Location"] == path
+    assert post("series=b&series=a&method=linear").json()["code"] == "idempotency_key_reused"
+
+
 def test_metrics_count_jobs_and_logs_name_them(service):
     def value(name):
         return float(

@@ -138,6 +138,7 @@ def test_keys_guard_everything_private_and_see_only_their_own_jobs(tmp_path, sys
 
 
 def test_flags_win_over_variables_and_bad_values_are_named():
+    assert Settings.load({"LATC_PORT": "tcp://127.0.0.1:8000"}, {}) == Settings()  # Kubernetes'.
     assert Settings.load({"LATC_PORT": "1", "LATC_MAX_QUEUE": ""}, {"port": "2"}) == Settings(
         port=2
     )

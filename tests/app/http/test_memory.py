@@ -130,7 +130,7 @@ def test_callers_who_stall_lose_their_turn(limited):
         assert limited.http.get(f"{path}/result", headers=headers).content == body
         assert limited.http.post("/inspect", content=body).status_code == 200
         assert callers[0].recv(100).startswith(b"HTTP/1.1 408")
-    assert "exception" not in limited.log.read_text()
+    assert '"level": "error"' not in limited.log.read_text()
 
 
 def test_callers_who_leave_in_mid_download_do_not_fill_the_log(limited):

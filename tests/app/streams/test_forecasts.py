@@ -254,3 +254,28 @@ def test_gauges(feed):
     assert [gauges["forecast", step] for step in "123"] == pytest.approx(
         feed.forecast()["values"][0]
     )
+
+
+@pytest.mark.parametrize("method", ["auto", "seasonal-naive"])
+def test_one_forecast_may_ask_for_fewer_steps_and_other_levels(feed, method):
+    feed.put(method=method, horizon=6)
+    feed.send(sensors(2, 300))
+    usual = feed.forecast()
+    short = checked(feed.call("GET", "/forecast", params={"horizon": 3, "level": 50})).json()
+    assert (short["timestamps"], list(short["intervals"])) == (usual["timestamps"][:3], ["50"])
+    assert feed.forecast() == usual
+    feed.put(level=[50])
+    whole = feed.forecast()
+    assert_allclose(short["values"], np.array(whole["values"])[:, :3], rtol=1e-6)
+    for side, bounds in whole["intervals"]["50"].items():
+        assert_allclose(short["intervals"]["50"][side], np.array(bounds)[:, :3], rtol=1e-6)
+
+
+@pytest.mark.parametrize("query", [{"horizon": 3}, {"horizon": 0}, {"level": 100}, {"levels": 5}])
+def test_what_one_forecast_cannot_honour_is_refused(plain, query):
+    plain.send([[1, 2, 3]])
+    reply = plain.call("GET", "/forecast", params=query)
+    assert (reply.status_code, [reply.json()["errors"][0]["field"]]) == (422, list(query))
+    assert "unused_params" in warned(plain.values(**query))
+    plain.put(horizon=3)
+    assert plain.call("GET", "/forecast?horizon=3", WAIT).json()["values"] == [[3, 3, 3]]

@@ -143,9 +143,10 @@ def test_limits(tmp_path):
         assert starts_at(long.forecast()) == label(4000)
 
         # Each sender gets a status on which it keeps its batch.
-        assert service.http.post("/write?db=third", content="m v=1").status_code == 429
+        assert service.http.post("/write?db=third", content="m v=1").status_code == 503
         body = remote_write(({"__name__": "up"}, [(1000 * int(time.time()), 1)]))
         assert third.call("POST", "/remote-write", content=body).status_code == 503
+        assert (third.post("m v=1").status_code, third.call("PUT").status_code) == (503, 429)
         checked(wide.call("DELETE"))
         checked(third.call("POST", "/remote-write", content=body))
         metrics = service.http.get("/metrics").text

@@ -16,6 +16,7 @@ from influxdb_client.rest import ApiException
 from benchmarks.service import Service, free_port, until
 from tests.app.streams.support import START, Feed, checked, label
 from tests.support import ROOT, require_tool
+from worker.store import FORMAT, stream_id
 
 KEY = "open-sesame"
 AT = int(START.timestamp())
@@ -171,3 +172,43 @@ def test_prometheus_writes_and_scrapes(guarded, tmp_path):
 def test_a_second_version_of_remote_write_is_told_to_fall_back(feed):
     kind = {"Content-Type": "application/x-protobuf;proto=io.prometheus.write.v2.Request"}
     assert feed.call("POST", "/remote-write", kind, content=b"\0").status_code == 415
+
+
+@pytest.mark.parametrize("precision", [{}, {"precision": "millisecond"}])
+def test_what_influxdb_3_s_clients_send(feed, service, precision):
+    units = [1000] * 4 if precision else [1, 10**3, 10**6, 10**9]
+    body = "\n".join(f"m v={n} {(AT + 60 * n) * unit}" for n, unit in enumerate(units))
+    query = {"db": feed.name, "no_sync": True} | precision
+    assert service.http.post("/api/v3/write_lp", params=query, content=body).status_code == 204
+    assert (feed.status()["first"], feed.readings().tolist()) == (
+        "2024-03-04T00:00:00Z",
+        [[0, 1, 2, 3]],
+    )
+
+
+def test_a_verbose_ping_is_200(guarded):
+    reply = guarded.http.get("/ping?verbose=true&u=any&p=any")
+    assert (reply.status_code, reply.json()) == (200, {"version": "1.8.0"})
+    assert guarded.http.get("/ping?verbose=false").status_code == 204
+
+
+def test_a_device_sends_one_json_record(plain):
+    for step in range(3):
+        record = {"time": label(step).isoformat(), "temperature": 21.5, "level": step}
+        checked(plain.call("POST", "/readings", json=record))
+    assert plain.status()["series"] == ["temperature", "level"]
+    assert plain.readings().tolist() == [[21.5] * 3, [0, 1, 2]]
+
+
+def test_a_sender_retries_while_a_later_release_has_the_stream(plain, service):
+    plain.send([[1, 2]])
+    key = f"latc:stream:{stream_id('public', plain.name)}"
+    service.redis().hset(key, "format", FORMAT + 1)
+    reply = plain.write([("a", 0, 1)])
+    service.redis().hset(key, "format", FORMAT)
+    assert (reply.status_code, reply.json()["code"]) == (503, "newer_format")
+
+
+def test_a_wrong_method_is_told_all_the_right_ones(feed):
+    reply = feed.call("POST")
+    assert (reply.status_code, reply.headers["Allow"]) == (405, "GET, PUT, DELETE, HEAD")

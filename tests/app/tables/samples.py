@@ -381,3 +381,27 @@ def remote_write(*series, extra=b""):
 
     message = b"".join(protobuf_field(1, encoded(*one)) for one in series) + extra
     return pa.compress(message, "snappy", asbytes=True)
+
+
+def nem12_day(date, readings, quality="A", updated="20240601000000"):
+    return f"300,{date},{','.join(map(str, readings))},{quality},,,{updated},"
+
+
+def nem12(*records):
+    return lines("100,NEM12,202406010000,FROM,TO", *records, "900")
+
+
+def flux(points):
+    """Write (measurement, field, tags, time, value) as Flux does, with a table for each."""
+    tables = []
+    for measurement, field, tags, time, value in points:
+        kind = "boolean" if value == "true" else "string" if isinstance(value, str) else "double"
+        cells = [time.isoformat(), value, field, measurement, *tags.values()]
+        tables += [
+            f"#datatype,string,long,dateTime:RFC3339,{kind}" + ",string" * (2 + len(tags)),
+            "#default,_result" + "," * (5 + len(tags)),
+            ",".join([",result,table,_time,_value,_field,_measurement", *tags]),
+            ",".join([",,0", *map(str, cells)]),
+            "",
+        ]
+    return lines(*tables)

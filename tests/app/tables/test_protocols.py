@@ -12,8 +12,8 @@ from influxdb_client import Point
 
 from app.errors import MalformedError, RequestError
 from app.settings import Settings
-from app.tables.batch import labelled
 from app.tables.formats import line_protocol, remote_write
+from app.tables.names import labelled
 from tests.app.tables import samples
 
 LIMITS = Settings()

@@ -6,7 +6,7 @@ import pytest
 
 from app.errors import RequestError
 from app.tables import FORMATS, Outcome
-from tests.app.tables.samples import lines, workbook
+from tests.app.tables.samples import nem12, nem12_day, workbook
 from tests.support import codes, read, times_of
 
 DAYS = pd.date_range("2024-05-14", periods=5, name="Day")
@@ -99,14 +99,6 @@ def test_the_slots_that_the_clocks_skip_are_blank():
     table = by_day(PERIODS, usage, pd.date_range("2024-03-30", periods=5))
     panel = read(table.to_csv(), timezone="Europe/Rome").panel
     np.testing.assert_array_equal(panel.values, [np.delete(usage, [52, 53])])
-
-
-def nem12_day(date, readings, quality="A", updated="20240601000000"):
-    return f"300,{date},{','.join(map(str, readings))},{quality},,,{updated},"
-
-
-def nem12(*records):
-    return lines("100,NEM12,202406010000,FROM,TO", *records, "900")
 
 
 IMPORT, EXPORT = (f"200,6001234567,E1B1,1,{suffix},N1,M9,kWh,30," for suffix in ("E1", "B1"))

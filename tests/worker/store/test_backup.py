@@ -102,7 +102,7 @@ def test_a_damaged_backup_restores_nothing(system_redis):
     sound = SAMPLE.read_bytes()
     for damaged in (b"", b"text", sound[:-1], sound[:200], sound[:-8] + bytes(4) + sound[-4:]):
         with pytest.raises(BackupError, match="damaged"):
-            restore(Store(system_redis.client), io.BytesIO(damaged), overwrites=True)
+            restore(Store(system_redis.client), io.BytesIO(damaged), overwrites=True, merge=None)
     assert system_redis.client.dbsize() == 0
 
 

@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 from benchmarks.service import Service, until
-from tests.app.streams.support import Feed
+from tests.app.streams.support import HOUR, Feed, checked, label
+from tests.app.tables.samples import flux, lines, nem12, nem12_day, remote_write
 from tests.support import submit, wait_for
 from worker.store.codec import FORMAT
 
@@ -77,6 +78,8 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
         if version >= 4:
             Feed(service, "sifted").send([[1e6]], 72)
             np.testing.assert_allclose(Feed(service, "sifted").forecast()["values"], 13, atol=0.1)
+        if version >= 5:
+            check_names(Feed(service, "named"))
 
 
 def feed_tide(feed, start, stop):
@@ -95,6 +98,68 @@ def check_streams(service, live):
     np.testing.assert_allclose(feed.forecast()["values"], [[10, 11, 12, 13], [2] * 4], atol=0.2)
     # Its first fit was still queued.
     assert Feed(service, "young").forecast()["values"] == [[5] * 24]
+
+
+def meter_file(date, value, unit, updated="20240601000000"):
+    channel = f"200,N1,E1,1,E1,N1,M1,{unit},30,"
+    return nem12(channel, nem12_day(date, [value] * 48, updated=updated))
+
+
+def feed_names(feed):
+    feed.put(method="linear", horizon=1, freq="30min")
+    feed.post(lines("time,gone", *(f"2024-05-01 0{hour}:00,7" for hour in range(3))))
+    feed.post(lines('time,"v{b=""1"", a=""2""}"', "2024-05-13 23:30,8"))
+    feed.post(meter_file(20240513, 3, "kWh"))
+
+
+def check_names(feed):
+    checked(feed.post(lines('time,"v{a=""2"",b=""1""}"', "2024-05-14 00:00,9")))
+    assert feed.post(meter_file(20240513, 1, "kWh", "20240514000000")).status_code == 204
+    checked(feed.post(meter_file(20240514, 3000, "Wh")))
+    assert feed.values()["series"] == ["gone", 'v{b="1", a="2"}', "N1/E1"]
+    assert np.nansum(feed.readings(), axis=1).tolist() == [21, 17, 3 * 96]
+    assert feed.status()["n_retired"] == 1
+
+
+def old_names_bodies(steps):
+    """Ways in whose series format 4 named otherwise than format 5 does."""
+    rooms = flux(("air", "c", {"room": r}, label(s), 10 * r + s) for r in (1, 2) for s in steps)
+    values = [[label(step).timestamp(), str(step)] for step in steps]
+    result = [{"metric": {"__name__": "disk", "path": "C:\\"}, "values": values}]
+    accented = lines(*(f"e\u0301 v={step} {label(step).value}" for step in steps))
+    return rooms, json.dumps({"resultType": "matrix", "result": result}), accented
+
+
+def test_what_format_4_named_otherwise_goes_on(tmp_path):
+    """The sample has these bodies' first 3 steps, 30-minute kWh, a full stream, and a job."""
+    sample = json.loads((FOLDER / "format-4-names.json").read_text())
+    with Service(tmp_path, max_series=4) as service:
+        with service.redis().pipeline() as pipe:
+            restore(pipe, sample["keys"])
+            pipe.execute()
+        feed, names = Feed(service, "old"), ["1", "2", 'disk{path="C:\\"}', "e\u0301.v"]
+        assert feed.forecast()["series"] == names
+        for body in old_names_bodies([3, 4]):
+            checked(feed.post(body))
+        # From then on, the other ways in find those series too.
+        at = label(5).value
+        checked(feed.post(f"air,room=1 c=15 {at}\nair,room=2 c=25 {at}\né v=5 {at}"))
+        sent = remote_write(({"__name__": "disk", "path": "C:\\"}, [(at // 10**6, 5)]))
+        checked(feed.call("POST", "/remote-write", content=sent))
+        assert feed.forecast()["series"] == names
+        assert feed.readings().tolist() == [list(range(n, n + 6)) for n in (10, 20, 0, 0)]
+
+        channel = "200,N1,E1,1,E1,N1,M1,kWh,5,"
+        checked(Feed(service, "meter").post(nem12(channel, nem12_day(20240514, [0.5] * 288))))
+        assert Feed(service, "meter").readings().tolist() == [[3] * 96]
+
+        # Three of its four series are dead, and the live one came first.
+        checked(Feed(service, "full").write([("new", 20 * HOUR, 1)]))
+        assert Feed(service, "full").status()["series"] == ["m.live", "m.p1", "m.p2", "m.new"]
+
+        retry = {"content": "[[1], [2]]", "headers": {"Idempotency-Key": "k"}}
+        reply = service.http.post("/impute?series=b&series=a", **retry)
+        assert reply.headers["Location"] == sample["job"]
 
 
 def test_a_job_from_a_later_release_is_refused_rather_than_misread(service):
@@ -119,7 +184,7 @@ def dump(redis):
                 (member.decode(), score)
                 for member, score in redis.zrange(key, 0, -1, withscores=True)
             ]
-        elif key.endswith(":forecasts"):
+        elif key.endswith((":forecasts", ":revisions")):
             kind = "list of bytes"
             content = [base64.b64encode(raw).decode() for raw in redis.lrange(key, 0, -1)]
         else:
@@ -161,6 +226,8 @@ def write_sample():
         sifted.put(horizon=1, method="linear", clean=True)
         sifted.send(TIDE[:1])
         sifted.settled()
+        feed_names(named := Feed(service, "named"))
+        named.settled()
         service.stop()
         service.settings["workers"] = 0
         service.start()
