@@ -10,5 +10,6 @@ RUN useradd --create-home --uid 10001 latc && install --directory --owner latc /
 USER latc
 WORKDIR /home/latc
 ENV PATH=/opt/latc/bin:$PATH LATC_HOST=0.0.0.0 LATC_DATA_DIR=/data
+VOLUME /data
 EXPOSE 8000
 CMD ["latc", "serve"]

@@ -33,6 +33,9 @@ services:
       LATC_HOST: 0.0.0.0
       # These come from the shell or from .env. Empty means the default.
       LATC_API_KEYS: ${LATC_API_KEYS:-}
+      LATC_KEY_OWNERS: ${LATC_KEY_OWNERS:-}
+      LATC_LOG_LEVEL: ${LATC_LOG_LEVEL:-}
+      LATC_MAX_ATTEMPTS: ${LATC_MAX_ATTEMPTS:-}
       LATC_PAGE_HOSTS: ${LATC_PAGE_HOSTS:-}
       LATC_JOB_TIMEOUT: ${LATC_JOB_TIMEOUT:-}
       LATC_RESULT_TTL: ${LATC_RESULT_TTL:-}
@@ -41,6 +44,11 @@ services:
       LATC_MAX_BODY_BYTES: ${LATC_MAX_BODY_BYTES:-}
       LATC_MAX_CELLS: ${LATC_MAX_CELLS:-}
       LATC_MAX_SERIES: ${LATC_MAX_SERIES:-}
+      LATC_MAX_JSON_DEPTH: ${LATC_MAX_JSON_DEPTH:-}
+      LATC_MAX_HORIZON: ${LATC_MAX_HORIZON:-}
+      LATC_MAX_WINDOWS: ${LATC_MAX_WINDOWS:-}
+      LATC_MAX_LAGS: ${LATC_MAX_LAGS:-}
+      LATC_MAX_ITERATIONS: ${LATC_MAX_ITERATIONS:-}
       LATC_MAX_STREAMS: ${LATC_MAX_STREAMS:-}
       LATC_MAX_RETENTION: ${LATC_MAX_RETENTION:-}
       LATC_MAX_STREAM_READINGS: ${LATC_MAX_STREAM_READINGS:-}
@@ -58,6 +66,9 @@ services:
     command: latc worker
     environment:
       LATC_REDIS_URL: redis://redis:6379/0
+      LATC_LOG_LEVEL: ${LATC_LOG_LEVEL:-}
+      LATC_THREADS: ${LATC_THREADS:-}
+      LATC_SHUTDOWN_GRACE: ${LATC_SHUTDOWN_GRACE:-}
     healthcheck:
       test: ["CMD", "latc", "_worker-health"]
       interval: 30s

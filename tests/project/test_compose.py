@@ -1,14 +1,17 @@
 """No container is run here: the file is validated, and its commands run as plain processes."""
 
+import re
 import shlex
 import signal
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 import yaml
 
+from app.settings import Settings, variable
 from benchmarks.service import LATC, Service, SystemRedis, clean_environment, until
 from tests.support import ROOT, endless_request, require_tool, submit, wait_for
 
@@ -30,6 +33,20 @@ def test_only_the_api_is_published_and_only_on_loopback(services):
     assert all(
         s["healthcheck"] and s["restart"] and "container_name" not in s for s in services.values()
     )
+
+
+def test_each_setting_reaches_the_service_that_reads_it(services):
+    of_workers = {"redis_url", "threads", "log_level", "shutdown_grace"}
+    # These are about the embedded server, a Redis of one's own, or fixed by the file itself.
+    others = {"data_dir", "max_store_bytes", "min_replicas", "port", "workers"}
+    of_api = {item.name for item in fields(Settings)} - others - {"threads", "shutdown_grace"}
+    assert set(services["worker"]["environment"]) == set(map(variable, of_workers))
+    assert set(services["api"]["environment"]) == set(map(variable, of_api))
+
+
+def test_the_image_keeps_its_data_folder_in_a_volume():
+    text = (ROOT / "Dockerfile").read_text()
+    assert f"VOLUME {re.search(r'LATC_DATA_DIR=(.+)', text)[1]}" in text
 
 
 def test_the_commands_and_environments_make_a_working_service(services, tmp_path):
