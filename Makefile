@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint image install lock
+.PHONY: demo serve test test-floors lint image install lock
 
 demo: install
 	$(BIN)/latc demo
@@ -11,6 +11,10 @@ serve: install
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# With every dependency at the oldest version that pyproject.toml allows.
+test-floors: build/floors/installed
+	build/floors/bin/pytest -n 3 --dist worksteal $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -33,6 +37,12 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch .venv/installed $@
+
+build/floors/installed: pyproject.toml
+	$(PYTHON) -m venv --clear build/floors
+	$(PYTHON) scripts/floors > build/floors/constraints.txt
+	build/floors/bin/pip install --quiet --constraint build/floors/constraints.txt --editable '.[dev]'
+	touch $@
 
 # Pins the newest versions that pyproject.toml allows.
 lock:
