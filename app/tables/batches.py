@@ -137,12 +137,14 @@ def _of_columns(
     content: Columns, options: ReadOptions, key_columns: list[str], limits: Settings
 ) -> Batch:
     """An export from InfluxDB is read as its points, unless options give its columns roles."""
-    content = influx_points.with_version_1_points(content, limits)
+    content = influx_points.with_points(content, limits)
     covariates = {part for item in options.covariate_column or () for part in item.split(",")}
     has_roles = options.series or options.series_column or options.value_column
     if not content.as_points or has_roles or covariates & set(content.names):
         return _sound_rows(content, options, key_columns, limits)
-    batch = _of_points(content.as_points(), content.row_word, options)
+    if not (points := content.as_points()).names:
+        raise RequestError("body", "holds no field of numbers or booleans")
+    batch = _of_points(points, content.row_word, options)
 
     @cache
     def old_names() -> dict[str, str]:
@@ -168,8 +170,6 @@ def _by_series(batch: Batch) -> Iterator[tuple[str, bytes]]:
 
 def _of_points(points: Points, row_word: str, options: ReadOptions) -> Batch:
     rows = points.stamps.index.to_numpy(np.int64)
-    if not points.names:
-        return Batch([], rows, rows, points.readings)
     stamps = points.stamps.reset_index(drop=True)
     times, notices = parse_times(options, stamps, "time", lambda at: f"{row_word} {rows[at]}")
     ticks, zone = _instants(times, options, points.readings[None], points.series)
@@ -181,6 +181,7 @@ def _of_points(points: Points, row_word: str, options: ReadOptions) -> Batch:
         zone,
         rows=rows,
         row_word=row_word,
+        refusals=points.refusals,
         warnings=notices,
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from app.tables.batch import Meter
+from app.tables.batch import Meter, Refusals
 from app.tables.cells import Column
 from app.tables.time.instants import Times
 from latc_core._engine import Floats, Ints
@@ -28,6 +28,7 @@ class Points:
     series: Ints
     stamps: Column
     readings: Floats
+    refusals: Refusals
 
 
 @dataclass(frozen=True)

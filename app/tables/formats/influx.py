@@ -12,7 +12,7 @@ from app.limits import admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.content import Columns
-from app.tables.formats.influx_points import BOOKKEEPING, Annotations, of_flux
+from app.tables.formats.influx_points import BOOKKEEPING, Annotations, is_flux, of_flux
 from latc_core._engine import Notice
 
 _OPENING = re.compile(
@@ -33,16 +33,19 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, 
     rows = csv.reader(io.StringIO(text.decode(), newline=""))
     try:
         for row in rows:
-            if not any(row) or row[0].startswith("#"):
+            if not any(map(str.strip, row)) or row[0].startswith("#"):
+                # The annotations of one table do not hold for the next.
+                above = ({} if header else above) | ({row[0]: row} if row else {})
                 header = []
-                above = above | {row[0]: row} if any(row) else {}
             elif not header or row == header:
                 header = row
                 defaults, types, grouped = (
                     dict(zip(header, above.get(name, ()), strict=False))
                     for name in ("#default", "#datatype", "#group")
                 )
-                about = Annotations(types, {name for name in grouped if grouped[name] == "true"})
+                about = Annotations(
+                    types, {name for name in grouped if grouped[name].lower() == "true"}
+                )
             else:
                 record = dict(defaults)
                 record |= {name: cell for name, cell in zip(header, row, strict=False) if cell}
@@ -68,7 +71,5 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, 
         tags = dict(zip(names, columns, strict=True))
         varying = [n for n in names if n not in ("_time", "_value") and tags[n].nunique() > 1]
         keys = varying or [name for name in ("_field",) if name in names]
-    as_points = None
-    if "_time" in names and ("_measurement" in names or "_field" in names):
-        as_points = partial(of_flux, records, annotations, has_results, limits)
+    as_points = partial(of_flux, records, annotations, limits) if is_flux(names) else None
     return Columns(names, columns, keys=keys, as_points=as_points), []

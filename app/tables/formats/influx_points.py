@@ -1,35 +1,42 @@
 """InfluxDB's exports for a stream, where a backfill must land in the live feed's series.
 
 So they are read as line protocol is: each field of numbers or booleans is a series, named by its
-measurement and all its tags, and text is passed over.
+measurement and all its tags, and fields of text are passed over.
 """
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from app.errors import quote
 from app.limits import admit_names
 from app.settings import Settings
+from app.tables.batch import Refusals
+from app.tables.cells import MISSING_WORDS
 from app.tables.content import Columns, Points
 from app.tables.names import field_name, selector
 
 BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
-_NOT_TAGS = {*BOOKKEEPING, "_time", "_measurement", "_field", "_value"}
-_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
-_BOOLEANS = {"true": 1.0, "false": 0.0}
+_OF_EVERY_POINT = {*BOOKKEEPING, "_time", "_measurement", "_field", "_value"}
+_VERSION_1_COLUMNS = ("name", "tags", "time")
 _VERSION_1_TAG = re.compile(r"((?:[^\\,=]|\\.)++)=((?:[^\\,]|\\.)*+)")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:[eE][+-]?[0-9]++)?")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+_GAPS = MISSING_WORDS | {"", "inf", "+inf", "-inf"}
+# Cells of text by their columns' names, and those by their rows' numbers.
+Records = dict[int, dict[str, str]]
 
 
 @dataclass(frozen=True)
 class Annotations:
     """What Flux says of a table's columns, if anything: their types, and which are in its key."""
 
-    types: dict[str, str]
-    group_key: set[str]
+    types: dict[str, str] = field(default_factory=dict)
+    group_key: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -38,47 +45,88 @@ class _Point:
     time: str
     measurement: str
     tags: dict[str, str]
-    fields: dict[str, float | None]
+    fields: dict[str, str]
 
 
-def of_flux(
-    records: dict[int, dict[str, str]],
-    annotations: dict[int, Annotations],
-    has_results: bool,
-    limits: Settings,
-) -> Points:
-    """Both go by row. Several results, such as min and max, are told apart by the tag `result`."""
-
-    def points() -> Iterator[_Point]:
-        for row, record in records.items():
-            own = annotations[row]
-            cells = {name: cell for name, cell in record.items() if cell and name not in _NOT_TAGS}
-            if "_field" in record:
-                tags = {
-                    n: cell for n, cell in cells.items() if own.types.get(n, "string") == "string"
-                }
-                fields = {record["_field"]: _flux_reading(record, "_value", own)}
-            else:
-                fields = {name: _flux_reading(record, name, own) for name in (*cells, "_value")}
-                tags = {n: cell for n, cell in cells.items() if _is_pivoted_tag(n, fields[n], own)}
-                fields = {name: value for name, value in fields.items() if name not in tags}
-            tags |= {"result": record.get("result", "")} if has_results else {}
-            yield _Point(row, record.get("_time", ""), record.get("_measurement", ""), tags, fields)
-
-    return _gathered(points(), limits)
+def is_flux(names: list[str]) -> bool:
+    return "_time" in names and ("_measurement" in names or "_field" in names)
 
 
-def _flux_reading(record: dict[str, str], column: str, annotations: Annotations) -> float | None:
-    return None if annotations.types.get(column) == "string" else _reading(record.get(column, ""))
+def of_flux(records: Records, annotations: dict[int, Annotations], limits: Settings) -> Points:
+    return _gathered(_flux_points(records, annotations), False, limits)
 
 
-def _is_pivoted_tag(column: str, reading: float | None, annotations: Annotations) -> bool:
-    """After `pivot`, fields of text stand beside the tags, and only the group key tells which."""
-    return column in annotations.group_key if annotations.group_key else reading is None
+def with_points(table: Columns, limits: Settings) -> Columns:
+    """Say how to read any table that has Flux's or InfluxQL's columns, as a dataframe's may."""
+    is_version_1 = {*_VERSION_1_COLUMNS} < {*table.names}
+    if table.as_points or not (is_version_1 or is_flux(table.names)):
+        return table
+
+    def as_points() -> Points:
+        texts = (column.astype("str").fillna("") for column in table.columns)
+        records = {
+            row: dict(zip(table.names, cells, strict=True))
+            for row, *cells in zip(table.columns[0].index, *texts, strict=True)
+        }
+        points = _version_1_points(records) if is_version_1 else _flux_points(records, {})
+        return _gathered(points, table.commas_are_decimal, limits)
+
+    return replace(table, as_points=as_points)
 
 
-def _reading(cell: str) -> float | None:
-    return float(cell) if _NUMBER.fullmatch(cell) else _BOOLEANS.get(cell)
+def _flux_points(records: Records, annotations: dict[int, Annotations]) -> Iterator[_Point]:
+    """Several results, such as min and max, are told apart by the tag `result`."""
+    has_results = len({record.get("result") for record in records.values()}) > 1
+    with_numbers, none = _columns_with_numbers(records), Annotations()
+    for row, record in records.items():
+        own = annotations.get(row, none)
+        cells = {name: cell for name, cell in record.items() if name not in _OF_EVERY_POINT}
+        if "_field" in record:
+            is_tag = {name: own.types.get(name, "string") == "string" for name in cells}
+            fields = {"_value": (record["_field"], record.get("_value", ""))}
+        else:
+            is_tag = {name: _is_pivoted_tag(name, own, with_numbers) for name in cells}
+            fields = {name: (name, cell) for name, cell in cells.items() if not is_tag[name]}
+            fields["_value"] = "_value", record.get("_value", "")
+        tags = {name: cell for name, cell in cells.items() if is_tag[name]}
+        tags |= {"result": record.get("result", "")} if has_results else {}
+        read = dict(item for name, item in fields.items() if own.types.get(name) != "string")
+        yield _Point(row, record.get("_time", ""), record.get("_measurement", ""), tags, read)
+
+
+def _is_pivoted_tag(column: str, annotations: Annotations, with_numbers: set[str]) -> bool:
+    """After `pivot` the fields stand beside the tags. Go by the best evidence that there is."""
+    if annotations.group_key:
+        return column in annotations.group_key
+    return (
+        annotations.types[column] == "string"
+        if column in annotations.types
+        else column not in with_numbers
+    )
+
+
+def _columns_with_numbers(records: Records) -> set[str]:
+    found: set[str] = set()
+    for record in records.values():
+        found |= {
+            n for n, cell in record.items() if n not in found and _reading(cell, True) is not None
+        }
+    return found
+
+
+def _version_1_points(records: Records) -> Iterator[_Point]:
+    with_numbers = _columns_with_numbers(records)
+    for row, record in records.items():
+        cells = {name: cell for name, cell in record.items() if name not in _VERSION_1_COLUMNS}
+        listed = _VERSION_1_TAG.findall(record["tags"])
+        tags = {_unescaped(tag): _unescaped(text) for tag, text in listed}
+        # Without GROUP BY, the tags are columns of text.
+        tags = tags or {name: cell for name, cell in cells.items() if name not in with_numbers}
+        yield _Point(row, record["time"], record["name"], tags, cells)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\([,= ])", r"\1", text)
 
 
 def of_version_1_json(document: dict[str, Any], limits: Settings) -> Callable[[], Points] | None:
@@ -94,17 +142,13 @@ def of_version_1_json(document: dict[str, Any], limits: Settings) -> Callable[[]
         rows = ((table, row) for table in tables for row in table["values"])
         for number, (table, (time, *cells)) in enumerate(rows, 1):
             named = dict(zip(table["columns"][1:], cells, strict=False))
-            # Without GROUP BY, the tags are columns of text.
-            tags = table.get("tags") or named
-            tags = {name: tag for name, tag in tags.items() if tag and isinstance(tag, str)}
-            fields: dict[str, float | None] = {
-                name: _reading(str(cell).lower())
-                for name, cell in named.items()
-                if isinstance(cell, int | float)
+            tags = {
+                n: tag for n, tag in (table.get("tags") or named).items() if isinstance(tag, str)
             }
+            fields = {n: str(cell) for n, cell in named.items() if isinstance(cell, int | float)}
             yield _Point(number, str(time), table["name"], tags, fields)
 
-    return lambda: _gathered(points(), limits)
+    return lambda: _gathered(points(), False, limits)
 
 
 def _is_version_1_table(table: dict[str, Any]) -> bool:
@@ -116,42 +160,33 @@ def _is_version_1_table(table: dict[str, Any]) -> bool:
     )
 
 
-def with_version_1_points(table: Columns, limits: Settings) -> Columns:
-    """Say how to read a table, if it is InfluxQL's reply as CSV."""
-    if table.names[:3] != ["name", "tags", "time"]:
-        return table
-
-    def points() -> Iterator[_Point]:
-        texts = (column.astype("str").fillna("") for column in table.columns)
-        for row, measurement, listed, time, *cells in zip(
-            table.columns[0].index, *texts, strict=True
-        ):
-            named = dict(zip(table.names[3:], cells, strict=True))
-            fields = {name: _reading(cell) for name, cell in named.items()}
-            tags = {_plain(tag): _plain(text) for tag, text in _VERSION_1_TAG.findall(listed)}
-            tags = tags or {name: cell for name, cell in named.items() if fields[name] is None}
-            yield _Point(row, time, measurement, {n: tag for n, tag in tags.items() if tag}, fields)
-
-    return replace(table, as_points=lambda: _gathered(points(), limits))
+def _reading(cell: str, commas_are_decimal: bool) -> float | None:
+    if _NUMBER.fullmatch(cell := cell.strip()) and (commas_are_decimal or "," not in cell):
+        return float(cell.replace(",", "."))
+    return _BOOLEANS.get(cell.lower())
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"\\([,= ])", r"\1", text)
-
-
-def _gathered(points: Iterable[_Point], limits: Settings) -> Points:
+def _gathered(points: Iterable[_Point], commas_are_decimal: bool, limits: Settings) -> Points:
     numbers: dict[tuple[str, str, str], int] = {}
-    series, rows, stamps, readings, n_characters = [], [], [], [], 0
+    series, rows, stamps, readings, texts, n_characters = [], [], [], [], [], 0
     for point in points:
-        tags = selector(point.tags)
-        for field, reading in point.fields.items():
-            if reading is None:
+        tags = selector({name: tag for name, tag in point.tags.items() if tag})
+        for name, cell in point.fields.items():
+            key = point.measurement, tags, name
+            if (reading := _reading(cell, commas_are_decimal)) is None:
+                if cell.strip().lower() not in _GAPS:
+                    texts.append((key, point.row, cell))
                 continue
-            if (key := (point.measurement, tags, field)) not in numbers:
+            if key not in numbers:
                 admit_names(limits, n_characters := n_characters + sum(map(len, key)))
             series.append(numbers.setdefault(key, len(numbers)))
             rows.append(point.row)
             stamps.append(point.time)
             readings.append(reading)
-    names = [field_name(*key) for key in numbers]
-    return Points(names, np.array(series, int), pd.Series(stamps, rows, "str"), np.array(readings))
+    # A field has one type, so text among its numbers is a damaged reading.
+    refusals = Refusals()
+    for key, row, cell in texts:
+        if key in numbers:
+            refusals.add(f"row {row}", f"{quote(cell)} is no number")
+    names, times = [field_name(*key) for key in numbers], pd.Series(stamps, rows, "str")
+    return Points(names, np.array(series, int), times, np.array(readings), refusals)

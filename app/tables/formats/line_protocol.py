@@ -35,12 +35,17 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0)
 _BOOLEANS |= dict.fromkeys(("f", "F", "false", "False", "FALSE"), 0.0)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _SYNTAX = "is not like measurement,tag=text field=1.5 1700000000000000000"
+_OPENING_BYTES, _LONGEST_FIRST_LINE = 10_000, 1 << 20
 _YEAR_SECONDS = 366 * 86_400
 
 
 def matches(body: bytes) -> bool:
     """For a route that takes any format. A table's first line is a header, with no such numbers."""
-    for line in _LINE.finditer(body[:10_000].decode(errors="replace")):
+    # To the end of a line, since one that is cut short is no line protocol.
+    end = body.find(b"\n", _OPENING_BYTES, _LONGEST_FIRST_LINE)
+    for line in _LINE.finditer(
+        body[: _LONGEST_FIRST_LINE if end < 0 else end].decode(errors="replace")
+    ):
         if line[1] or line[4]:
             is_json = line[0].lstrip()[0] in "[{"
             return not is_json and bool(line[1]) and bool(line[3] or _NUMBER.search(line[2]))

@@ -115,7 +115,7 @@ def test_a_stream_has_what_was_acknowledged(idle, tmp_path, seed):
     streams, model, backups, clock = Streams(Store(idle.redis()), 0, ()), None, [], 2000
     folder = ["--data-dir", str(idle.settings["data_dir"])]
     for turn in range(60):
-        weights = {"write": 10, "configure": 5, "back up": 2, "restore": 2, "lose": 1}
+        weights = {"write": 8, "configure": 6, "back up": 2, "restore": 3, "lose": 0.5}
         (action,) = chance.choices(list(weights), list(weights.values()))
         if action == "write":
             clock += chance.choice([0, 5, 100, 700])
@@ -123,6 +123,8 @@ def test_a_stream_has_what_was_acknowledged(idle, tmp_path, seed):
             hours = range(first, first + stride * chance.choice([1, 4, 60]), stride)
             names = chance.sample(["m.a", "m.b", "m.c", f"m.pod{turn}"], chance.randint(1, 3))
             sent = {(name, hour): chance.randrange(10**6) / 8 for name in names for hour in hours}
+            if model and model.readings:
+                sent |= dict.fromkeys(chance.choices(sorted(model.readings), k=20), -turn)
             reply = feed.post(body_of(sent, chance))
             assert reply.status_code == 204 or "older than the stream keeps" in reply.text
             is_told = reply.status_code != 204 or "expired" in reply.headers.get(
@@ -131,7 +133,8 @@ def test_a_stream_has_what_was_acknowledged(idle, tmp_path, seed):
             assert is_told or sent.items() <= stored_readings(streams, feed.name).items()
             (model := model or Model()).write(sent)
         elif action == "configure":
-            change = {name: chance.choice(OPTIONS[name]) for name in chance.sample([*OPTIONS], 2)}
+            changed = chance.choice([["freq"], chance.sample([*OPTIONS], 2)])
+            change = {name: chance.choice(OPTIONS[name]) for name in changed}
             feed.put(**change, method="linear")
             (model := model or Model()).configure(model.options | change)
         elif action == "back up" and model:

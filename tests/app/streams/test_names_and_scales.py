@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.app.streams.support import HOUR, START, checked, label
@@ -46,7 +47,16 @@ def own_header():
     return lines(",".join(["time", *columns]), *rows)
 
 
+def flux_frame():
+    """As InfluxDB's Python client gives it."""
+    frame = pd.DataFrame(ROWS, columns=["room", "_time", "_value"]).astype({"room": "str"})
+    frame["_time"] = frame["_time"].map(label)
+    return frame.assign(result="_result", table=0, _field="celsius", _measurement="air", site="a b")
+
+
 BACKFILLS = {
+    "dataframe": lambda: flux_frame().to_parquet(),
+    "through a spreadsheet": lambda: flux_frame().to_csv(sep=";", decimal=",", index=False),
     "flux": lambda: flux(
         ("air", "celsius", {"room": r, "site": "a b"}, label(s), v) for r, s, v in ROWS
     ),
@@ -78,6 +88,12 @@ def test_flux_s_booleans_and_texts_are_read_as_line_protocol_s_are(plain):
     )
     assert plain.status()["series"] == ["air.open", "air.celsius"]
     assert plain.readings().tolist() == [[1, 1], [1.5, 1.5]]
+
+
+def test_text_among_a_field_s_numbers_is_named(plain):
+    problem = plain.post(influxql_csv().replace("11.1", "about 11")).json()
+    assert problem["errors"] == [{"field": "row 3", "message": "'about 11' is no number"}]
+    assert plain.status()["n_readings"] == 5
 
 
 def test_a_job_keeps_the_short_names_and_so_do_columns_that_are_chosen(plain, service):

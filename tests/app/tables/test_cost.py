@@ -79,7 +79,8 @@ def test_a_long_parquet_table_that_fits_is_read():
 def test_a_line_with_a_long_tag_is_refused_before_its_names_are_made():
     fields = ",".join(f"f{number}=1" for number in range(20_000))
     with taking_under(20 * MB):
-        batch = line_protocol.read(f"m,tag={'x' * 50_000} {fields}\nm v=1".encode(), None, LIMITS)
+        body = f"m,tag={'x' * 50_000} {fields}\nm v=1".encode()
+        batch = read_batch(body, {}, {}, [], None, LIMITS)
         with pytest.raises(TooLargeError, match="shorten the labels"):
             line_protocol.read(f"m,tag={'x' * 3000} {fields}".encode(), None, LIMITS)
     assert (batch.names, batch.refusals.causes[0][0]) == (["m.v"], "line 1")
