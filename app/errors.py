@@ -22,6 +22,18 @@ class RequestError(Exception):
         super().__init__("; ".join(f"{place}: {cause}" for place, cause in self.causes))
 
 
+class RowPlace(str):
+    """An error's place that lies in one row of a table. A stream goes on without that `row`."""
+
+    row: int
+
+    @classmethod
+    def at(cls, row: int, text: str) -> "RowPlace":
+        place = cls(text)
+        place.row = row
+        return place
+
+
 class MalformedError(RequestError):
     """The bytes are not what they claim to be."""
 

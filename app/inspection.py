@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app import tables
-from app.options import OPTIONS, SeriesKind
+from app.options import INTERFACES, SeriesKind
 from app.settings import Settings
-from app.submission import checked, read_body
+from app.submission import read_body, validated
 from app.tables import Panel
-from latc_core._engine import Floats, Kind, kinds_of
+from latc_core._engine import FORECAST, IMPUTE, Floats, kinds_of
 
 
 class ResultWarning(BaseModel):
@@ -52,10 +52,11 @@ class Inspection(BaseModel):
 def inspect(body: bytes, given: dict[str, Any], settings: Settings) -> Inspection:
     """What `/impute` would refuse is refused, or with a horizon what `/forecast` would."""
     panel, asked = read_body("inspect", body, given, settings)
-    kind: Kind = "forecast" if getattr(asked, "horizon", None) else "impute"
-    own = OPTIONS[kind].model_validate(asked.model_dump(include=set(OPTIONS[kind].model_fields)))
-    job = checked(kind, panel, own, settings)
-    panel, kinds = job.panel, kinds_of(job.panel.values, job.core_options())
+    task = FORECAST if getattr(asked, "horizon", None) else IMPUTE
+    model = INTERFACES[task.name].options
+    own = model.model_validate(asked.model_dump(include=set(model.model_fields)))
+    job = validated(task, panel, own, settings)
+    panel, kinds = job.panel, kinds_of(job.dataset, job.core_options)
     return Inspection.model_validate(
         {
             "series": panel.series,

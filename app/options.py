@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -179,34 +180,60 @@ class StreamOptions(SolveOptions):
     )
 
 
-OPTIONS: dict[str, type[SolveOptions]] = {
-    "impute": ImputeOptions,
-    "forecast": ForecastOptions,
-    "check": CheckOptions,
+@dataclass(frozen=True)
+class TaskInterface:
+    """How one of the core's tasks is offered. Its route, command and reference follow from this.
+
+    `example` has the options that it cannot do without.
+    """
+
+    options: type[SolveOptions]
+    summary: str
+    description: str
+    example: dict[str, Any] = field(default_factory=dict)
+
+
+INTERFACES = {
+    "impute": TaskInterface(
+        ImputeOptions,
+        "fill the gaps in a file",
+        "Fill the gaps. Send JSON with the options inside, or a file with them in the query.",
+    ),
+    "forecast": TaskInterface(
+        ForecastOptions,
+        "forecast a file",
+        "Forecast `horizon` steps. The body is as for `/impute`, and may have gaps.",
+        example={"horizon": 4},
+    ),
+    "check": TaskInterface(
+        CheckOptions,
+        "find and repair a file's bad readings",
+        "Find bad readings, say why they are, and repair them. The body is as for `/impute`.",
+    ),
 }
 OPTIONS_BY_ROUTE: dict[str, type[SolveOptions]] = {
-    **OPTIONS,
+    **{task: interface.options for task, interface in INTERFACES.items()},
     "inspect": InspectOptions,
     "stream": StreamOptions,
 }
 
 
-def validate(kind: str, given: dict[str, Any]) -> SolveOptions:
+def validate(route: str, given: dict[str, Any]) -> SolveOptions:
     try:
-        return OPTIONS_BY_ROUTE[kind].model_validate(given)
+        return OPTIONS_BY_ROUTE[route].model_validate(given)
     except ValidationError as error:
-        first, *more = (_cause(kind, item) for item in error.errors()[:_MAX_CAUSES])
+        first, *more = (_cause(route, item) for item in error.errors()[:_MAX_CAUSES])
         raise RequestError(*first, *more) from None
 
 
-def _cause(kind: str, item: Any) -> tuple[str, str]:
+def _cause(route: str, item: Any) -> tuple[str, str]:
     path = [str(part)[:60] for part in item["loc"] if "[" not in str(part)]
     place = ".".join(path).encode(errors="replace").decode() or "body"
     if place == "covariates":
         return place, "go in a JSON body beside values; for a table, set covariate_column"
     if item["type"] == "extra_forbidden":
-        known = (Params if len(path) > 1 else OPTIONS_BY_ROUTE[kind]).model_fields
-        return place, f"is not a field of {kind}; choose from {', '.join(known)}"
+        known = (Params if len(path) > 1 else OPTIONS_BY_ROUTE[route]).model_fields
+        return place, f"is not a field of {route}; choose from {', '.join(known)}"
     if item["type"] == "missing":
         return place, "is required"
     rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")

@@ -3,12 +3,10 @@
 import secrets
 import time
 from dataclasses import asdict
-from typing import Literal
 
 from app.settings import Settings
 from app.submission import Submission
 from app.tables import Layout, Outcome, Panel, TimeAxis
-from latc_core._engine import Kind
 from worker.store import (
     Parcel,
     Record,
@@ -21,11 +19,11 @@ from worker.store import (
 
 
 def new_record(
-    kind: Kind | Literal["fit"], owner: str, settings: Settings, is_small: bool, result_bytes: int
+    task: str, owner: str, settings: Settings, is_small: bool, result_bytes: int
 ) -> Record:
     return Record(
         secrets.token_hex(16),
-        kind,
+        task,
         owner,
         time.time(),
         settings.result_ttl,
@@ -45,7 +43,9 @@ def to_parcel(submission: Submission) -> Parcel:
         "layout": vars(panel.layout),
         "warnings": [asdict(notice) for notice in panel.warnings],
     }
-    parcel = Parcel(document, {"values": panel.values} | submission.clock())
+    data = submission.dataset
+    arrays = {"values": data.values, "times": data.times, "slots": data.slots}
+    parcel = Parcel(document, {name: one for name, one in arrays.items() if one is not None})
     return with_covariates(parcel, panel.covariates)
 
 

@@ -1,9 +1,9 @@
-"""From a body and its options to a checked job, for the API and the command line alike."""
+"""From a body and its options to a valid job, for the API and the command line alike."""
 
 import gzip
 import io
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from app import tables
+from app import facts, tables
 from app.errors import MalformedError, RequestError, TooLargeError, quote
 from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
@@ -20,15 +20,17 @@ from app.settings import Settings, variable
 from app.tables import Panel
 from latc_core import InputError, Result
 from latc_core._engine import (
-    Ints,
-    Kind,
+    TASKS,
+    Dataset,
     Notice,
     Options,
     Progress,
-    check,
-    check_covariates,
+    SeriesTable,
+    Task,
     no_progress,
     solve,
+    validate_covariates,
+    validate_options,
 )
 
 # With intervals a result is larger than its input, but the API must hold it.
@@ -40,35 +42,32 @@ _USUAL_ITERATIONS, _USUAL_RANK = 200, 20
 
 @dataclass(frozen=True)
 class Submission:
-    kind: Kind
+    """`options` are spelled as the core takes them, and as they are stored."""
+
+    task: Task
     panel: Panel
     options: dict[str, Any]
 
+    @cached_property
     def core_options(self) -> Options:
-        return Options.of(self.kind, **self.options)
+        return Options.of(self.task, **self.options)
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        series = SeriesTable.of(self.panel.series, self.options)
+        return as_dataset(self.panel, series, self.core_options.horizon)
 
     def solve(self, progress: Progress = no_progress) -> Result:
-        values, covariates = self.panel.values, self.panel.covariates
-        return solve(values, self.core_options(), progress, covariates=covariates, **self.clock())
-
-    def clock(self) -> dict[str, Ints]:
-        """Return what the core takes of the time axis: `slots` and `times`, where there are any."""
-        axis, n_steps = self.panel.axis, self.panel.values.shape[1] + self.options.get("horizon", 0)
-        if axis is None or axis.is_index:
-            return {}
-        slots = axis.slots(n_steps)
-        return {"times": axis.wall_times(n_steps)} | ({} if slots is None else {"slots": slots})
-
-    @property
-    def is_checked(self) -> bool:
-        return self.kind == "check" or bool(self.options.get("clean"))
+        return solve(self.dataset, self.core_options, progress)
 
     @cached_property
     def n_result_cells(self) -> int:
-        options, values = self.core_options(), self.panel.values
+        options, values = self.core_options, self.panel.values
         n_estimates = len(values) * options.horizon * (1 + (options.windows or 0))
         # Any reading may turn out to be bad.
-        n_to_fill = values.size if self.is_checked else int(np.count_nonzero(np.isnan(values)))
+        n_to_fill = (
+            values.size if options.finds_bad_readings else int(np.count_nonzero(np.isnan(values)))
+        )
         n_estimates = n_estimates or n_to_fill
         return n_estimates * (1 + 2 * len(options.levels))
 
@@ -76,18 +75,26 @@ class Submission:
     def result_bytes(self) -> int:
         """The estimates, a bit for each cell, its score and flag, and a word on each series."""
         values = self.panel.values
-        n_verdict_bytes = 5 * values.size * self.is_checked
+        n_verdict_bytes = 5 * values.size * self.core_options.finds_bad_readings
         return 8 * self.n_result_cells + values.size // 8 + n_verdict_bytes + 64 * len(values)
 
     @property
     def is_small(self) -> bool:
         """Say whether any method would be done within seconds."""
-        options, panel = self.core_options(), self.panel
+        options, panel = self.core_options, self.panel
         n_rows = len(panel.values) + sum(len(c.values) for c in panel.covariates)
         n_cells = max(n_rows * (panel.values.shape[1] + options.horizon), _CELLS_OF_ANY_FIT)
         iterations = max(1, (options.params.max_iter or 0) / _USUAL_ITERATIONS)
         rank = max(1, (options.params.rank or 0) / _USUAL_RANK)
         return n_cells * (1 + (options.windows or 0)) * iterations * rank**2 <= SMALL_CELLS
+
+
+def as_dataset(panel: Panel, series: SeriesTable, horizon: int) -> Dataset:
+    axis, n_steps = panel.axis, panel.values.shape[1] + horizon
+    if axis is None or axis.is_index:
+        return Dataset(panel.values, series, panel.covariates)
+    slots, times = axis.slots(n_steps), axis.wall_times(n_steps)
+    return Dataset(panel.values, series, panel.covariates, slots, times)
 
 
 def gunzip(body: bytes, settings: Settings) -> bytes:
@@ -106,9 +113,9 @@ def gunzip(body: bytes, settings: Settings) -> bytes:
         raise MalformedError("body", "starts like gzip, but is damaged or cut short") from None
 
 
-def prepare(kind: Kind, body: bytes, given: dict[str, Any], settings: Settings) -> Submission:
-    """Read and check everything, so that what is accepted can be solved."""
-    return checked(kind, *read_body(kind, body, given, settings), settings)
+def prepare(task: str, body: bytes, given: dict[str, Any], settings: Settings) -> Submission:
+    """Read and validate everything, so that what is accepted can be solved."""
+    return validated(TASKS[task], *read_body(task, body, given, settings), settings)
 
 
 def read_body(
@@ -126,24 +133,33 @@ def as_request_error() -> Iterator[None]:
         raise RequestError(error.field, error.message) from None
 
 
-def checked(kind: Kind, panel: Panel, asked: SolveOptions, settings: Settings) -> Submission:
+def validated(
+    task: Task,
+    panel: Panel,
+    asked: SolveOptions,
+    settings: Settings,
+    known_as: Sequence[Sequence[str]] | None = None,
+) -> Submission:
+    """`known_as` has a stream's names for each series. Its options may also name future ones."""
     as_read = dict(zip(asked.series or panel.series, panel.series, strict=False))
     with as_request_error():
-        panel, options = _with_covariates(kind, _with_names(panel, asked.series), asked, settings)
-        if asked.kinds:
-            options["kinds"] = _kinds_by_row(asked.kinds, panel.series)
-        _check_limits(options, settings)
+        panel, options = _with_covariates(task, _with_names(panel, asked.series), asked, settings)
+        if known_as is None:
+            facts.require_known(options, panel.series)
+        options = facts.by_row(options, known_as or [[name] for name in panel.series])
+        _require_within_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")
-        markers = _marker_warnings(panel, as_read, are_flagged=kind == "check" or bool(asked.clean))
-        panel = replace(panel, warnings=panel.warnings + markers)
-        submission = Submission(kind, panel, with_season(options, panel))
-        check(panel.values, submission.core_options())
-        times = submission.clock().get("times") if asked.holidays else None
-        check_covariates(panel.values, panel.covariates, times, submission.core_options())
+        are_flagged = task.is_about_bad_readings or bool(asked.clean)
+        panel = replace(
+            panel, warnings=panel.warnings + _marker_warnings(panel, as_read, are_flagged)
+        )
+        submission = Submission(task, panel, with_season(options, panel))
+        validate_options(panel.values, submission.core_options)
+        validate_covariates(submission.dataset, submission.core_options)
     if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
         raise TooLargeError(
-            "horizon" if kind == "forecast" else "level",
+            "horizon" if task.looks_ahead else "level",
             f"asks for {n_cells:,} estimates and bounds, over {_RESULT_CELLS_PER_CELL} times the "
             f"limit of {settings.max_cells:,} cells (LATC_MAX_CELLS); ask for fewer",
         )
@@ -161,17 +177,17 @@ def _with_names(panel: Panel, names: list[str] | None) -> Panel:
 
 
 def _with_covariates(
-    kind: Kind, panel: Panel, asked: SolveOptions, settings: Settings
+    task: Task, panel: Panel, asked: SolveOptions, settings: Settings
 ) -> tuple[Panel, dict[str, Any]]:
     """Return the panel with its covariates apart and its future cut off, and the core's options."""
     panel, options = tables.take_named_series(panel, asked), asked.for_core()
-    if kind == "forecast" and asked.covariate_column:
+    if task.looks_ahead and asked.covariate_column:
         panel = tables.cut_future(panel)
     n_steps = max(rows.shape[1] for rows in (panel.values, *(c.values for c in panel.covariates)))
     admit_matrix(
         settings, len(panel.values) + sum(len(c.values) for c in panel.covariates), n_steps
     )
-    if kind == "forecast" and not options.setdefault("horizon", n_steps - panel.values.shape[1]):
+    if task.looks_ahead and not options.setdefault("horizon", n_steps - panel.values.shape[1]):
         raise RequestError("horizon", "is required")
     if asked.past_covariates:
         options["past_covariates"] = tables.past_names(panel, asked)
@@ -189,16 +205,7 @@ def _marker_warnings(panel: Panel, as_read: dict[str, str], are_flagged: bool) -
     return notices
 
 
-def _kinds_by_row(kinds: Mapping[str, str], names: list[str]) -> dict[str, str]:
-    kinds = {name if name in names else tables.usual_spelling(name): k for name, k in kinds.items()}
-    if unknown := sorted(kinds.keys() - {*names, "*"}):
-        choices = ", ".join(map(quote, names[:20]))
-        raise RequestError("kinds", f"{quote(unknown[0])} is no series; choose from {choices}")
-    by_row = {str(row): kinds.get(name, kinds.get("*")) for row, name in enumerate(names)}
-    return {row: kind for row, kind in by_row.items() if kind}
-
-
-def _check_limits(options: dict[str, Any], settings: Settings) -> None:
+def _require_within_limits(options: dict[str, Any], settings: Settings) -> None:
     params = options.get("params", {})
     for field, asked, setting in (
         ("horizon", options.get("horizon", 0), "max_horizon"),

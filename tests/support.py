@@ -10,6 +10,7 @@ from app.options import from_text
 from app.settings import Settings
 from app.submission import prepare
 from benchmarks.service import until
+from latc_core._engine import Dataset, SeriesTable
 
 ROOT = Path(__file__).parent.parent
 
@@ -91,3 +92,9 @@ def wait_for(service, path, *statuses, seconds=60, **arguments):
 
 def wait_for_progress(service, path):
     until(lambda: 0 < service.http.get(path).json().get("progress", 0) < 1)
+
+
+def dataset(values, facts=None, **surroundings):
+    """`facts` are options such as `kinds`."""
+    names = [str(row) for row in range(len(values))]
+    return Dataset(values, SeriesTable.of(names, facts or {}), **surroundings)

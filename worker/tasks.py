@@ -1,4 +1,4 @@
-"""The one task: solve a stored job, or fit a stream, and store its outcome."""
+"""Run a stored job, be it a caller's or a stream's fit, and store its outcome."""
 
 import logging
 import time
@@ -7,12 +7,12 @@ from contextlib import suppress
 
 from redis.exceptions import OutOfMemoryError, RedisError
 
-from latc_core._engine import Kind, Options, solve
+from latc_core._engine import FORECAST, TASKS, Dataset, Options, Progress, SeriesTable, solve
 from latc_core._engine.live import fit_model, pack_model, sift
 from worker.store.codec import Parcel, pack_result, unpack_covariates
 from worker.store.errors import NewerFormatError, SupersededError
 from worker.store.jobs import Store
-from worker.store.record import Record
+from worker.store.record import FIT, Record
 
 _log = logging.getLogger("latc.worker")
 _REPORT_SECONDS = 0.2
@@ -48,6 +48,8 @@ def run(store: Store, job_id: str, runner: str, use_threads: Callable[[], object
 
 
 def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], object]) -> Parcel:
+    if record.task not in (FIT, *TASKS):
+        raise NewerFormatError
     parcel = store.load(record, "input")
     if parcel is None:
         raise SupersededError
@@ -63,20 +65,22 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
                 store.report(record.id, runner, min(fraction, 0.99))
             due = time.monotonic() + _REPORT_SECONDS
 
-    kind: Kind = "forecast" if record.kind == "fit" else record.kind
-    options = Options.of(kind, **parcel.document["options"])
-    slots, times = parcel.arrays.get("slots"), parcel.arrays.get("times")
-    values, covariates = parcel.arrays["values"], unpack_covariates(parcel)
-    if record.kind != "fit":
-        return pack_result(
-            solve(values, options, report, slots=slots, times=times, covariates=covariates)
-        )
-    values, sifting = sift(values, options, slots) if options.clean else (values, None)
-    model = fit_model(values, options, report, slots=slots, times=times, covariates=covariates)
+    given, arrays = parcel.document["options"], parcel.arrays
+    series = SeriesTable.of(parcel.document["series"], given)
+    covariates = unpack_covariates(parcel)
+    data = Dataset(arrays["values"], series, covariates, arrays.get("slots"), arrays.get("times"))
+    if record.task == FIT:
+        return _fit_stream(parcel, data, Options.of(FORECAST, **given), report)
+    return pack_result(solve(data, Options.of(TASKS[record.task], **given), report))
+
+
+def _fit_stream(given: Parcel, data: Dataset, options: Options, progress: Progress) -> Parcel:
+    data, sifting = sift(data, options) if options.clean else (data, None)
+    model = fit_model(data, options, progress)
     packed, arrays = pack_model(model, sifting)
     document = {
         "model": model.description,
         "packed": packed,
-        "warnings": parcel.document["warnings"],
+        "warnings": given.document["warnings"],
     }
-    return Parcel(document, arrays | {"numbers": parcel.arrays["numbers"]})
+    return Parcel(document, arrays | {"numbers": given.arrays["numbers"]})

@@ -10,7 +10,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from app.options import OPTIONS, InspectOptions, Params, ReadOptions, StreamOptions
+from app.options import (
+    INTERFACES,
+    ForecastOptions,
+    InspectOptions,
+    Params,
+    ReadOptions,
+    StreamOptions,
+)
 from app.settings import Settings, variable
 
 _WORKER_SETTINGS = ("redis_url", "threads", "log_level", "shutdown_grace")
@@ -39,19 +46,15 @@ def build_parser() -> argparse.ArgumentParser:
     _add_settings(
         command("worker", "processes", "worker", help="run one more worker"), _WORKER_SETTINGS
     )
-    for kind, summary in (
-        ("impute", "fill the gaps in a file"),
-        ("forecast", "forecast a file"),
-        ("check", "find and repair a file's bad readings"),
-    ):
-        sub = command(kind, "solve", "solve_file", help=summary)
+    for task, interface in INTERFACES.items():
+        sub = command(task, "solve", "solve_file", help=interface.summary)
         sub.add_argument("file", metavar="FILE", help="the data, or - for standard input")
         _add_output(sub)
         sub.add_argument("--force", action="store_true", help="allow the output to replace FILE")
         sub.add_argument("--plot", metavar="PNG", help="also draw the result")
         sub.add_argument("--url", help="use this running service, with the key in LATC_API_KEY")
         sub.add_argument("-q", "--quiet", action="store_true", help="no progress and no warnings")
-        _add_options(sub, OPTIONS[kind])
+        _add_options(sub, interface.options)
         _add_options(sub.add_argument_group("method parameters"), Params)
 
     inspect = command("inspect", "inspect", "inspect_file", help="say how a file would be read")
@@ -70,10 +73,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     compare.add_argument("--share", type=float, default=0.2, help="share to hide (default: 0.2)")
     compare.add_argument("--methods", help="separated by commas (default: all)")
-    _add_options(compare, OPTIONS["forecast"], [*ReadOptions.model_fields, "season", "holidays"])
+    _add_options(compare, ForecastOptions, [*ReadOptions.model_fields, "season", "holidays"])
     _add_options(compare, Params, ["seed"])
     rolling = compare.add_argument_group("to roll forecasts instead of hiding readings")
-    _add_options(rolling, OPTIONS["forecast"], ["horizon", "windows", "history"])
+    _add_options(rolling, ForecastOptions, ["horizon", "windows", "history"])
 
     streams = commands.add_parser("stream", help="feed a running service's stream, and read it")
     _add_stream_commands(streams.add_subparsers(required=True, metavar="ACTION"))
@@ -101,7 +104,7 @@ def _add_command(
     sub: argparse.ArgumentParser = commands.add_parser(
         name, allow_abbrev=False, description=texts.get("help"), **texts
     )
-    sub.set_defaults(entry=(module, function), kind=name, options=[])
+    sub.set_defaults(entry=(module, function), command=name, options=[])
     # So that "--missing-values -200,-999" is a value rather than a flag.
     sub._negative_number_matcher = re.compile(r"-\.?\d")
     return sub

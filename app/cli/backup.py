@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from redis.exceptions import RedisError
-
 from app.cli import embedded, files
 from app.errors import CommandError, RequestError
 from app.settings import Settings
@@ -22,12 +20,10 @@ from worker.store import (
     SavedStream,
     Store,
     StoreFullError,
-    Streams,
+    StoreUnavailableError,
     UnsupportedRedisError,
     back_up,
     cause_of,
-    connect,
-    require_supported,
     restore,
 )
 
@@ -64,7 +60,7 @@ def restore_from_file(arguments: argparse.Namespace, settings: Settings) -> None
             except OSError as error:
                 raise RequestError(arguments.file, f"cannot be read: {error.strerror}") from None
         store = stack.enter_context(_store(settings, arguments.file))
-        merger = _Merger(Streams(store, sys.maxsize, ()), arguments.overwrite)
+        merger = _Merger(store, arguments.overwrite)
         counts, n_kept = restore(store, file, arguments.overwrite, merger.merge)
     kept = f"; {n_kept:,} were there already" * bool(n_kept)
     advice = ", and --overwrite would let the backup win" * bool(n_kept and not arguments.overwrite)
@@ -75,17 +71,17 @@ def restore_from_file(arguments: argparse.Namespace, settings: Settings) -> None
 
 @dataclass
 class _Merger:
-    streams: Streams
+    store: Store
     overwrites: bool
     n_refused: int = 0
 
     def merge(self, saved: SavedStream) -> bool:
         """Merge a stream, and say what of it was not kept."""
-        from app.streams import intake, merging  # Late: they load pandas, which a backup spares.
+        from app.streams import merge_saved  # Late: it loads pandas, which a backup spares.
 
-        receipt, refusals = merging.merge(self.streams, saved, self.overwrites)
+        receipt, refusals = merge_saved(self.store, saved, self.overwrites)
         self.n_refused += refusals.count
-        remarks = [one.message for one in receipt.warnings if one.code in intake.NOT_KEPT]
+        remarks = [warning.message for warning in receipt.not_kept]
         for remark in [*remarks, *(f"{place}: {cause}" for place, cause in refusals.causes[:1])]:
             print(f"latc: warning: stream {saved.record.name!r}: {remark}", file=sys.stderr)
         return receipt.has_changed
@@ -96,13 +92,14 @@ def _store(settings: Settings, file_name: str) -> Iterator[Store]:
     with ExitStack() as stack:
         try:
             url = settings.redis_url or stack.enter_context(embedded.reach(settings))
-            require_supported(redis := connect(url, _PATIENCE, _TIMEOUT))
-            yield Store(redis)
+            store = Store.open(url, patience=_PATIENCE, timeout=_TIMEOUT)
+            store.require_supported()
+            yield store
         except BackupError as error:
             raise RequestError(file_name, str(error)) from None
         except (StoreFullError, UnsupportedRedisError) as error:
             raise CommandError(f"Redis cannot be used: {error}") from None
-        except RedisError as error:
+        except StoreUnavailableError as error:
             if not settings.redis_url:
                 embedded.require_disk_room(embedded.folder_of(settings))
             raise CommandError(f"Redis cannot be used: {cause_of(error)}") from None

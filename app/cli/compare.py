@@ -14,17 +14,17 @@ from app.submission import prepare
 from app.tables import describe
 from latc_core import InputError
 from latc_core._engine import (
+    FORECAST,
+    IMPUTE,
     METHODS,
     Floats,
-    Kind,
     Mask,
     Scaling,
-    check,
     error_metrics,
     find_season,
-    no_progress,
     scaled_mae,
     solve,
+    validate_options,
 )
 
 _DEFAULT_WINDOWS = 10
@@ -33,12 +33,12 @@ _BLACKOUTS_PER_SEASON = 4
 
 def compare(arguments: argparse.Namespace, settings: Settings) -> None:
     given = from_text(arguments.options)
-    kind: Kind = "forecast" if given.keys() & {"horizon", "windows", "history"} else "impute"
-    job = prepare(kind, files.read_input(arguments.file, settings), given, settings)
+    task = FORECAST if given.keys() & {"horizon", "windows", "history"} else IMPUTE
+    job = prepare(task.name, files.read_input(arguments.file, settings), given, settings)
     print_warnings(describe(job.panel.warnings, job.panel.series))
     truth = values = job.panel.values
-    options = job.core_options()
-    if kind == "forecast":
+    options = job.core_options
+    if task.looks_ahead:
         fitting = max(1, min(_DEFAULT_WINDOWS, values.shape[1] // 4 // options.horizon))
         options = replace(options, windows=options.windows or fitting)
         print(f"Rolling {options.windows} forecasts of {options.horizon} steps.")
@@ -54,14 +54,14 @@ def compare(arguments: argparse.Namespace, settings: Settings) -> None:
     )
     try:
         for method in methods:
-            check(values, replace(options, method=method))
+            validate_options(values, replace(options, method=method))
     except InputError as error:
         raise RequestError(error.field, error.message) from None
 
     deviation, rows = Scaling.fit(job.panel.values).spread, []
     for method in methods:
         own = replace(options, method=method)
-        result = solve(values, own, no_progress, covariates=job.panel.covariates, **job.clock())
+        result = solve(replace(job.dataset, values=values), own)
         estimates = result.rolling.values if result.rolling else result.values
         known = truth[:, -estimates.shape[1] :]
         scores = scaled_mae(estimates, known, deviation), *error_metrics(estimates, known).values()

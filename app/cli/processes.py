@@ -5,13 +5,11 @@ import socket
 import sys
 from contextlib import suppress
 
-from redis.exceptions import RedisError
-
 from _latc.host import reuse_memory
 from app import logs
 from app.errors import CommandError, SettingError
 from app.settings import Settings
-from worker.store import UnsupportedRedisError, connect, live_workers, require_supported
+from worker.store import Store, StoreUnavailableError, UnsupportedRedisError
 
 
 def worker(arguments: argparse.Namespace, settings: Settings) -> None:
@@ -25,8 +23,8 @@ def worker(arguments: argparse.Namespace, settings: Settings) -> None:
 def worker_health(arguments: argparse.Namespace, settings: Settings) -> None:
     """Fail unless a worker under this host name has lately reached Redis."""
     try:
-        names = live_workers(connect(settings.redis_url or ""))
-    except (RedisError, ValueError):
+        names = Store.open(settings.redis_url or "").live_workers()
+    except (StoreUnavailableError, ValueError):
         raise CommandError("Redis cannot be reached") from None
     if not any(f"/{socket.gethostname()}/" in name for name in names):
         raise CommandError("no worker here is alive")
@@ -45,8 +43,8 @@ def api(arguments: argparse.Namespace, settings: Settings) -> None:
 def _require_usable_redis(url: str) -> None:
     """Refuse one that can never serve. One that is only away may yet come."""
     try:
-        with suppress(RedisError), connect(url) as redis:
-            require_supported(redis)
+        with suppress(StoreUnavailableError):
+            Store.open(url).require_supported()
     except UnsupportedRedisError as error:
         raise SettingError(f"LATC_REDIS_URL cannot be used: {error}") from None
     except (ValueError, TypeError):  # Their texts may quote a password.

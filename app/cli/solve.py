@@ -38,10 +38,10 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
             pieces, warnings, found = [content], remote.warnings, remote.events
             if arguments.plot:
                 outcome = Outcome(
-                    prepare(arguments.kind, body, given, settings).panel, _arrays(remote)
+                    prepare(arguments.command, body, given, settings).panel, _arrays(remote)
                 )
         else:
-            job = prepare(arguments.kind, body, given, settings)
+            job = prepare(arguments.command, body, given, settings)
             outcome = Outcome(job.panel, job.solve(progress))
             pieces, warnings = FORMATS[format_name].write(outcome), outcome.warnings()
             found = None if outcome.result.flags is None else events(outcome)
@@ -105,7 +105,7 @@ def _solve_remotely(
     with connected(arguments.url) as client:
         # By its path where it can be read again, so that the job is listed under its name.
         is_file = arguments.file != "-" and Path(arguments.file).is_file()
-        job = client.submit(arguments.kind, Path(arguments.file) if is_file else body, **given)
+        job = client.submit(arguments.command, Path(arguments.file) if is_file else body, **given)
         try:
             return job.wait(progress=progress), job.download(FORMATS[format_name].media_types[0])
         except KeyboardInterrupt:

@@ -54,8 +54,8 @@ def download(arguments: argparse.Namespace, settings: Settings) -> None:
         stream = client.stream(arguments.name)
         if stream.status()["state"] == "empty":
             raise CommandError("the stream has too few readings to show their step")
-        content = stream.download(arguments.kind, media_type, wait=arguments.wait, **span)
-        if arguments.kind == "forecast":
+        content = stream.download(arguments.command, media_type, wait=arguments.wait, **span)
+        if arguments.command == "forecast":
             print_warnings(stream.forecast(wait=0).warnings)
     files.write_output(output, [content])
 

@@ -24,23 +24,21 @@ from app.http.fills import Fills
 from app.http.gate import Gate
 from app.http.service import Service
 from app.settings import Settings
-from app.streams.keeper import Keeper
 
 
 def create_app(settings: Settings) -> FastAPI:
     service = Service(settings)
 
     @asynccontextmanager
-    async def keeping(api: FastAPI) -> AsyncIterator[None]:
-        keeper = Keeper(service.streams, service.views, settings)
-        keeper.start()
+    async def in_background(api: FastAPI) -> AsyncIterator[None]:
+        service.streams.scheduler.start()
         reporting = asyncio.create_task(service.probe.report_at_start())
         yield
         reporting.cancel()
-        keeper.stop()
+        service.streams.scheduler.stop()
 
     api = FastAPIOffline(
-        lifespan=keeping,
+        lifespan=in_background,
         title="LATC",
         version=version("latc"),
         summary="Fills gaps in sensor data and forecasts it.",

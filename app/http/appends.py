@@ -13,8 +13,7 @@ from app.http.problems import Problem, for_senders
 from app.http.service import Service, TheService
 from app.http.streams import TheAddress
 from app.options import from_text
-from app.streams import intake
-from app.streams.address import Address
+from app.streams import Address
 from app.submission import as_request_error, gunzip
 from app.tables.batch import Batch
 from app.tables.batches import read_batch
@@ -41,8 +40,8 @@ async def append(request: Request, address: TheAddress, service: TheService) -> 
     """Store readings, from one to years of them. They need times."""
 
     def read(upload: body.Upload, known: Stream | None) -> Batch:
-        defaults, keys = (known.options, known.key_columns) if known else ({}, [])
-        zone = known.zone if known and known.n_ever else None
+        defaults, keys = (known.options, known.sampling.key_columns) if known else ({}, [])
+        zone = known.sampling.zone if known and known.extent.n_ever else None
         content, given = gunzip(upload.content, upload.limits), from_text(upload.options)
         with as_request_error():
             return read_batch(content, given, defaults, keys, zone, upload.limits)
@@ -74,10 +73,10 @@ async def take(
     """Answer 204 if all is stored. Else name what was refused, and keep the rest."""
 
     def store(upload: body.Upload) -> Response:
-        known = service.streams.get(address.id)
+        known = service.streams.find(address)
         batch = read(upload, known)
-        receipt = intake.append(service.streams, address, known, batch, service.settings)
-        not_kept = [warning for warning in receipt.warnings if warning.code in intake.NOT_KEPT]
+        receipt = service.streams.append(address, known, batch)
+        not_kept = receipt.not_kept
         said = _warning_headers(batch.warnings + receipt.warnings, not_kept)
         # Senders pass over a header, and drop an error after a line in their own log, if that.
         for warning in not_kept:

@@ -1,13 +1,10 @@
 """Take a request's body and read it, within the limits and the API's budget."""
 
 import asyncio
-import email.parser
-import re
 import traceback
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, replace
-from email.message import Message
 from typing import TypeVar
 
 import pyarrow as pa
@@ -17,13 +14,12 @@ from starlette.requests import ClientDisconnect
 from _latc.host import release_memory
 from app.errors import (
     BodyStalledError,
-    MalformedError,
-    RequestError,
     TooLargeError,
     UnsupportedError,
     quote,
 )
 from app.http.budget import TwoBudgets
+from app.http.forms import file_name_in, open_form
 from app.http.service import SMALL_BODY_BYTES, STALL_SECONDS, Service
 from app.limits import body_too_large
 from app.settings import Settings
@@ -33,8 +29,6 @@ _SMALL_CELLS = 100_000
 # The server has buffered this much before a route is asked.
 _FREE_BYTES = 1 << 16
 _SLOWEST_BYTES_A_SECOND = 1 << 13
-_MAX_PARTS, _LONGEST_NAME = 200, 255
-_BOUNDARY = re.compile(rb"(?:\r\n)?(--[^\r\n]{1,70})\r\n(?=content-)", re.IGNORECASE)
 _Reply = TypeVar("_Reply")
 
 
@@ -64,12 +58,12 @@ async def handle(
     """
     inlet = service.stream_inlet if is_for_stream else service.job_inlet
     settings, query = service.settings, request.query_params.multi_items()
-    disposition = request.headers.get("content-disposition", "").encode("latin-1")
-    own_name = _file_name(_headers(b"Content-Disposition: " + disposition)) if disposition else None
+    disposition = request.headers.get("content-disposition")
+    own_name = file_name_in(disposition) if disposition else None
 
     def read(limits: Settings) -> _Reply:
         chunks[:] = [b"".join(chunks)]
-        content, fields, name = _open_form(gunzip(chunks[0], limits))
+        content, fields, name = open_form(gunzip(chunks[0], limits))
         return use(Upload(content, [*query, *fields], limits, name or own_name))
 
     def read_large() -> _Reply:
@@ -138,39 +132,3 @@ async def _receive(
             raise body_too_large(settings)
         chunks.append(chunk)
         deadline = min(deadline + len(chunk) / _SLOWEST_BYTES_A_SECOND, clock() + STALL_SECONDS)
-
-
-def _open_form(body: bytes) -> tuple[bytes, list[tuple[str, str]], str | None]:
-    """Return a multipart form's file, its other fields and the file's name."""
-    opening = _BOUNDARY.match(body)
-    if not opening:
-        return body, [], None
-    *parts, ending = body[opening.end() :].split(b"\r\n" + opening[1], _MAX_PARTS)
-    if not parts or not ending.startswith(b"--"):
-        raise MalformedError("body", f"is a form that is cut short or has over {_MAX_PARTS} parts")
-    files, fields = [], []
-    for part in parts:
-        head, _, content = part.removeprefix(b"\r\n").partition(b"\r\n\r\n")
-        headers = _headers(head)
-        name = str(headers.get_param("name", "", "content-disposition"))
-        if name == "file" or headers.get_filename() is not None:
-            files.append((content, _file_name(headers)))
-        elif content:
-            fields.append((name, content.decode(errors="replace")))
-    if len(files) != 1:
-        raise RequestError("file", f"is needed once in a form, but this has {len(files)} files")
-    content, file_name = files[0]
-    return content, fields, file_name
-
-
-def _headers(head: bytes) -> Message:
-    return email.parser.HeaderParser().parsestr(head[:10_000].decode(errors="replace"))
-
-
-def _file_name(headers: Message) -> str | None:
-    """It is only ever shown."""
-    try:
-        name = headers.get_filename() or ""
-    except (TypeError, ValueError):  # Raised for some malformed encodings of RFC 2231.
-        return None
-    return name[:_LONGEST_NAME].encode(errors="replace").decode() or None

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
-from redis.exceptions import RedisError
 
 from app.http import results
 from app.http.service import Service
-from app.streams.filling import NoIdleWorkerError, Stretch
-from worker.store import QueueFullError, Record, StoreFullError
+from app.streams import NoIdleWorkerError, Stretch
+from worker.store import QueueFullError, Record, StoreFullError, StoreUnavailableError
 
 _TURN_POLL_SECONDS = 0.1
 
@@ -54,7 +53,7 @@ class Fills:
             if not fill.n_callers:
                 del self._under_way[stretch.key]
                 if fill.record:
-                    with suppress(RedisError):
+                    with suppress(StoreUnavailableError):
                         await run_in_threadpool(service.store.delete, fill.record.id)
 
     async def _decide(self, fill: _Fill, stretch: Stretch) -> bool:
@@ -70,9 +69,7 @@ class Fills:
             try:
                 async with service.results.hold(stretch.n_bytes):
                     with suppress(QueueFullError, StoreFullError):
-                        fill.record = await service.forecasters.run(
-                            lambda: stretch.submit(service.streams, service.settings)
-                        )
+                        fill.record = await service.forecasters.run(stretch.submit)
                 fill.is_decided = True
             except NoIdleWorkerError:
                 fill.has_had_to_wait = True

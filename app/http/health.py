@@ -17,9 +17,9 @@ from prometheus_client.registry import Collector
 from app.http import openapi
 from app.http.problems import RETRY_SOON, Problem
 from app.http.schemas import Health, Readiness, StoreWarning
-from app.http.service import Owner, TheService
-from app.options import OPTIONS
-from worker.store import BUCKET_SECONDS, FINAL, Streams, counters, live_workers
+from app.http.service import Owner, Service, TheService
+from app.options import INTERFACES
+from worker.store import BUCKET_SECONDS, FINAL, FIT
 
 router = APIRouter(tags=["health"])
 
@@ -45,22 +45,21 @@ async def ready(service: TheService) -> Readiness:
 @router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(401, 403, 503))
 def metrics(owner: Owner, service: TheService) -> PlainTextResponse:
     """Prometheus metrics for the whole deployment."""
-    text = generate_latest(_Deployment(service.streams))
+    text = generate_latest(_Deployment(service))
     return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
 
 
 class _Deployment(Collector):
-    def __init__(self, streams: Streams) -> None:
-        self._store, self._streams = streams.jobs, streams
+    def __init__(self, service: Service) -> None:
+        self._store, self._streams = service.store, service.streams
 
     def collect(self) -> Iterator[Metric]:
-        redis = self._store.redis
-        totals = counters(redis)
+        totals = self._store.counters()
         yield GaugeMetricFamily("latc_queue_depth", "Jobs waiting.", self._store.n_waiting())
         yield GaugeMetricFamily(
             "latc_jobs_active", "Jobs waiting or running.", self._store.n_active()
         )
-        yield GaugeMetricFamily("latc_workers", "Live workers.", len(live_workers(redis)))
+        yield GaugeMetricFamily("latc_workers", "Live workers.", len(self._store.live_workers()))
         yield GaugeMetricFamily("latc_streams", "Streams.", self._streams.count())
         yield CounterMetricFamily(
             "latc_readings", "Readings that streams have taken in.", totals.get("readings", 0)
@@ -68,8 +67,8 @@ class _Deployment(Collector):
         ended = CounterMetricFamily(
             "latc_jobs", "Jobs that have ended.", labels=["kind", "outcome"]
         )
-        for kind, outcome in product([*OPTIONS, "fit"], FINAL):
-            ended.add_metric([kind, outcome], totals.get(f"jobs:{kind}:{outcome}", 0))
+        for task, outcome in product([*INTERFACES, FIT], FINAL):
+            ended.add_metric([task, outcome], totals.get(f"jobs:{task}:{outcome}", 0))
         yield ended
         edges = [*map(str, BUCKET_SECONDS), "+Inf"]
         for name, meaning in (

@@ -10,7 +10,7 @@ from app.errors import MalformedError, RequestError
 from app.http import appends, body, openapi
 from app.http.problems import INFLUXDB
 from app.http.service import Sender, Service, TheService
-from app.streams.address import Address
+from app.streams import Address
 from app.tables.batch import Batch
 from app.tables.formats import line_protocol
 from worker.store import Stream
@@ -91,7 +91,7 @@ async def query(request: Request, owner: Sender, service: TheService) -> dict[st
             return {}  # The first write creates it.
         if words != ["SHOW", "DATABASES"]:
             raise MalformedError("q", "is a query, but LATC only takes writes; read /streams")
-        names = [[stream.name] for stream in service.streams.of_owner(owner)]
+        names = [[stream.name] for stream in service.streams.summaries(owner).streams]
         return {"series": [{"name": "databases", "columns": ["name"], "values": names}]}
 
     result = await body.handle(request, service, owner, answer, is_for_stream=True)

@@ -3,18 +3,12 @@
 from typing import Any
 
 from fastapi import FastAPI
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.http import problems
-from app.http.schemas import (
-    CheckRequest,
-    ForecastRequest,
-    ImputeRequest,
-    InspectRequest,
-    JobResult,
-    ProblemDocument,
-)
-from app.options import OPTIONS_BY_ROUTE, ReadOptions, StreamOptions
+from app.http.schemas import REQUESTS, JobResult, ProblemDocument
+from app.options import INTERFACES, OPTIONS_BY_ROUTE, ReadOptions, StreamOptions
 from app.tables import FORMATS
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -62,14 +56,14 @@ def result_response() -> dict[int | str, dict[str, Any]]:
     }
 
 
-def submission(kind: str) -> dict[str, Any]:
+def submission(route: str) -> dict[str, Any]:
     """Return the request body and the query parameters of a submission route."""
     example = {"values": _VALUES, "season": 4, "level": [90]}
-    example |= {"horizon": 4} if kind == "forecast" else {}
+    example |= INTERFACES[route].example if route in INTERFACES else {}
     content = {
-        "application/json": _schema(f"{kind.title()}Request") | {"example": example}
+        "application/json": _schema(REQUESTS[route].__name__) | {"example": example}
     } | _FILES
-    parameters = _parameters(OPTIONS_BY_ROUTE[kind])
+    parameters = _parameters(OPTIONS_BY_ROUTE[route])
     return {"requestBody": {"required": True, "content": content}, "parameters": parameters}
 
 
@@ -111,10 +105,10 @@ def _parameters(options: type[ReadOptions]) -> list[dict[str, Any]]:
 
 def complete(api: FastAPI) -> None:
     document = api.openapi()
-    requests = ImputeRequest, ForecastRequest, CheckRequest, InspectRequest
+    requests: list[type[BaseModel]] = [*REQUESTS.values(), StreamOptions]
     _, definitions = models_json_schema(
         [
-            *((model, "validation") for model in (*requests, StreamOptions)),
+            *((model, "validation") for model in requests),
             *((model, "serialization") for model in (JobResult, ProblemDocument)),
         ],
         ref_template=_REFERENCE,

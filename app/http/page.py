@@ -13,7 +13,7 @@ from app.http import page_views, results
 from app.http.problems import Problem
 from app.http.service import OwnJob, Service, TheService
 from app.http.streams import OwnStream
-from app.streams.plan import result_bytes
+from app.streams import result_bytes
 from app.tables import Format, Outcome, json_pieces
 from worker.store import Record
 
@@ -63,8 +63,8 @@ async def one_series(record: OwnJob, row: int, service: TheService) -> Response:
 @router.get("/_page/streams/{name}")
 async def live_series(stream: OwnStream, service: TheService, series: str = "") -> Response:
     def begin() -> tuple[dict[str, str], Iterator[bytes]]:
-        with service.views.open(stream.id) as view:
-            return {"Cache-Control": "no-store"}, json_pieces(page_views.live_series(view, series))
+        with service.streams.live_model(stream) as live:
+            return {"Cache-Control": "no-store"}, json_pieces(page_views.live_series(live, series))
 
     n_bytes = result_bytes(stream)
     return await results.send_pieces(

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.http.problems import Problem
-from app.streams.forecasts import outcome_of
-from app.streams.view import View
+from app.streams import LiveModel, outcome_of
 from app.tables import Labels, Outcome, events, gravest
 from latc_core._engine import Covariate, Mask
 
@@ -83,16 +82,16 @@ def _drawn(covariates: list[Covariate], row: int, first: int) -> list[dict[str, 
     ]
 
 
-def live_series(view: View, name: str) -> dict[str, Any]:
+def live_series(live: LiveModel, name: str) -> dict[str, Any]:
     """One series' latest readings and its forecast. One that has left gives way to the first."""
-    outcome, window = outcome_of(view), view.window
+    outcome, window = outcome_of(live), live.window
     names = outcome.panel.series
     shown = names.index(name) if name in names else 0
     row, first = np.flatnonzero(window.roster.is_shown)[shown], max(0, window.n_steps - _LIVE_STEPS)
     readings = window.values[row, first:].copy()
     is_flagged = np.isnan(window.believed[row, first:]) & ~np.isnan(readings)
     edges = np.flatnonzero(np.diff(is_flagged, prepend=False, append=False)).tolist()
-    steps = view.span.head + 1 + np.arange(-len(readings), view.plan.horizon)
+    steps = live.span.head + 1 + np.arange(-len(readings), live.plan.horizon)
     return one_series(shown, outcome) | {
         "name": names[shown],
         "series": names,
@@ -102,7 +101,7 @@ def live_series(view: View, name: str) -> dict[str, Any]:
             {"first_step": start, "last_step": stop - 1, "reason": "left out"}
             for start, stop in zip(edges[::2], edges[1::2], strict=True)
         ],
-        "covariates": iter(_drawn(view.request.panel.covariates, row, first)),
-        "timestamps": view.plan.grid.axis.labels(steps),
+        "covariates": iter(_drawn(live.panel.covariates, row, first)),
+        "timestamps": live.plan.grid.axis.labels(steps),
         "warnings": outcome.warnings(),
     }

@@ -8,7 +8,6 @@ import orjson
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
-from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
@@ -21,9 +20,11 @@ from worker.store import (
     NoStreamError,
     QueueFullError,
     StoreFullError,
+    StoreUnavailableError,
     TooManyStreamsError,
     UnsupportedRedisError,
     cause_of,
+    is_full,
 )
 
 MEDIA_TYPE = "application/problem+json"
@@ -86,7 +87,7 @@ def _translate(error: Exception) -> Problem:
         case QueueFullError():
             detail = "The queue is at its limit (LATC_MAX_QUEUE). Try again soon, or add workers."
             return Problem(429, "queue_full", detail, RETRY_SOON)
-        case StoreFullError() | OutOfMemoryError():
+        case _ if isinstance(error, StoreFullError) or is_full(error):
             detail = "Redis is full. Delete finished jobs or streams, or raise its maxmemory."
             detail = str(error) if isinstance(error, StoreFullError) else detail
             _log.warning("a request was refused for lack of room in Redis")
@@ -95,7 +96,7 @@ def _translate(error: Exception) -> Problem:
             return Problem(409, "newer_format", "A later release stored this. Upgrade to read it.")
         case UnsupportedRedisError():
             return Problem(503, "store_unavailable", f"Redis cannot be used: {error}.", RETRY_SOON)
-        case RedisError():
+        case StoreUnavailableError():
             _log.warning("API cannot use Redis", extra={"cause": cause_of(error)})
             detail = f"Redis is unavailable: {cause_of(error)}. Try again."
             return Problem(503, "store_unavailable", detail, RETRY_SOON)
@@ -140,7 +141,7 @@ def install(api: FastAPI) -> None:
     # Starlette logs what reaches the handler for Exception, so expected kinds are listed too.
     for kind in (
         *(Problem, RequestError, RequestValidationError, HTTPException, ClientDisconnect),
-        *(KeyReusedError, QueueFullError, StoreFullError, NewerFormatError, RedisError),
+        *(KeyReusedError, QueueFullError, StoreFullError, NewerFormatError, StoreUnavailableError),
         *(NotReadyError, NoStreamError, TooManyStreamsError, UnsupportedRedisError),
         *(BodyStalledError, MemoryError, Exception),
     ):

@@ -5,11 +5,10 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass
 
-from redis.exceptions import RedisError
-
 from app.http.budget import Crew
+from app.streams import StreamService
 from latc_core._engine import Notice
-from worker.store import Streams, UnsupportedRedisError, hazards, live_workers, shortages
+from worker.store import Store, StoreUnavailableError, UnsupportedRedisError
 
 _log = logging.getLogger("latc.api")
 _RETRY_SECONDS = 0.5
@@ -24,8 +23,8 @@ class Condition:
 class Probe:
     """It waits for no other work, and callers who come together share one look."""
 
-    def __init__(self, streams: Streams) -> None:
-        self._streams, self._store, self._crew = streams, streams.jobs, Crew(1, "prober")
+    def __init__(self, store: Store, streams: StreamService) -> None:
+        self._streams, self._store, self._crew = streams, store, Crew(1, "prober")
         self._looking: asyncio.Task[Condition] | None = None
         self._logged: set[str] = set()
 
@@ -38,7 +37,7 @@ class Probe:
     async def report_at_start(self) -> None:
         """Log the warnings as soon as Redis answers, though nobody asks for them."""
         while True:
-            with suppress(RedisError, UnsupportedRedisError):
+            with suppress(StoreUnavailableError, UnsupportedRedisError):
                 await self._crew.run(self._warnings)
                 if n_orphans := await self._crew.run(self._streams.n_orphans):
                     _log.warning(f"no key opens {n_orphans:,} streams: see LATC_KEY_OWNERS")
@@ -48,12 +47,11 @@ class Probe:
     def _look(self) -> Condition:
         warnings = self._warnings()
         self._store.probe()
-        return Condition(len(live_workers(self._store.redis)), warnings)
+        return Condition(len(self._store.live_workers()), warnings)
 
     def _warnings(self) -> list[Notice]:
         """Each is logged when it first holds."""
-        redis = self._store.redis
-        warnings = hazards(redis, self._store.replicas.n_required) + shortages(redis)
+        warnings = self._store.warnings()
         for warning in warnings:
             if warning.code not in self._logged:
                 _log.warning(warning.message, extra={"cause": warning.code})

@@ -9,7 +9,6 @@ from typing import Annotated
 from fastapi import Header, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response, StreamingResponse
-from redis.exceptions import RedisError
 from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope, Send
 
@@ -18,7 +17,7 @@ from app.http.problems import Problem
 from app.http.service import SMALL_RESULT_BYTES, STALL_SECONDS, Service, no_such_job
 from app.parcels import load_outcome
 from app.tables import FORMATS, Format, Outcome
-from worker.store import Record, Store, wait_for_end
+from worker.store import Record, Store, StoreUnavailableError
 
 # For the API's reference. The header may come in several lines, so `headers` reads it.
 Prefer = Annotated[
@@ -37,7 +36,7 @@ async def wait(service: Service, record: Record, seconds: float | None, request:
     while not record.is_final and (left := deadline - time.monotonic()) > 0:
         # A second at a time, to notice a deleted job or a caller who has gone.
         await _pause(service, record, min(left, 1))
-        with suppress(RedisError):
+        with suppress(StoreUnavailableError):
             latest = await run_in_threadpool(service.store.get, record.id)
             if latest is None:
                 raise no_such_job()
@@ -53,8 +52,8 @@ async def _pause(service: Service, record: Record, seconds: float) -> None:
         return await asyncio.sleep(seconds)
     try:
         async with service.wakeable:
-            await wait_for_end(service.waiting, record.id, seconds)
-    except RedisError:
+            await service.watcher.wait_for_end(record.id, seconds)
+    except StoreUnavailableError:
         await asyncio.sleep(min(seconds, 0.25))
 
 

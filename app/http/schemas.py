@@ -3,11 +3,11 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from app.inspection import ResultWarning
-from app.options import CheckOptions, ForecastOptions, ImputeOptions, InspectOptions, SeriesKind
-from latc_core._engine import REASONS, Kind
+from app.options import INTERFACES, OPTIONS_BY_ROUTE, SeriesKind
+from latc_core._engine import REASONS
 from worker.store import Record, Status
 
 Matrix = list[list[float | None]] | list[float | None]
@@ -55,7 +55,7 @@ class JobInput(BaseModel):
 
 class Job(BaseModel):
     id: str
-    kind: Kind
+    kind: str = Field(json_schema_extra={"enum": [*INTERFACES]})
     input: JobInput | None
     status: Status
     progress: float = Field(ge=0, le=1)
@@ -76,7 +76,7 @@ class Job(BaseModel):
             if name.endswith("_at")
         }
         links = Links(self=path, result=f"{path}/result", cancel=f"{path}/cancel")
-        return cls.model_validate(vars(record) | times | {"links": links})
+        return cls.model_validate(vars(record) | times | {"kind": record.task, "links": links})
 
 
 class JobPage(BaseModel):
@@ -111,20 +111,14 @@ class _Data(BaseModel):
     )
 
 
-class ImputeRequest(ImputeOptions, _Data):
-    """A matrix to fill, and the options."""
-
-
-class ForecastRequest(ForecastOptions, _Data):
-    """A matrix to forecast from, and the options."""
-
-
-class CheckRequest(CheckOptions, _Data):
-    """A matrix to find bad readings in, and the options."""
-
-
-class InspectRequest(InspectOptions, _Data):
-    """A matrix to look at, and the options of any task."""
+REQUESTS: dict[str, type[BaseModel]] = {
+    route: create_model(
+        f"{route.title()}Request",
+        __base__=(OPTIONS_BY_ROUTE[route], _Data),
+        __doc__=f"A matrix to {route}, and the options.",
+    )
+    for route in (*INTERFACES, "inspect")
+}
 
 
 class Band(BaseModel):

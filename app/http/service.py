@@ -16,8 +16,8 @@ from app.http.problems import Problem
 from app.http.readiness import Probe
 from app.owners import PUBLIC, digest, owners_by_key
 from app.settings import Settings
-from app.streams.views import Views
-from worker.store import Record, Store, Streams, connect, connect_async
+from app.streams import StreamService
+from worker.store import JobWatcher, Record, Store
 
 _VERSION_1_ROUTES = ("/write", "/query")
 _JOB_ID = re.compile("[0-9a-f]{32}")
@@ -49,8 +49,8 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         assert settings.redis_url
         self.settings, self.owners = settings, owners_by_key(settings)
-        self.store = Store(connect(settings.redis_url), settings.n_confirming_replicas)
-        self.waiting = connect_async(settings.redis_url)
+        self.store = Store.open(settings.redis_url, settings.n_confirming_replicas)
+        self.watcher = JobWatcher(settings.redis_url)
         self.n_requests, self.wakeable = 0, asyncio.Semaphore(_WAKEABLE_WAITERS)
         owners = set(self.owners.values()) or {PUBLIC}
         # docs/deployment.md adds these up to the API's rule for memory. Writes to streams have
@@ -59,9 +59,9 @@ class Service:
         self.stream_inlet = Inlet.named("stream", settings.max_body_bytes, len(owners))
         self.results = TwoBudgets(SMALL_RESULT_BYTES, 64 << 20, 256 << 20)
         self.writers, self.large_writers = Crew(2, "writer"), Crew(2, "large-writer")
-        self.streams = Streams(self.store, settings.max_streams, owners)
-        self.views, self.forecasters = Views(self.streams, settings), Crew(4, "forecaster")
-        self.probe = Probe(self.streams)
+        self.streams = StreamService(self.store, settings, owners)
+        self.forecasters = Crew(4, "forecaster")
+        self.probe = Probe(self.store, self.streams)
 
     def deadline(self, seconds: float | None) -> float:
         """Waiting is a preference, and gives way before the API must refuse requests."""

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 
 import orjson
@@ -11,23 +12,16 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse, Response
 from pydantic import Field
-from redis.exceptions import RedisError
 
-from app.errors import MalformedError, NotReadyError, RequestError, quote
+from app.errors import MalformedError, RequestError, quote
 from app.http import body, headers, openapi, results
 from app.http.fills import Fills
 from app.http.service import Sender, Service, TheService
 from app.options import from_text
-from app.streams import forecasts, gauges, status
-from app.streams.address import Address
-from app.streams.configuring import configure
-from app.streams.filling import Stretch
-from app.streams.plan import Plan, narrowed, result_bytes
-from app.streams.schedule import is_worth_waiting
-from app.streams.status import StreamList, StreamStatus
+from app.streams import Address, StreamList, StreamStatus, narrowed, result_bytes
 from app.tables import FORMATS, Outcome
 from latc_core._engine import Notice
-from worker.store import NoStreamError, Stream
+from worker.store import StoreUnavailableError, Stream
 
 router = APIRouter(
     prefix="/streams", tags=["streams"], responses=openapi.errors(401, 403, 422, 503)
@@ -46,9 +40,7 @@ TheAddress = Annotated[Address, Depends(_address)]
 
 
 def _stream(address: TheAddress, service: TheService) -> Stream:
-    if (stream := service.streams.get(address.id)) is None:
-        raise NoStreamError
-    return stream
+    return service.streams.get(address.id)
 
 
 OwnStream = Annotated[Stream, Depends(_stream)]
@@ -57,8 +49,7 @@ OwnStream = Annotated[Stream, Depends(_stream)]
 @router.get("")
 def list_streams(owner: Sender, service: TheService) -> StreamList:
     """List your streams by name."""
-    found = [status.summary(s, service.settings) for s in service.streams.of_owner(owner)]
-    return StreamList.model_validate({"streams": found})
+    return service.streams.summaries(owner)
 
 
 @router.put(
@@ -74,7 +65,7 @@ async def put_stream(
 
     def put(upload: body.Upload) -> bool:
         given = from_text(upload.options) | _document(upload.content)
-        return configure(service.streams, address, given, service.settings)
+        return service.streams.configure(address, given)
 
     if await body.handle(request, service, address.owner, put, is_for_stream=True):
         response.status_code = 201
@@ -100,18 +91,15 @@ async def get_stream(address: TheAddress, service: TheService) -> StreamStatus:
 
 
 async def _status(service: Service, address: Address) -> StreamStatus:
-    def describe() -> StreamStatus:
-        stream = _stream(address, service)
-        return status.in_full(service.streams, service.views, stream, service.settings)
-
-    return await service.forecasters.run(describe)
+    return await service.forecasters.run(
+        lambda: service.streams.describe(_stream(address, service))
+    )
 
 
 @router.delete("/{name}", status_code=204, responses=openapi.errors(404))
 def delete_stream(stream: OwnStream, service: TheService) -> None:
     """Remove a stream with all its readings."""
     service.streams.delete(stream)
-    service.views.forget(stream.id)
 
 
 @router.get(
@@ -127,14 +115,7 @@ async def get_forecast(
     form = FORMATS[headers.accepted_format(request)]
     horizon, levels = narrowed(stream, from_text(request.query_params.multi_items()))
     stream = await _fitted(service, stream, headers.wait_seconds(request), request)
-
-    def load() -> Outcome:
-        with service.views.open(stream.id) as view:
-            # A Redis that takes no writes can still give a forecast.
-            with suppress(RedisError):
-                forecasts.look(service.streams, view)
-            return forecasts.outcome_of(view, horizon, levels)
-
+    load = partial(service.streams.forecast, stream, horizon, levels)
     n_bytes, crew = result_bytes(stream, levels), service.forecasters
     return await results.send_outcome(service, crew, n_bytes, load, form, _FRESH)
 
@@ -145,14 +126,12 @@ async def _fitted(
     """Wait for the first fit, or for one that the readings so far have made necessary."""
     started, deadline, asked = time.monotonic(), service.deadline(seconds), stream
     while (left := deadline - time.monotonic()) > 0:
-        if not is_worth_waiting(stream, Plan.of(stream, service.settings), asked):
+        if not service.streams.is_worth_waiting(stream, asked):
             break
         pause = min(max((time.monotonic() - started) / 20, _QUICKEST_POLL), _SLOWEST_POLL)
         await asyncio.sleep(min(pause, left))
-        with suppress(RedisError):
-            if (latest := await run_in_threadpool(service.streams.get, stream.id)) is None:
-                raise NoStreamError
-            stream = latest
+        with suppress(StoreUnavailableError):
+            stream = await run_in_threadpool(service.streams.get, stream.id)
         if await request.is_disconnected():
             break
     return stream
@@ -173,16 +152,14 @@ async def get_values(
 ) -> Response:
     """Get the readings on their grid, with the gaps filled."""
     form, crew = FORMATS[headers.accepted_format(request)], service.forecasters
-    streams, settings, seconds = service.streams, service.settings, headers.wait_seconds(request)
-    stretch = await crew.run(
-        lambda: Stretch.of(streams, stream, start or None, end or None, settings)
-    )
+    seconds = headers.wait_seconds(request)
+    stretch = await crew.run(lambda: service.streams.stretch(stream, start or None, end or None))
     fills: Fills = request.app.state.fills
     seconds = _FILLING_SECONDS if seconds is None else seconds
     async with fills.job_for(stretch, seconds, request) as record:
 
         def load() -> Outcome:
-            outcome = stretch.outcome(streams, record, settings)
+            outcome = stretch.outcome(record)
             if unused := sorted(request.query_params.keys() - {"from", "to"}):
                 message = f"{quote(unused[0])} was ignored. Options are set with PUT on the stream."
                 outcome.result.warnings.append(Notice("unused_params", message))
@@ -202,11 +179,7 @@ async def get_gauges(
     """Prometheus gauges: each series' latest reading, what was expected of it, and its forecast."""
 
     def begin() -> tuple[dict[str, str], Iterator[bytes]]:
-        found = gauges.of_stream(stream)
-        # A scrape that fails would mark the whole target as down.
-        with suppress(NotReadyError), service.views.open(stream.id) as view:
-            found += gauges.of_view(view, horizon or []) + gauges.of_live(service.streams, view)
-        return _FRESH, gauges.as_text(stream.name, found)
+        return _FRESH, service.streams.metrics(stream, horizon or [])
 
     n_bytes, media_type = 2 * result_bytes(stream), "text/plain; version=0.0.4; charset=utf-8"
     return await results.send_pieces(service, service.forecasters, n_bytes, begin, media_type)

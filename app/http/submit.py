@@ -1,27 +1,25 @@
-"""POST /impute, /forecast and /check."""
+"""POST /impute, and the route of each other task."""
 
 import hashlib
 import json
 import logging
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, Header, Request
 from fastapi.responses import Response
-from redis.exceptions import RedisError
 
 from app.http import body, headers, openapi, results
 from app.http.results import Prefer
 from app.http.schemas import Job
 from app.http.service import Owner, Service, TheService
-from app.options import from_text
+from app.options import INTERFACES, from_text
 from app.owners import digest
 from app.parcels import new_record, to_parcel
 from app.submission import prepare
-from latc_core._engine import Kind
-from worker.store import KeyReusedError, Record
+from worker.store import KeyReusedError, Record, StoreUnavailableError
 
 router = APIRouter(tags=["submit"])
 _log = logging.getLogger("latc.api")
@@ -32,65 +30,45 @@ IdempotencyKey = Annotated[
 ]
 
 
-def _described(kind: Kind) -> dict[str, Any]:
+def _add_route(task: str) -> None:
+    async def submit(
+        request: Request,
+        owner: Owner,
+        service: TheService,
+        prefer: Prefer = None,
+        idempotency_key: IdempotencyKey = None,
+    ) -> Response:
+        return await _submit(task, request, owner, service, idempotency_key)
+
     refusals = openapi.errors(400, 401, 403, 404, 406, 408, 413, 415, 422, 429, 503)
-    return {
-        "status_code": 202,
-        "response_model": Job,
-        "response_description": "The job is queued; Location has its path.",
-        "responses": openapi.result_response() | refusals,
-        "openapi_extra": openapi.submission(kind),
-    }
+    router.post(
+        f"/{task}",
+        name=task,
+        description=INTERFACES[task].description,
+        status_code=202,
+        response_model=Job,
+        response_description="The job is queued; Location has its path.",
+        responses=openapi.result_response() | refusals,
+        openapi_extra=openapi.submission(task),
+    )(submit)
 
 
-@router.post("/impute", **_described("impute"))
-async def impute(
-    request: Request,
-    owner: Owner,
-    service: TheService,
-    prefer: Prefer = None,
-    idempotency_key: IdempotencyKey = None,
-) -> Response:
-    """Fill the gaps. Send JSON with the options inside, or a file with the options in the query."""
-    return await _submit("impute", request, owner, service, idempotency_key)
-
-
-@router.post("/forecast", **_described("forecast"))
-async def forecast(
-    request: Request,
-    owner: Owner,
-    service: TheService,
-    prefer: Prefer = None,
-    idempotency_key: IdempotencyKey = None,
-) -> Response:
-    """Forecast `horizon` steps. The body is as for `/impute`, and may have gaps."""
-    return await _submit("forecast", request, owner, service, idempotency_key)
-
-
-@router.post("/check", **_described("check"))
-async def check(
-    request: Request,
-    owner: Owner,
-    service: TheService,
-    prefer: Prefer = None,
-    idempotency_key: IdempotencyKey = None,
-) -> Response:
-    """Find bad readings, say why they are, and repair them. The body is as for `/impute`."""
-    return await _submit("check", request, owner, service, idempotency_key)
+for _task in INTERFACES:
+    _add_route(_task)
 
 
 async def _submit(
-    kind: Kind, request: Request, owner: str, service: Service, key: str | None
+    task: str, request: Request, owner: str, service: Service, key: str | None
 ) -> Response:
     format_name = headers.accepted_format(request)
-    accept = partial(_accept, kind, owner, key, service)
+    accept = partial(_accept, task, owner, key, service)
     record = await body.handle(request, service, owner, accept)
     seconds = headers.wait_seconds(request)
     record = await results.wait(service, record, seconds, request)
     job = Job.of(record, request.scope["root_path"])
     if record.status == "succeeded" and seconds is not None:
         # The job is accepted, so if Redis has just gone the answer is still 202.
-        with suppress(RedisError):
+        with suppress(StoreUnavailableError):
             response = await results.respond(service, record, format_name, job.links.result)
             response.headers["Location"] = job.links.self
             return response
@@ -98,11 +76,11 @@ async def _submit(
 
 
 def _accept(
-    kind: Kind, owner: str, key: str | None, service: Service, upload: body.Upload
+    task: str, owner: str, key: str | None, service: Service, upload: body.Upload
 ) -> Record:
     settings = service.settings
-    submission = prepare(kind, upload.content, from_text(upload.options), upload.limits)
-    record = new_record(kind, owner, settings, submission.is_small, submission.result_bytes)
+    submission = prepare(task, upload.content, from_text(upload.options), upload.limits)
+    record = new_record(task, owner, settings, submission.is_small, submission.result_bytes)
     n_series, n_steps = submission.panel.values.shape
     record.input = {
         "file": upload.file_name,
@@ -112,7 +90,7 @@ def _accept(
     }
     if key:
         # The options as they are read: the order of a list's items counts, and no other order.
-        asked = json.dumps([kind, from_text(upload.options)], sort_keys=True).encode()
+        asked = json.dumps([task, from_text(upload.options)], sort_keys=True).encode()
         record.idempotency_key, record.fingerprint = digest(key), _fingerprint(asked, upload)
     accept = partial(service.store.accept, record, to_parcel(submission), settings.max_queue)
     try:
@@ -120,9 +98,9 @@ def _accept(
     except KeyReusedError as earlier:
         if earlier.stored_format >= _FORMAT_WITH_ORDERED_OPTIONS:
             raise
-        record.fingerprint = _fingerprint(orjson.dumps([kind, sorted(upload.options)]), upload)
+        record.fingerprint = _fingerprint(orjson.dumps([task, sorted(upload.options)]), upload)
         stored = accept()
-    _log.info("job accepted", extra={"job_id": stored.id, "kind": kind})
+    _log.info("job accepted", extra={"job_id": stored.id, "kind": task})
     return stored
 
 

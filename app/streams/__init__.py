@@ -1,1 +1,33 @@
-"""Streams: readings in, fits as jobs, and fresh forecasts out. Nothing here knows of HTTP."""
+"""Live streams. This is all that the rest of `app` imports of them.
+
+`intake` takes readings in, `fitting` keeps a model fitted to them, and `serving` answers from it.
+All three read the stream's record through `state`.
+"""
+
+from app.streams.intake import Receipt, merge_saved
+from app.streams.service import StreamService
+from app.streams.serving import (
+    LiveModel,
+    NoIdleWorkerError,
+    StreamList,
+    StreamStatus,
+    Stretch,
+    outcome_of,
+)
+from app.streams.state.address import Address
+from app.streams.state.plan import narrowed, result_bytes
+
+__all__ = [
+    "Address",
+    "LiveModel",
+    "NoIdleWorkerError",
+    "Receipt",
+    "StreamList",
+    "StreamService",
+    "StreamStatus",
+    "Stretch",
+    "merge_saved",
+    "narrowed",
+    "outcome_of",
+    "result_bytes",
+]

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from app.options import ReadOptions
+from app.tables.batch import Batch
 from latc_core._engine import Floats, Ints, mark_gaps
 
 
@@ -31,6 +33,18 @@ def by_name(
             marked if groups is None else np.where(groups == group, marked, readings[row])
         )
     return readings
+
+
+def in_batch(batch: Batch, options: ReadOptions) -> Batch:
+    if not options.missing_values:
+        return batch
+    is_covariate = np.array([name in batch.roles for name in batch.names], bool)[batch.series]
+    values = np.where(
+        is_covariate,
+        in_covariate(batch.values, options),
+        mark_gaps(batch.values, None, markers(options)),
+    )
+    return replace(batch, values=by_name(values[None], batch.names, options, batch.series)[0])
 
 
 def _named(options: ReadOptions) -> Iterator[tuple[str, float]]:

@@ -1,54 +1,39 @@
-"""From a body to a panel, by what its format finds in it: a sheet, columns, a matrix or samples."""
+"""Any input format as a `Panel`, for a job."""
 
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from app.errors import RequestError
 from app.options import ReadOptions, SolveOptions, validate
 from app.settings import Settings
-from app.tables import formats, gaps
-from app.tables.content import Columns, Content, Matrix, Samples, Sheet
-from app.tables.extent import admit_extent
-from app.tables.layout.sheet import find_table
+from app.tables import gaps
+from app.tables.content import Columns, Matrix, Samples
 from app.tables.names import usual_spelling
+from app.tables.opening import open_body
 from app.tables.panel import Layout, Panel, about_rows
 from app.tables.tabular import from_columns
+from app.tables.time.given import parse_stamps
 from app.tables.time.grid import axis_from_start, place
-from app.tables.time.instants import Times, named_zone, parse_times
-from latc_core._engine import Notice, as_covariates, check_readings, mark_gaps
+from app.tables.time.instants import Times, in_named_zone
+from latc_core._engine import Notice, as_covariates, mark_gaps, validate_readings
 
 
 def read(
     task: str, body: bytes, given: dict[str, Any], limits: Settings
 ) -> tuple[Panel, SolveOptions]:
     """Return the body's panel, and the options given beside it or in it."""
-    admit_extent(body, partial(validate, task, given), limits)
-    decoded = formats.decode(body, given, partial(validate, task), limits)
-    try:
-        panel = _from_content(decoded.content, decoded.options, limits)
-    except RequestError as error:
-        # The cause of an empty table may be known already.
-        if known := [("body", n.message) for n in decoded.notices if n.code == "formulas_unsaved"]:
-            raise type(error)(*error.causes[0], *known) from None
-        raise
-    return _after(decoded.notices, panel), decoded.options
-
-
-def _from_content(content: Content, options: ReadOptions, limits: Settings) -> Panel:
-    match content:
-        case Sheet():
-            columns, about_header = find_table(content, options.header_row, limits)
-            return _after(about_header, from_columns(columns, options, limits))
-        case Columns():
-            return from_columns(content, options, limits)
-        case Matrix():
-            return _from_matrix(content, options, limits)
-        case Samples():
-            return _from_samples(content, options, limits)
+    with open_body(body, given, partial(validate, task), limits, limits.max_cells) as opened:
+        match content := opened.content:
+            case Columns():
+                panel = from_columns(content, opened.options, limits)
+            case Matrix():
+                panel = _from_matrix(content, opened.options, limits)
+            case Samples():
+                panel = _from_samples(content, opened.options, limits)
+    return _after(opened.notices, panel), opened.options
 
 
 def _after(earlier: list[Notice], panel: Panel) -> Panel:
@@ -60,7 +45,7 @@ def _from_matrix(matrix: Matrix, options: ReadOptions, limits: Settings) -> Pane
     names = [str(row) for row in range(len(values))]
     names = options.series if options.series and len(options.series) == len(names) else names
     values = gaps.by_name(values, names, options)
-    check_readings(values)
+    validate_readings(values)
     covariates = [
         c if c.is_category else replace(c, values=gaps.in_covariate(c.values, options))
         for c in as_covariates(matrix.covariates)
@@ -93,22 +78,11 @@ def _on_grid(panel: Panel, times: Times, options: ReadOptions, limits: Settings)
     return replace(panel, values=values, axis=axis, warnings=warnings, covariates=covariates)
 
 
-def parse_stamps(timestamps: Any, n_steps: int, options: ReadOptions) -> tuple[Times, list[Notice]]:
-    if not isinstance(timestamps, list) or len(timestamps) != n_steps:
-        found = f"has {len(timestamps)} entries" if isinstance(timestamps, list) else "is no list"
-        raise RequestError("timestamps", f"{found}, but values has {n_steps} steps")
-    for step, stamp in enumerate(timestamps):
-        if type(stamp) not in (str, int, float):
-            raise RequestError(f"timestamps[{step}]", "must be a date and time, or a number")
-    stamps = pd.Series([str(stamp).strip() for stamp in timestamps], dtype="str")
-    return parse_times(options, stamps, "timestamps", "timestamps[{}]".format)
-
-
 def _from_samples(samples: Samples, options: ReadOptions, limits: Settings) -> Panel:
     spellings = list(map(usual_spelling, samples.names))
     numbers = {name: number for number, name in enumerate(dict.fromkeys(spellings))}
     names, series = list(numbers), np.array([numbers[name] for name in spellings])[samples.series]
-    times = replace(samples.times, zone=named_zone(options) or samples.times.zone)
+    times = in_named_zone(samples.times, options)
     readings = mark_gaps(samples.readings[None], None, gaps.markers(options))
     readings = gaps.by_name(readings, names, options, series)
     values, axis, notices = place(options, limits, times, readings, series, len(names))

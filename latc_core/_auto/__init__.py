@@ -1,17 +1,11 @@
 """The default method. docs/auto.md explains the design."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import Any
 
 from latc_core._auto import low_rank
-from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.method import Estimate, Fitted, Follower, Method, Setup
 from latc_core._series.arrays import Floats, Ints
-from latc_core._series.groups import group_series, varying_rows
-
-if TYPE_CHECKING:
-    from latc_core._auto.forecasting.following import GroupFit
 
 # A forecast takes only profiles and covariances from the completion.
 _FORECAST_TOL = 0.05
@@ -25,6 +19,8 @@ class Auto(Method):
     keeps_sign = True
     detects_kinds = True
     uses_covariates = True
+    suits_streams = True
+    stand_in = "linear"
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         from latc_core._auto.findings import report
@@ -33,25 +29,33 @@ class Auto(Method):
 
         return report(*fill(values, setup), BASELINE, setup)
 
+    def fit(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Fitted:
+        from latc_core._auto.findings import report
+        from latc_core._auto.forecasting.grouping import fit_groups
+
+        fitted = fit_groups(values, origins, horizon, setup := _for_forecasts(setup))
+        report(fitted.report, fitted.findings, baseline_for(setup.season), setup)
+        return fitted
+
+    def apply(
+        self, fitted: Fitted, values: Floats, origins: Ints, horizon: int, setup: Setup
+    ) -> Estimate:
+        from latc_core._auto.forecasting.grouping import apply_groups
+
+        return apply_groups(fitted, values, origins, horizon, setup)
+
     def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+        """One fit serves only so many windows, so a long run of them is fitted and applied anew."""
         from latc_core._auto.findings import report
         from latc_core._auto.forecasting.rolling import roll
 
-        setup = _for_forecasts(setup)
-        return report(*roll(values, origins, horizon, setup), baseline_for(setup.season), setup)
+        estimate, findings = roll(self, values, origins, horizon, setup)
+        return report(estimate, findings, baseline_for(setup.season), _for_forecasts(setup))
 
-    def fit(self, values: Floats, horizon: int, setup: Setup) -> tuple[list["GroupFit"], Estimate]:
-        """Fit as `forecast` would, but return the fits and an estimate that describes them."""
-        from latc_core._auto.findings import Findings, report
-        from latc_core._auto.forecasting.following import GroupFit
-        from latc_core._auto.forecasting.rolling import fit_group
+    def follow(self, kept: list[Any]) -> Follower:
+        from latc_core._auto.forecasting.following import GroupsFollower
 
-        setup, findings, groups = _for_forecasts(setup), Findings(), []
-        origins = np.array([values.shape[1]])
-        for rows, share in setup.shared_among(group_series(values, varying_rows(values))):
-            fitted, effects = fit_group(values, rows, origins, horizon, share, findings)
-            groups.append(GroupFit(rows, fitted, effects.recipes if effects else []))
-        return groups, report(Estimate(values[:, :0]), findings, baseline_for(setup.season), setup)
+        return GroupsFollower(kept)
 
 
 def baseline_for(season: int) -> str:

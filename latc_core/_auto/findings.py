@@ -60,6 +60,8 @@ class Findings:
         self.weights += other.weights
         self.weeks += other.weeks
         self.adaptations += other.adaptations
+        self.gains += other.gains
+        self.used |= other.used
         self.iterations += other.iterations
         self.converged &= other.converged
         self.is_plain |= other.is_plain

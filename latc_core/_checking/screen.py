@@ -26,12 +26,15 @@ _STEPS_AT_ONCE = 1 << 15
 
 @dataclass(frozen=True)
 class Screen:
-    """`markers` has each series' lowest and highest, or NaN, and `states` its usual values."""
+    """`markers` has each series' lowest and highest, or NaN, and `states` its usual values.
+
+    `low` and `high` bound the valid readings: as columns, or in fits before format 5 as numbers.
+    """
 
     kinds: list[str]
     season: int
-    low: float
-    high: float
+    low: Floats
+    high: Floats
     markers: Floats
     states: list[Floats]
     groups: list[Ints]
@@ -43,10 +46,9 @@ class Screen:
         values: Floats,
         season: int | None,
         kinds: list[str | None],
-        valid: tuple[float | None, float | None],
+        valid: tuple[Floats, Floats],
     ) -> "Screen":
-        low, high = (s * 1e300 if v is None else v for s, v in zip((-1, 1), valid, strict=True))
-        markers = _markers(values)
+        (low, high), markers = valid, _markers(values)
         values = _without_invalid(values, markers, low, high)
         found = [kind or detect_kind(row, False) for kind, row in zip(kinds, values, strict=True)]
         states = [
@@ -134,7 +136,7 @@ def _markers(values: Floats) -> Floats:
     return markers
 
 
-def _without_invalid(values: Floats, markers: Floats, low: float, high: float) -> Floats:
+def _without_invalid(values: Floats, markers: Floats, low: Floats, high: Floats) -> Floats:
     is_invalid: Mask = (values < low) | (values > high)
     if not np.isnan(markers).all():
         is_invalid |= (values == markers[:, :1]) | (values == markers[:, 1:])

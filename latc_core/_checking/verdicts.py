@@ -30,7 +30,7 @@ def verdicts(values: Floats, odds: Floats, screen: Screen) -> tuple[Floats, NDAr
     for row in np.flatnonzero((odds > 0).any(axis=1)):
         steps = np.flatnonzero(~np.isnan(odds[row]))
         readings, own = values[row, steps], odds[row, steps]
-        is_invalid = (readings < screen.low) | (readings > screen.high)
+        is_invalid = (readings < screen.low[row]) | (readings > screen.high[row])
         is_marker = np.isin(readings, [*USUAL_MARKERS]) & (np.abs(readings) > 100)
         is_marker |= np.isin(readings, screen.markers[row])
         for run in runs_of(own > 0):

@@ -1,9 +1,9 @@
 """What a method is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class Setup:
     def from_step(self, first: int) -> "Setup":
         calendar = self.calendar and self.calendar.from_step(first)
         return replace(self, calendar=calendar, covariates=self.covariates.from_step(first))
+
+    def of_rows(self, rows: Ints) -> "Setup":
+        means = None if self.mean_rows is None else self.mean_rows[rows]
+        return replace(self, mean_rows=means, covariates=self.covariates.of_rows(rows))
 
     def means(self, n_series: int) -> Mask:
         return np.zeros(n_series, bool) if self.mean_rows is None else self.mean_rows
@@ -74,9 +78,61 @@ class Estimate:
     model: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
 
+    @classmethod
+    def flat(cls, last: Floats, horizon: int, levels: tuple[float, ...]) -> "Estimate":
+        """Forecast that each of series × origins stays as it `last` was, without any doubt."""
+        values = np.repeat(last[:, :, None], horizon, axis=2)
+        return cls(values, margins={p: Margins(*np.zeros((2, *values.shape))) for p in levels})
+
+    def put(self, place: Any, part: "Estimate") -> None:
+        self.values[place] = part.values
+        for level, sides in part.margins.items():
+            self.margins[level].below[place], self.margins[level].above[place] = sides
+
+
+@dataclass
+class Fitted:
+    """What a method has learnt. A stream stores `kept`, which is dataclasses of plain arrays.
+
+    `report` describes the fit as an estimate would, but has no values.
+    """
+
+    kept: list[Any] = field(default_factory=list)
+    report: Estimate = field(default_factory=lambda: Estimate(np.zeros((0, 0))))
+
+
+class Follower(Protocol):
+    """Applies a kept fit to a matrix that grows, without going over its history each time."""
+
+    # The rows that it forecasts. The others were constant.
+    rows: Ints
+    # How many of the latest steps a forecast can start from.
+    n_origins: int
+
+    @property
+    def n_bytes(self) -> int: ...
+
+    def advance(
+        self,
+        read: Callable[[Ints, int, int], Floats],
+        n_steps: int,
+        changed: int,
+        horizon: int,
+        setup: Setup,
+    ) -> None:
+        """Take in the steps from `changed` on. `read` returns some rows between two steps."""
+
+    def forecast(
+        self, origins: Ints, horizon: int, is_signed: Mask, setup: Setup
+    ) -> Iterator[tuple[Ints, Estimate]]:
+        """Yield some rows at a time, with their estimates as series × origins × horizon."""
+
 
 class Method(ABC):
-    """A way to estimate. `values` is series × time with NaN gaps, and no series is empty."""
+    """A way to estimate. `values` is series × time with NaN gaps, and no series is empty.
+
+    A job's forecast is a `fit` and an `apply`. A stream keeps the fit, and `follow`s it.
+    """
 
     parameters: frozenset[str] = frozenset()
     calibrates_itself = False
@@ -86,14 +142,32 @@ class Method(ABC):
     # The others take a series for a gauge unless they are told, and so stay as published.
     detects_kinds = False
     uses_covariates = False
+    # Whether a forecast takes only a moment once it is fitted, as a stream's must.
+    suits_streams = False
+    # The method for a stream's series that its fit does not cover yet. None needs no fit.
+    stand_in: str | None = None
 
     @abstractmethod
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         """Return estimates shaped like `values`. Only those in the gaps are used."""
 
+    def fit(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Fitted:
+        """Learn from the steps before the first origin."""
+        return Fitted()
+
     @abstractmethod
-    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+    def apply(
+        self, fitted: Fitted, values: Floats, origins: Ints, horizon: int, setup: Setup
+    ) -> Estimate:
         """Return series × origins × horizon, each forecast from the steps before its origin."""
+
+    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+        fitted = self.fit(values, origins, horizon, setup)
+        return self.apply(fitted, values, origins, horizon, setup)
+
+    def follow(self, kept: list[Any]) -> Follower | None:
+        """Return None if the method learns nothing, and is simply run again."""
+        return None
 
     def lookback(self, options: Options) -> int | None:
         """Return how many past steps one forecast may use."""

@@ -1,14 +1,28 @@
-"""What a caller can ask for. `_engine.checks` decides whether it is valid."""
+"""What a caller can ask for. `_engine.validation` decides whether it is valid."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from latc_core._contract.errors import InputError
+from latc_core._contract.result import Result
+from latc_core._contract.series_table import FACTS
 
-Kind = Literal["impute", "forecast", "check"]
+
+@dataclass(frozen=True)
+class Task:
+    """What a job is to do. `_engine/tasks.py` lists them, and shows what `run` is given.
+
+    One that `looks_ahead` needs a horizon, and its covariates may run on past the readings. One
+    that `is_about_bad_readings` finds them even without `clean`, and estimates nothing else.
+    """
+
+    name: str
+    run: Callable[..., Result]
+    looks_ahead: bool = False
+    is_about_bad_readings: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,21 +49,17 @@ class Params:
 
 @dataclass(frozen=True)
 class Options:
-    """One request, without its data."""
+    """One request, without its data and the facts about its series."""
 
-    kind: Kind
+    task: Task
     method: str = "auto"
     season: int | None = None
     params: Params = field(default_factory=Params)
     levels: tuple[float, ...] = ()
-    min_value: float | None = None
-    max_value: float | None = None
     max_gap: int | None = None
     horizon: int = 0
     history: int | None = None
     windows: int | None = None
-    # By row, since the core knows no names.
-    kinds: Mapping[int, str] = field(default_factory=dict)
     point: str = "median"
     past_covariates: tuple[str, ...] = ()
     # Regions and dates.
@@ -60,15 +70,14 @@ class Options:
     @classmethod
     def of(
         cls,
-        kind: Kind,
+        task: Task,
         params: Mapping[str, Any] | None = None,
         level: Any = None,
-        kinds: Any = None,
         past_covariates: Any = None,
         holidays: Any = None,
         **others: Any,
     ) -> "Options":
-        """Build from the public spelling, which is also the stored one."""
+        """Build from the public spelling, which is also the stored one. Facts are passed over."""
         known = [item.name for item in fields(Params)]
         given = dict(params or {})
         for name, value in given.items():
@@ -77,17 +86,13 @@ class Options:
             if name in ("lags", "alpha") and value is not None:
                 given[name] = _as_tuple(value)
         levels = () if level is None else tuple(dict.fromkeys(_as_tuple(level)))
+        others = {name: value for name, value in others.items() if name not in FACTS}
         others |= {"past_covariates": _as_texts(past_covariates), "holidays": _as_texts(holidays)}
-        return cls(kind, params=Params(**given), levels=levels, kinds=_by_row(kinds), **others)
+        return cls(task, params=Params(**given), levels=levels, **others)
 
-
-def _by_row(kinds: Any) -> dict[int, str]:
-    """JSON's keys are text, so a row's number may be too."""
-    if kinds is None:
-        return {}
-    if not isinstance(kinds, Mapping) or not all(str(row).isdecimal() for row in kinds):
-        raise InputError("kinds", "must map rows' numbers to kinds, such as {0: 'counter'}")
-    return {int(row): kind for row, kind in kinds.items()}
+    @property
+    def finds_bad_readings(self) -> bool:
+        return bool(self.clean) or self.task.is_about_bad_readings
 
 
 def _as_texts(value: Any) -> tuple[str, ...]:

@@ -1,12 +1,16 @@
-"""Check and solve. Beside the public names, this is all that `app` and `worker` import."""
+"""Validate and solve. Beside the public names, this is all that `app` and `worker` import."""
 
+from latc_core._contract.dataset import Dataset
 from latc_core._contract.events import REASONS, events_of
-from latc_core._contract.options import Kind, Options
+from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Notice, Rolling
-from latc_core._engine.checks import MAX_MAGNITUDE, as_matrix, check, check_readings, mark_gaps
+from latc_core._contract.rules import MAX_MAGNITUDE
+from latc_core._contract.series_table import FACTS, SeriesTable
 from latc_core._engine.coding import kinds_of
-from latc_core._engine.covariates import as_covariates, check_covariates
+from latc_core._engine.covariates import as_covariates, validate_covariates
 from latc_core._engine.solving import solve
+from latc_core._engine.tasks import FORECAST, IMPUTE, TASKS
+from latc_core._engine.validation import as_matrix, mark_gaps, validate_options, validate_readings
 from latc_core._methods import METHODS
 from latc_core._scoring.metrics import error_metrics, scaled_mae
 from latc_core._series.angles import Circle
@@ -18,26 +22,29 @@ from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
 
 __all__ = [
+    "FACTS",
+    "FORECAST",
+    "IMPUTE",
     "MAX_MAGNITUDE",
     "METHODS",
     "REASONS",
+    "TASKS",
     "Circle",
     "Covariate",
+    "Dataset",
     "Floats",
     "Interval",
     "Ints",
-    "Kind",
     "Mask",
     "Notice",
     "Options",
     "Progress",
     "Rolling",
     "Scaling",
+    "SeriesTable",
+    "Task",
     "as_covariates",
     "as_matrix",
-    "check",
-    "check_covariates",
-    "check_readings",
     "error_metrics",
     "events_of",
     "find_markers",
@@ -49,4 +56,7 @@ __all__ = [
     "row_blocks",
     "scaled_mae",
     "solve",
+    "validate_covariates",
+    "validate_options",
+    "validate_readings",
 ]

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from latc_core._contract.options import Options
+from latc_core._contract.dataset import Dataset
+from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Result
-from latc_core._engine.checks import as_matrix, mark_gaps
-from latc_core._engine.checks import check as check_request
-from latc_core._engine.covariates import as_covariates, check_covariates
+from latc_core._contract.series_table import SeriesTable
+from latc_core._engine.covariates import as_covariates, validate_covariates
 from latc_core._engine.solving import solve
+from latc_core._engine.tasks import CHECK, FORECAST, IMPUTE
 from latc_core._engine.times import wall_times
+from latc_core._engine.validation import as_matrix, mark_gaps, validate_options
 from latc_core._series.arrays import Floats, Progress, no_progress
 
 
@@ -89,24 +91,23 @@ def impute(
     InputError
         If the input cannot be used.
     """
-    options = Options.of(
-        "impute",
-        params=params,
-        level=level,
-        season=season,
-        method=method,
-        min_value=min_value,
-        max_value=max_value,
-        kinds=kinds,
-        point=point,
-        past_covariates=past_covariates,
-        holidays=holidays,
-        clean=clean,
-        sensitivity=sensitivity,
-        max_gap=max_gap,
-    )
+    given = {
+        "params": params,
+        "level": level,
+        "season": season,
+        "method": method,
+        "min_value": min_value,
+        "max_value": max_value,
+        "kinds": kinds,
+        "point": point,
+        "past_covariates": past_covariates,
+        "holidays": holidays,
+        "clean": clean,
+        "sensitivity": sensitivity,
+        "max_gap": max_gap,
+    }
     matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    result = _run(matrix, covariates, start, freq, options, progress)
+    result = _run(IMPUTE, matrix, covariates, start, freq, given, progress)
     return result if np.ndim(values) == 2 else _flat(result)
 
 
@@ -149,26 +150,25 @@ def forecast(
 
     The other parameters are those of `impute`.
     """
-    options = Options.of(
-        "forecast",
-        params=params,
-        level=level,
-        horizon=horizon,
-        season=season,
-        method=method,
-        min_value=min_value,
-        max_value=max_value,
-        kinds=kinds,
-        point=point,
-        past_covariates=past_covariates,
-        holidays=holidays,
-        clean=clean,
-        sensitivity=sensitivity,
-        history=history,
-        windows=windows,
-    )
+    given = {
+        "params": params,
+        "level": level,
+        "horizon": horizon,
+        "season": season,
+        "method": method,
+        "min_value": min_value,
+        "max_value": max_value,
+        "kinds": kinds,
+        "point": point,
+        "past_covariates": past_covariates,
+        "holidays": holidays,
+        "clean": clean,
+        "sensitivity": sensitivity,
+        "history": history,
+        "windows": windows,
+    }
     matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    return _run(matrix, covariates, start, freq, options, progress)
+    return _run(FORECAST, matrix, covariates, start, freq, given, progress)
 
 
 def check(
@@ -197,22 +197,21 @@ def check(
     `min_value` and `max_value` give the valid range. The parameters are those of `impute`, and
     those from `method` on shape only the repairs.
     """
-    options = Options.of(
-        "check",
-        sensitivity=sensitivity,
-        season=season,
-        min_value=min_value,
-        max_value=max_value,
-        kinds=kinds,
-        method=method,
-        params=params,
-        level=level,
-        max_gap=max_gap,
-        point=point,
-        holidays=holidays,
-    )
+    given = {
+        "sensitivity": sensitivity,
+        "season": season,
+        "min_value": min_value,
+        "max_value": max_value,
+        "kinds": kinds,
+        "method": method,
+        "params": params,
+        "level": level,
+        "max_gap": max_gap,
+        "point": point,
+        "holidays": holidays,
+    }
     matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    result = _run(matrix, covariates, start, freq, options, progress)
+    result = _run(CHECK, matrix, covariates, start, freq, given, progress)
     return result if np.ndim(values) == 2 else _flat(result)
 
 
@@ -224,17 +223,17 @@ def _flat(result: Result) -> Result:
 
 
 def _run(
+    task: Task,
     values: Floats,
     covariates: Any,
     start: Any,
     freq: Any,
-    options: Options,
+    given: dict[str, Any],
     progress: Progress | None,
 ) -> Result:
-    check_request(values, options)
-    times, known = (
-        wall_times(start, freq, values.shape[1] + options.horizon),
-        as_covariates(covariates),
-    )
-    check_covariates(values, known, times, options)
-    return solve(values, options, progress or no_progress, times=times, covariates=known)
+    validate_options(values, options := Options.of(task, **given))
+    series = SeriesTable.of([str(row) for row in range(len(values))], given)
+    times = wall_times(start, freq, values.shape[1] + options.horizon)
+    data = Dataset(values, series, as_covariates(covariates), times=times)
+    validate_covariates(data, options)
+    return solve(data, options, progress or no_progress)

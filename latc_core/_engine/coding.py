@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Interval
+from latc_core._contract.series_table import SeriesTable
 from latc_core._methods import METHODS
 from latc_core._series import counters
 from latc_core._series.angles import Circle
@@ -36,11 +38,12 @@ class Bands(NamedTuple):
             band.lower[row], band.upper[row] = low, high
 
 
-def kinds_of(values: Floats, options: Options) -> list[str]:
-    detects, is_forecast = METHODS[options.method].detects_kinds, options.kind == "forecast"
+def kinds_of(data: Dataset, options: Options, known: slice = slice(None)) -> list[str]:
+    """Return each series' kind as it was given, or else as the `known` steps show it."""
+    detects, looks_ahead = METHODS[options.method].detects_kinds, options.task.looks_ahead
     return [
-        options.kinds.get(row) or (detect_kind(series, is_forecast) if detects else "gauge")
-        for row, series in enumerate(values)
+        given or (detect_kind(readings, looks_ahead) if detects else "gauge")
+        for given, readings in zip(data.series.kinds, data.values[:, known], strict=True)
     ]
 
 
@@ -49,15 +52,16 @@ class Coding:
     """`gauges` has a row for each series, and then one more for each angle's sines."""
 
     readings: Floats
+    series: SeriesTable
     gauges: Floats
     kinds: list[str]
     circles: dict[int, Circle]
     is_mean: bool
 
     @classmethod
-    def of(cls, values: Floats, known: slice, options: Options) -> "Coding":
+    def of(cls, data: Dataset, known: slice, options: Options) -> "Coding":
         """Whatever is decided here is decided on the `known` steps."""
-        kinds = kinds_of(values[:, known], options)
+        values, kinds = data.values, kinds_of(data, options, known)
         circles = {
             r: Circle.of(values[r, known]) for r, kind in enumerate(kinds) if kind == "angle"
         }
@@ -70,7 +74,7 @@ class Coding:
                 gauges[row] = np.nan
                 rises = counters.increments(values[row, known.start :], known.stop - known.start)
                 gauges[row, known.start :] = rises
-        return cls(values, gauges, kinds, circles, options.point == "mean")
+        return cls(values, data.series, gauges, kinds, circles, options.point == "mean")
 
     def rows_of(self, *kinds: str) -> list[int]:
         return [row for row, kind in enumerate(self.kinds) if kind in kinds]

@@ -1,18 +1,19 @@
-"""The caller's covariates, read and checked."""
+"""The caller's covariates, read and validated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from latc_core._contract.dataset import Dataset
 from latc_core._contract.errors import InputError
 from latc_core._contract.options import Options
-from latc_core._engine.checks import MAX_MAGNITUDE
+from latc_core._contract.rules import MAX_MAGNITUDE
 from latc_core._engine.holidays import find_holidays
-from latc_core._series.arrays import Floats, Ints
-from latc_core._series.covariates import HOLIDAYS, Covariate, Covariates
+from latc_core._engine.problem import Problem
+from latc_core._series.covariates import HOLIDAYS, Covariate
 
 MAX_COVARIATES = 64
 
@@ -49,11 +50,10 @@ def _as_covariate(name: str, readings: Any) -> Covariate:
     return Covariate(name, np.array(codes, float).reshape(-1, cells.shape[-1]), is_category=True)
 
 
-def check_covariates(
-    values: Floats, covariates: Sequence[Covariate], times: Ints | None, options: Options
-) -> None:
-    """Raise InputError unless the covariates and the holidays fit `values` and its `times`."""
-    find_holidays(options.holidays, times)
+def validate_covariates(data: Dataset, options: Options) -> None:
+    """Raise InputError unless the covariates and the holidays fit the readings and their times."""
+    values, covariates = data.values, data.covariates
+    find_holidays(options.holidays, data.times)
     names = [covariate.name for covariate in covariates]
     if len(names) > MAX_COVARIATES:
         raise InputError("covariates", f"are {len(names):,}; send at most {MAX_COVARIATES}")
@@ -65,14 +65,14 @@ def check_covariates(
             advice = f"choose from {choices}" if names else "none was sent"
             raise InputError("past_covariates", f"{str(name)[:40]!r} is no covariate; {advice}")
     for covariate in covariates:
-        _check_one(covariate, len(values), values.shape[1], options)
+        _validate_one(covariate, len(values), values.shape[1], options)
 
 
-def _check_one(covariate: Covariate, n_series: int, n_steps: int, options: Options) -> None:
+def _validate_one(covariate: Covariate, n_series: int, n_steps: int, options: Options) -> None:
     place, (n_rows, length) = f"covariates.{covariate.name[:60]}", covariate.values.shape
     if n_rows not in (1, n_series):
         raise InputError(place, f"has {n_rows} rows for {n_series} series; send one, or one each")
-    if length < n_steps or (length > n_steps and options.kind != "forecast"):
+    if length < n_steps or (length > n_steps and not options.task.looks_ahead):
         raise InputError(place, f"has {length} steps but values has {n_steps}; pad with gaps")
     n_ahead = length - n_steps
     if 0 < n_ahead < options.horizon and covariate.name not in options.past_covariates:
@@ -85,13 +85,12 @@ def _check_one(covariate: Covariate, n_series: int, n_steps: int, options: Optio
         raise InputError(place, "holds a number that is infinite or beyond ±1e100")
 
 
-def as_known(covariates: Covariates, steps: slice, options: Options) -> Covariates:
+def as_known(problem: Problem, steps: slice) -> Problem:
     """Mark as past those that are listed so, and those with no reading in the `steps` to come."""
 
     def is_past(covariate: Covariate) -> bool:
         is_silent = bool(np.isnan(covariate.values[:, steps]).all())
-        return is_silent or covariate.name in options.past_covariates
+        return is_silent or covariate.name in problem.options.past_covariates
 
-    return replace(
-        covariates, given=tuple(replace(c, is_past=is_past(c)) for c in covariates.given)
-    )
+    given = tuple(replace(c, is_past=is_past(c)) for c in problem.covariates.given)
+    return replace(problem, covariates=replace(problem.covariates, given=given))

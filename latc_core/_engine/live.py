@@ -1,14 +1,13 @@
 """The door to stored models. It stands apart, since it loads all of forecasting."""
 
 from latc_core._auto import baseline_for
+from latc_core._engine.cleaner import Sieve, sift
 from latc_core._engine.forecaster import Forecaster
-from latc_core._engine.model import LIVE_METHODS, Model, fit_model, steps_worth_fitting
+from latc_core._engine.forecasting import plain_forecasts
+from latc_core._engine.model import Model, fit_model, steps_worth_fitting
 from latc_core._engine.packing import pack_model, unpack_model
-from latc_core._engine.sieve import Sieve, sift
-from latc_core._engine.solving import plain_forecasts
 
 __all__ = [
-    "LIVE_METHODS",
     "Forecaster",
     "Model",
     "Sieve",

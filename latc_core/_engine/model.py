@@ -1,37 +1,31 @@
 """A forecast's fit alone, to be stored and applied to later readings."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from latc_core._auto import Auto
-from latc_core._auto.forecasting.following import GroupFit
 from latc_core._auto.forecasting.rolling import useful_steps
-from latc_core._contract.method import Estimate
+from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Notice
 from latc_core._engine import notices as warn
 from latc_core._engine.coding import Coding
 from latc_core._engine.covariates import as_known
-from latc_core._engine.gauges import describe_model, set_up, solving_order
-from latc_core._engine.solving import surroundings
-from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress
+from latc_core._engine.estimating import on_wall_clock, prepare
+from latc_core._engine.problem import Problem
+from latc_core._series.arrays import Ints, Mask, Progress, no_progress
 from latc_core._series.calendar import Calendar
-from latc_core._series.covariates import Covariate
 from latc_core._series.scaling import Scaling
-
-# The others have no fit that could be kept, and take too long to run for each forecast.
-LIVE_METHODS = ("auto", "linear", "seasonal-naive")
 
 
 @dataclass(frozen=True)
 class Model:
-    """`rows` are the gauges that had a reading, in the order that the groups count them in.
+    """`rows` are the gauges that had a reading, in the order in which the method got them.
 
-    `covariates` says of each whether it was known only up to the present.
+    `groups` is what the method keeps of its fit. `covariates` says of each whether it was known
+    only up to the present.
     """
 
     n_steps: int
@@ -39,7 +33,7 @@ class Model:
     rows: Ints
     scaling: Scaling
     is_signed: Mask
-    groups: list[GroupFit]
+    groups: list[Any]
     covariates: dict[str, bool]
     holidays: tuple[str, ...]
     description: dict[str, Any]
@@ -47,48 +41,36 @@ class Model:
     warnings: list[Notice]
 
     @property
+    def method(self) -> str:
+        return str(self.description["method"])
+
+    @property
     def season(self) -> int:
         return int(self.description["season"] or 1)
 
 
-def fit_model(
-    values: Floats,
-    options: Options,
-    progress: Progress = no_progress,
-    *,
-    slots: Ints | None = None,
-    times: Ints | None = None,
-    covariates: Sequence[Covariate] = (),
-) -> Model:
-    """Fit all of `values` as `solve` would. `steps_worth_fitting` says how much to give it."""
-    started, (n_series, n_steps) = time.perf_counter(), values.shape
-    clock, known = surroundings(n_steps, options, slots, times, covariates)
-    known = as_known(known, slice(n_steps, None), options)
-    coding = Coding.of(values, slice(0, n_steps), options)
-    wall = clock.to_wall(coding.gauges)
-    rows, scaling = solving_order(wall)
-    wall = wall[rows]
-    setup, notices = set_up(wall, rows, coding, known, options, clock)
-    groups: list[GroupFit] = []
-    estimate = Estimate(wall[:, :0])
-    if options.method == "auto":
-        reach = int(clock.steps_ahead(np.array([n_steps]), options.horizon).max()) + 1
-        groups, estimate = Auto().fit(wall, reach, replace(setup, progress=progress))
-    notices += warn.from_method(estimate, rows) + warn.unused_params(options)
-    notices += warn.unused_covariates(covariates, options)
-    description = describe_model(options, setup, estimate)
+def fit_model(data: Dataset, options: Options, progress: Progress = no_progress) -> Model:
+    """Fit all of the data as a forecast would. `steps_worth_fitting` says how much to give it."""
+    started, (n_series, n_steps) = time.perf_counter(), data.values.shape
+    problem = as_known(Problem.of(data, options), slice(n_steps, None))
+    coding = Coding.of(data, slice(0, n_steps), options)
+    wall, prepared = prepare(problem, coding, coding.gauges)
+    origins, reach = on_wall_clock(problem, np.array([n_steps]))
+    fitted = problem.method.fit(wall, origins, reach, replace(prepared.setup, progress=progress))
+    description, notices = prepared.describe(problem, fitted.report)
+    notices += warn.unused_params(options) + warn.unused_covariates(data.covariates, options)
     return Model(
-        n_steps,
-        coding.kinds,
-        rows,
-        scaling,
-        np.fmin.reduce(coding.gauges, axis=1) < 0,
-        groups,
-        {covariate.name: covariate.is_past for covariate in known.given},
-        options.holidays,
-        description | {"seconds": round(time.perf_counter() - started, 4)},
-        estimate.validation,
-        [replace(n, series=tuple(row for row in n.series if row < n_series)) for n in notices],
+        n_steps=n_steps,
+        kinds=coding.kinds,
+        rows=prepared.rows,
+        scaling=prepared.scaling,
+        is_signed=np.fmin.reduce(coding.gauges, axis=1) < 0,
+        groups=fitted.kept,
+        covariates={covariate.name: covariate.is_past for covariate in problem.covariates.given},
+        holidays=options.holidays,
+        description=description | {"seconds": round(time.perf_counter() - started, 4)},
+        validation=fitted.report.validation,
+        warnings=[replace(n, series=tuple(r for r in n.series if r < n_series)) for n in notices],
     )
 
 

@@ -90,7 +90,7 @@ def unused_params(options: Options) -> list[Notice]:
     unused = [
         name for name, value in options.params.given().items() if value and name not in usable
     ]
-    if options.sensitivity != 1 and not (options.clean or options.kind == "check"):
+    if options.sensitivity != 1 and not options.finds_bad_readings:
         unused.append("sensitivity without clean")
     if not unused:
         return []

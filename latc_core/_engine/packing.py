@@ -13,7 +13,7 @@ from latc_core._auto.covariates.refining import Refinement
 from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.forecasting.fitting import Fit
-from latc_core._auto.forecasting.following import GroupFit
+from latc_core._auto.forecasting.grouping import GroupFit
 from latc_core._auto.forecasting.network import Network, pretrained, pretrained_names
 from latc_core._auto.forecasting.nowcast import Nowcast
 from latc_core._auto.forecasting.record import Record
@@ -24,8 +24,8 @@ from latc_core._checking.peers import Peers
 from latc_core._checking.routine import Routine
 from latc_core._checking.screen import Screen
 from latc_core._contract.result import Notice
+from latc_core._engine.cleaner import Sifting
 from latc_core._engine.model import Model
-from latc_core._engine.sieve import Sifting
 from latc_core._series.scaling import Scaling
 
 # Raise this when a stored field changes its meaning. New names or weights are noticed anyway.

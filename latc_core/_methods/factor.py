@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.method import Estimate, Fitted, Method, Setup
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
 from latc_core._series.profile import first_guess
 from latc_core._series.scaling import Scaling
@@ -75,18 +75,20 @@ class FactorMethod(Method):
         estimate.values = scaling.restore(estimate.values)
         return estimate
 
-    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
-        start, now = setup.first_step(origins[0]), origins[0]
-        scaling = Scaling.fit(values[:, start:now])
+    def fit(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Fitted:
+        known = values[:, setup.first_step(origins[0]) : origins[0]]
+        scaling, lags = Scaling.fit(known), paper_lags(setup.season, known.shape[1])
+        progress = stage(setup.progress, 0, _fitting_share(origins))
+        model, report = self._fit(*scaling.standardise(known), lags, setup, progress)
+        return Fitted([scaling, model], report)
+
+    def apply(
+        self, fitted: Fitted, values: Floats, origins: Ints, horizon: int, setup: Setup
+    ) -> Estimate:
+        """The model's factors are carried on from window to window, so a fit is applied once."""
+        (scaling, model), estimate = fitted.kept, fitted.report
+        start, now, share = setup.first_step(origins[0]), origins[0], _fitting_share(origins)
         standard, observed = scaling.standardise(values[:, start:])
-        share = 0.9 if len(origins) == 1 else 0.5
-        model, estimate = self._fit(
-            standard[:, : now - start],
-            observed[:, : now - start],
-            paper_lags(setup.season, now - start),
-            setup,
-            stage(setup.progress, 0, share),
-        )
         forecasts = np.empty((len(values), len(origins), horizon))
         for window, origin in enumerate(origins):
             if n_new := origin - now:
@@ -123,3 +125,7 @@ class FactorMethod(Method):
         values, iterations, converged = model.fit(standard, observed, max_iter, progress)
         used: dict[str, Any] = {"rank": rank, "lags": list(lags), "max_iter": max_iter}
         return model, Estimate(values, used | {"seed": params.seed or 0}, iterations, converged)
+
+
+def _fitting_share(origins: Ints) -> float:
+    return 0.9 if len(origins) == 1 else 0.5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.method import Estimate, Fitted, Method, Setup
 from latc_core._series.arrays import Floats, Ints
 from latc_core._series.gaps import interpolate, last_readings, previous_reading
 from latc_core._series.profile import fold, repeat
@@ -12,11 +12,14 @@ class Linear(Method):
     """Straight lines between readings; past the last one, its value."""
 
     is_seasonal = False
+    suits_streams = True
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         return Estimate(interpolate(values, ~np.isnan(values)))
 
-    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+    def apply(
+        self, fitted: Fitted, values: Floats, origins: Ints, horizon: int, setup: Setup
+    ) -> Estimate:
         last = last_readings(values, origins, setup.lookback)
         return Estimate(np.repeat(last[:, :, None], horizon, axis=2))
 
@@ -24,10 +27,14 @@ class Linear(Method):
 class SeasonalNaive(Method):
     """The latest reading at the same point of the season."""
 
+    suits_streams = True
+
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         return Estimate(_carry_over_seasons(values, setup.season))
 
-    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+    def apply(
+        self, fitted: Fitted, values: Floats, origins: Ints, horizon: int, setup: Setup
+    ) -> Estimate:
         forecasts = np.empty((len(values), len(origins), horizon))
         for window, origin in enumerate(origins):
             past = values[:, setup.first_step(origin) : origin]

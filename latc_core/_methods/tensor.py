@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.method import Estimate, Fitted, Method, Setup
 from latc_core._contract.options import Options
 from latc_core._series.arrays import Floats, Ints, Mask, stage
 from latc_core._series.gaps import last_readings
@@ -39,7 +39,10 @@ class TensorCompletion(Method):
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         return _by_groups(self._imputer, values, values, setup)
 
-    def forecast(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Estimate:
+    def apply(
+        self, fitted: Fitted, values: Floats, origins: Ints, horizon: int, setup: Setup
+    ) -> Estimate:
+        """Each window is a completion of its own, so there is nothing to fit beforehand."""
         known = values[:, setup.first_step(origins[0]) : origins[0]]
         return _by_groups(
             lambda part, own: self._predictor(part, origins, horizon, own), values, known, setup

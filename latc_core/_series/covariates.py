@@ -56,6 +56,6 @@ class Covariates:
     def from_step(self, first: int) -> "Covariates":
         return self.along_time(lambda values: values[:, first:])
 
-    def of_rows(self, rows: Ints) -> "Covariates":
+    def of_rows(self, rows: Ints | slice) -> "Covariates":
         given = (c if c.is_shared else replace(c, values=c.values[rows]) for c in self.given)
         return replace(self, given=tuple(given))

@@ -10,11 +10,11 @@ import pytest
 
 from app.errors import RequestError
 from app.options import InspectOptions, Params
-from app.streams.plan import narrowed
-from app.streams.view import not_ready
+from app.streams import narrowed
+from app.streams.serving.live_model import not_ready
 from tests.app.tables.samples import ARRAYS, lines, workbook
 from tests.support import ROOT, read, waves, with_gaps
-from worker.store import Stream
+from worker.store import Extent, Stream
 
 NAN = np.nan
 OPTION = "|".join([*InspectOptions.model_fields, *Params.model_fields, "either"])
@@ -337,7 +337,7 @@ def test_every_message_that_recommends_an_option_has_a_case():
     advice = {text for path in sources for text in texts_in(path) if ADVICE.search(text)}
     drawn = " ".join(attempt(case, case.given)[0] for case in CASES)
     # These are followed in tests/app/streams.
-    drawn += str(not_ready(stream := Stream("", "", "", 0, n_readings=1)))
+    drawn += str(not_ready(stream := Stream("", "", "", 0, extent=Extent(n_readings=1))))
     for given in ({"horizon": 99}, {"unknown": 1}):
         with pytest.raises(RequestError) as refusal:
             narrowed(stream, given)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from app.example import synthetic_power
-from app.options import OPTIONS, Params
+from app.options import OPTIONS_BY_ROUTE, Params
 from app.settings import Settings, variable
 from benchmarks.service import clean_environment
 from tests.support import ROOT
@@ -52,7 +52,7 @@ def test_every_option_setting_and_warning_is_documented():
     source = "".join(
         p.read_text() for package in ("app", "latc_core") for p in (ROOT / package).rglob("*.py")
     )
-    names = {name for model in (*OPTIONS.values(), Params) for name in model.model_fields}
+    names = {name for model in (*OPTIONS_BY_ROUTE.values(), Params) for name in model.model_fields}
     names |= {variable(item.name) for item in fields(Settings)}
     names |= set(re.findall(r'(?:Notice|_about)\(\s*"(\w+)"', source))
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []

@@ -9,8 +9,8 @@ from benchmarks.sentinel import SentinelGroup
 from benchmarks.service import Service, until
 from tests.app.streams.support import HOUR, Feed
 from tests.support import require_tool
-from worker.store import Store, connect
-from worker.store.connection import UnconfirmedError
+from worker.store import Store
+from worker.store.connection import UnconfirmedError, connect
 
 SMALL = {"values": [1, None, 3], "method": "linear"}
 

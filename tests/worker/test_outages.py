@@ -16,7 +16,7 @@ from app.settings import Settings
 from benchmarks.service import LATC, Service, SystemRedis, clean_environment, until
 from tests.proxy import Proxy
 from tests.support import npy_body, require_tool, submit, wait_for
-from worker.store import Parcel, Record, Store, connect, jobs
+from worker.store import Parcel, Record, Store, jobs
 
 SMALL = {"values": [1, None, 3], "method": "linear"}
 # A few cells in, and 4 MB out.
@@ -81,7 +81,7 @@ def test_a_job_stored_by_a_redis_that_then_fell_silent_is_taken_back(rig, monkey
         return "mute" if silent else None
 
     # A database that no worker serves, so that the job stays as it was stored.
-    store, own = (Store(connect(url[:-1] + "1", timeout=1)) for url in (proxy.url, redis.url))
+    store, own = (Store.open(url[:-1] + "1", timeout=1) for url in (proxy.url, redis.url))
     monkeypatch.setattr(jobs, "_PATIENCE", 0.5)
     proxy.on_request = fall_silent
     with pytest.raises(RedisError):

@@ -8,7 +8,8 @@ from redis import Redis
 from benchmarks.service import LATC, Service, SystemRedis, clean_environment, free_port, until
 from tests.app.streams.support import Feed
 from tests.support import require_tool
-from worker.store import Store, Streams, connect, hazards
+from worker.store import Store, Streams
+from worker.store.connection import connect
 
 SMALL = {"values": [1, None, 3], "method": "linear"}
 
@@ -63,7 +64,7 @@ def test_a_redis_whose_info_has_no_maxmemory_works(system_redis):
         "INFO", lambda text: {k: v for k, v in parse(text).items() if "maxmemory" not in k}
     )
     Streams(Store(redis), 1, ()).check_room(10**12)
-    assert [warning.code for warning in hazards(redis, 0)] == ["redis_unchecked"]
+    assert [warning.code for warning in Store(redis).warnings()] == ["redis_unchecked"]
 
 
 def refusal(url, *words):

@@ -9,7 +9,7 @@ from worker.store.codec import (
     unpack_result,
     with_covariates,
 )
-from worker.store.connection import cause_of, connect, connect_async
+from worker.store.connection import StoreUnavailableError, cause_of, is_full
 from worker.store.draft import Draft
 from worker.store.errors import (
     BackupError,
@@ -21,25 +21,30 @@ from worker.store.errors import (
     TooManyStreamsError,
     UnsupportedRedisError,
 )
-from worker.store.jobs import Store, wait_for_end
+from worker.store.extent import Extent
+from worker.store.fit_record import Fit
+from worker.store.jobs import JobWatcher, Store
 from worker.store.leaves import Leaves
 from worker.store.made import Made
 from worker.store.readings import FARTHEST_TIME, Readings
-from worker.store.record import FINAL, Lane, Record, Status
-from worker.store.room import shortages
-from worker.store.safety import hazards, require_supported
+from worker.store.record import FINAL, FIT, Lane, Record, Status
 from worker.store.saved_stream import SavedStream
-from worker.store.statistics import BUCKET_SECONDS, counters, live_workers
-from worker.store.stream_record import Series, Stream
+from worker.store.series_record import Series
+from worker.store.statistics import BUCKET_SECONDS
+from worker.store.stream_record import Stream
 from worker.store.streams import Streams, stream_id
 
 __all__ = [
     "BUCKET_SECONDS",
     "FARTHEST_TIME",
     "FINAL",
+    "FIT",
     "FORMAT",
     "BackupError",
     "Draft",
+    "Extent",
+    "Fit",
+    "JobWatcher",
     "KeyReusedError",
     "Lane",
     "Leaves",
@@ -55,24 +60,18 @@ __all__ = [
     "Status",
     "Store",
     "StoreFullError",
+    "StoreUnavailableError",
     "Stream",
     "Streams",
     "TooManyStreamsError",
     "UnsupportedRedisError",
     "back_up",
     "cause_of",
-    "connect",
-    "connect_async",
-    "counters",
-    "hazards",
-    "live_workers",
-    "require_supported",
+    "is_full",
     "restore",
-    "shortages",
     "stream_id",
     "unpack_covariates",
     "unpack_notices",
     "unpack_result",
-    "wait_for_end",
     "with_covariates",
 ]

@@ -17,6 +17,10 @@ _T = TypeVar("_T")
 AWAY = (exceptions.ConnectionError, exceptions.TimeoutError)
 
 
+# What any call to the store may raise, under a name that says nothing of Redis.
+StoreUnavailableError = exceptions.RedisError
+
+
 class DemotedError(exceptions.ConnectionError):
     """The server has become a replica."""
 
@@ -41,6 +45,10 @@ _CAUSES: dict[type[Exception], str] = {
     exceptions.TimeoutError: "it does not answer in time",
     exceptions.ConnectionError: "it is down, or has closed the connection",
 }
+
+
+def is_full(error: Exception) -> bool:
+    return isinstance(error, exceptions.OutOfMemoryError)
 
 
 def cause_of(error: exceptions.RedisError) -> str:

@@ -10,7 +10,8 @@ from worker.store.jobs import Store
 from worker.store.leaves import Leaves
 from worker.store.made import Made
 from worker.store.record import Record
-from worker.store.stream_record import Series, Stream
+from worker.store.series_record import Series
+from worker.store.stream_record import Stream
 
 # A cache that is more writes behind than this is read anew.
 _REMEMBERED_REVISIONS = 1000

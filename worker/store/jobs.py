@@ -15,12 +15,21 @@ from redis.client import Pipeline
 from redis.exceptions import OutOfMemoryError, RedisError
 from rq import Retry
 
-from worker.store import keys, room, statistics, transfer
+from latc_core._engine import Notice
+from worker.store import keys, room, safety, statistics, transfer
 from worker.store.codec import FORMAT, Parcel
-from worker.store.connection import AWAY, DroppedError, UnconfirmedError, persist, transact
+from worker.store.connection import (
+    AWAY,
+    DroppedError,
+    UnconfirmedError,
+    connect,
+    connect_async,
+    persist,
+    transact,
+)
 from worker.store.errors import KeyReusedError, NewerFormatError, QueueFullError, SupersededError
 from worker.store.queue import TASK_NAME, SealedJob, open_queue
-from worker.store.record import LANES, Lane, Record, Status
+from worker.store.record import FIT, LANES, Lane, Record, Status
 from worker.store.replicas import Replicas
 
 _WIND_DOWN_SECONDS = 10
@@ -30,9 +39,15 @@ _UNREADY_SECONDS = 3
 _WITHDRAWAL_SECONDS = 3600
 
 
-async def wait_for_end(redis: Any, job_id: str, seconds: float) -> None:
-    """Wait up to `seconds` for the job's end. Unlike a message, a stream cannot be missed."""
-    await redis.xread({keys.job(job_id, "ended"): 0}, block=max(1, int(1000 * seconds)))
+class JobWatcher:
+    """Waits for jobs without holding a thread."""
+
+    def __init__(self, url: str) -> None:
+        self._redis = connect_async(url)
+
+    async def wait_for_end(self, job_id: str, seconds: float) -> None:
+        """Wait up to `seconds`. Unlike a message, an entry in a Redis stream cannot be missed."""
+        await self._redis.xread({keys.job(job_id, "ended"): 0}, block=max(1, int(1000 * seconds)))
 
 
 class Store:
@@ -43,6 +58,24 @@ class Store:
         self.queues = {lane: open_queue(redis, lane) for lane in LANES}
         self._submitting = threading.Lock()
         self._unready_until = 0.0
+
+    @classmethod
+    def open(cls, url: str, min_replicas: int = 0, **timing: float) -> "Store":
+        """Nothing is sent yet. `timing` is that of `connect`."""
+        return cls(connect(url, **timing), min_replicas)
+
+    def require_supported(self) -> None:
+        safety.require_supported(self.redis)
+
+    def warnings(self) -> list[Notice]:
+        """Name each way in which the store could lose data, and a lack of room."""
+        return safety.hazards(self.redis, self.replicas.n_required) + room.shortages(self.redis)
+
+    def live_workers(self) -> list[str]:
+        return statistics.live_workers(self.redis)
+
+    def counters(self) -> dict[str, float]:
+        return statistics.counters(self.redis)
 
     def probe(self) -> None:
         """Raise unless Redis takes writes. A full one still serves results and deletions."""
@@ -62,7 +95,7 @@ class Store:
 
         Work that the service sets itself keeps to that, so a caller's job waits for little of it.
         """
-        n_workers = max(1, len(statistics.live_workers(self.redis)))
+        n_workers = max(1, len(self.live_workers()))
         listed = self.redis.zrange(keys.index(owner), 0, -1)
         return not listed or sum(self.redis.smismember(keys.ACTIVE, listed)) < n_workers
 
@@ -82,7 +115,7 @@ class Store:
             return earlier
         fields, stored = parcel.to_fields(), None
         n_bytes = transfer.n_bytes_of(fields) + record.result_bytes
-        full_at = room.FULL_FOR_STREAMS if record.kind == "fit" else room.FULL_FOR_JOBS
+        full_at = room.FULL_FOR_STREAMS if record.task == FIT else room.FULL_FOR_JOBS
         try:
             room.claim(self.redis, record.id, n_bytes, full_at)
             with transfer.stage(self.redis, fields, _PATIENCE) as staged:

@@ -1,17 +1,17 @@
 """A job's state, as it is kept in one Redis hash."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import orjson
-
-from latc_core._engine import Kind
 from worker.store.codec import FORMAT
+from worker.store.flat_hash import from_fields, stored_as, to_fields
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 # Small jobs have a lane of their own, so that they never wait for a large one.
 Lane = Literal["main", "quick"]
 LANES: tuple[Lane, ...] = ("main", "quick")
+# Beside the core's tasks, a job may have this one: to fit a stream.
+FIT = "fit"
 FINAL: tuple[Status, ...] = ("succeeded", "failed", "canceled")
 
 
@@ -20,7 +20,7 @@ class Record:
     """Times are seconds since the epoch. `runner` is the one attempt that may write a result."""
 
     id: str
-    kind: Kind | Literal["fit"]
+    task: str = field(metadata=stored_as("kind"))
     owner: str
     created_at: float
     retention: float
@@ -45,11 +45,9 @@ class Record:
     def is_final(self) -> bool:
         return self.status in FINAL
 
-    def to_fields(self) -> dict[Any, bytes]:
-        return {name: orjson.dumps(value) for name, value in vars(self).items()}
+    def to_fields(self) -> dict[bytes, bytes]:
+        return to_fields(self)
 
     @classmethod
     def from_fields(cls, fields: dict[bytes, bytes]) -> "Record":
-        """Read the fields that this release knows. A later one's others stay in the hash."""
-        stored = {name.decode(): orjson.loads(value) for name, value in fields.items()}
-        return cls(**{name: stored[name] for name in cls.__annotations__ if name in stored})
+        return from_fields(cls, fields)

@@ -6,7 +6,8 @@ from typing import Any
 import orjson
 
 from worker.store.readings import Readings
-from worker.store.stream_record import Series, Stream
+from worker.store.series_record import Series
+from worker.store.stream_record import Stream
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def observe(pipe: Any, histogram: str, seconds: float) -> None:
 
 
 def count_outcome(pipe: Any, record: Record) -> None:
-    pipe.hincrby(keys.COUNTERS, f"jobs:{record.kind}:{record.status}")
+    pipe.hincrby(keys.COUNTERS, f"jobs:{record.task}:{record.status}")
     if record.started_at and record.finished_at:
         observe(pipe, "job", record.finished_at - record.started_at)
 

@@ -1,38 +1,52 @@
-"""A stream's state, as it is kept in one Redis hash, and that of each of its series."""
+"""A stream's record, as it is kept in one Redis hash.
+
+It is made of frozen parts. Each changes only through its own methods, which return the new part.
+Times that are whole numbers are microseconds since 1970, and the others are seconds.
+"""
 
 import secrets
-from dataclasses import dataclass, field
+import time
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import orjson
-
 from worker.store.codec import FORMAT
+from worker.store.extent import ChangeLog, Extent, next_revision
+from worker.store.fit_record import Fit, Fits
+from worker.store.flat_hash import from_fields, stored_as, to_fields
+from worker.store.readings import FARTHEST_TIME
 
 
-@dataclass
-class Stream:
-    """Whole times are microseconds since 1970, and others seconds.
+@dataclass(frozen=True)
+class Configuration:
+    """`least_retention` is a length of time, which a change of step must not shorten."""
 
-    `first` and `head` are the oldest and the newest reading that are believed, `earliest` and
-    `newest` those of all that ever came. Nothing is stored before `cutoff`. `leap` is the length
-    and the last step of a recent outage. `changes` pairs revisions with the earliest time that each
-    has changed. `epoch` is new whenever nothing that was derived from the readings can be trusted.
-    `made_until` and `look_at` are steps. `zone` and `sent_freq` came with the first readings.
+    options: dict[str, Any] = field(default_factory=dict)
+    revision: int = field(default=0, metadata=stored_as("options_revision"))
+    least_retention: int = 0
 
-    `least_retention` is the length of time that a change of step must not shorten. No series can
-    be due to retire before the head reaches `next_retirement`. The series numbered below
-    `n_old_names` were named by format 4 or an earlier one.
+    def changed_to(self, options: dict[str, Any]) -> "Configuration":
+        keeps_retention = options.get("retention") == self.options.get("retention")
+        least_retention = self.least_retention if keeps_retention else 0
+        return Configuration(options, next_revision(self.revision), least_retention)
+
+    def retaining(self, length: int) -> "Configuration":
+        return replace(self, least_retention=min(length, 2 * FARTHEST_TIME))
+
+
+def new_epoch() -> str:
+    return secrets.token_hex(8)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the readings are laid out in time.
+
+    `zone` and `sent_freq` came with the first readings, and `key_columns` with the last long table.
+    The grid is inferred anew until it `is_settled`, and last was when the stream had had
+    `n_surveyed` readings. The `epoch` is new whenever all that was derived from them is void.
     """
 
-    id: str
-    owner: str
-    name: str
-    created_at: float
-    format: int = FORMAT
-    options: dict[str, Any] = field(default_factory=dict)
-    options_revision: int = 0
-    epoch: str = field(default_factory=lambda: secrets.token_hex(8))
-
+    epoch: str = field(default_factory=new_epoch)
     grid: dict[str, Any] | None = None
     zone: str | int | None = None
     sent_freq: str | None = None
@@ -40,72 +54,118 @@ class Stream:
     is_settled: bool = False
     n_surveyed: int = 0
 
-    first: int | None = None
-    head: int | None = None
-    earliest: int | None = None
-    newest: int | None = None
-    cutoff: int | None = None
-    least_retention: int = 0
-    is_draining: bool = False
-    leap: list[int] | None = None
-    n_readings: int = 0
-    n_ever: int = 0
-    updated_at: float | None = None
-    revision: int = 0
-    changes: list[list[int]] = field(default_factory=list)
+    def begun(self, zone: str | int | None, sent_freq: str | None) -> "Sampling":
+        return replace(self, zone=zone, sent_freq=sent_freq).reopened()
 
-    n_series: int = 0
-    next_number: int = 0
-    series_revision: int = 0
-    covariate_numbers: list[int] = field(default_factory=list)
-    next_retirement: int | None = None
-    n_old_names: int = 0
+    def keyed_by(self, key_columns: list[str]) -> "Sampling":
+        return replace(self, key_columns=key_columns or self.key_columns)
 
-    fit: dict[str, Any] | None = None
-    fitting: dict[str, Any] | None = None
-    wanted: str | None = None
-    failure: dict[str, Any] | None = None
-    n_fits: int = 0
-    rest_until: float = 0.0
-    made_until: int | None = None
-    look_at: int | None = None
+    def surveyed(self, n_readings: int) -> "Sampling":
+        return replace(self, n_surveyed=n_readings)
 
-    def start_epoch(self) -> None:
-        self.epoch = secrets.token_hex(8)
+    def settled(self) -> "Sampling":
+        return replace(self, is_settled=True)
 
-    def to_fields(self) -> dict[bytes, bytes]:
-        return {name.encode(): orjson.dumps(value) for name, value in vars(self).items()}
-
-    @classmethod
-    def from_fields(cls, fields: dict[bytes, bytes]) -> "Stream":
-        stored = {name.decode(): orjson.loads(value) for name, value in fields.items()}
-        return cls(**{name: stored[name] for name in cls.__annotations__ if name in stored})
+    def reopened(self) -> "Sampling":
+        return replace(self, is_settled=False, n_surveyed=0)
 
 
 @dataclass(frozen=True)
-class Series:
-    """`first` and `last` are the times of the oldest and the newest reading that it was ever sent.
+class Members:
+    """The active series, covariates included.
 
-    One that was sent as a `covariate` may be one `site`'s. `alias` is a second name under which
-    its readings may come. A retired one keeps its readings, but is in no fit or forecast.
+    None can be due to retire before the head reaches `next_retirement`. Those numbered below
+    `n_old_names` got their names before format 5.
     """
 
-    name: str
-    number: int
-    last: int
-    covariate: str | None = None
-    site: str | None = None
-    is_category: bool = False
-    first: int = 0
-    alias: str | None = None
-    is_retired: bool = False
+    n_series: int = 0
+    covariate_numbers: list[int] = field(default_factory=list)
+    revision: int = field(default=0, metadata=stored_as("series_revision"))
+    next_number: int = 0
+    next_retirement: int | None = None
+    n_old_names: int = 0
 
-    def to_bytes(self) -> bytes:
-        role = self.covariate, self.site, self.is_category
-        return orjson.dumps([self.number, self.last, *role, self.first, self.alias])
+    def recounted(self, n_series: int, covariate_numbers: list[int]) -> "Members":
+        changed = replace(self, n_series=n_series, covariate_numbers=covariate_numbers)
+        return replace(changed, revision=next_revision(self.revision), next_retirement=None)
+
+    def joined(self) -> "Members":
+        """Use up a number. A series that comes back does so too, since that calls for a fit."""
+        return replace(self, next_number=self.next_number + 1)
+
+    def retiring_at(self, time: int | None) -> "Members":
+        return replace(self, next_retirement=time)
+
+    def with_old_names(self) -> "Members":
+        return replace(self, n_old_names=self.next_number)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The step at which listeners are next told, and up to which forecasts are kept for scoring."""
+
+    next_due: int | None = field(default=None, metadata=stored_as("look_at"))
+    forecast_until: int | None = field(default=None, metadata=stored_as("made_until"))
+
+    def due_at(self, step: int | None) -> "Steps":
+        return replace(self, next_due=step)
+
+    def forecast_up_to(self, step: int) -> "Steps":
+        return replace(self, forecast_until=step)
+
+
+@dataclass
+class Stream:
+    """Its own methods are the transitions that change several parts at once."""
+
+    id: str
+    owner: str
+    name: str
+    created_at: float
+    format: int = FORMAT
+    configuration: Configuration = field(default_factory=Configuration)
+    sampling: Sampling = field(default_factory=Sampling)
+    extent: Extent = field(default_factory=Extent)
+    log: ChangeLog = field(default_factory=ChangeLog)
+    members: Members = field(default_factory=Members)
+    fits: Fits = field(default_factory=Fits)
+    steps: Steps = field(default_factory=Steps)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.configuration.options
+
+    def set_options(self, options: dict[str, Any]) -> None:
+        """A fit that failed may well succeed with these, so it is tried again at once."""
+        self.configuration, self.fits = self.configuration.changed_to(options), self.fits.forgiven()
+
+    def set_grid(self, grid: dict[str, Any]) -> None:
+        """Void all that counts in the old grid's steps, and with it any fit under way."""
+        self.sampling = replace(self.sampling, grid=grid, epoch=new_epoch())
+        self.extent = replace(self.extent, outage=None)
+        self.fits, self.steps = self.fits.voided(), Steps()
+
+    def change_covariates(self, newest: int | None) -> None:
+        """Covariates run ahead of the other series, so the head has to be found again."""
+        self.extent, self.steps = replace(self.extent, newest=newest, head=None), Steps()
+
+    def take_fit(self, fit: Fit, replaces_forecasts: bool) -> None:
+        """With `replaces_forecasts`, the old fit's last forecast is not scored to its end."""
+        self.fits = self.fits.succeeded(fit, time.time())
+        self.steps = Steps() if replaces_forecasts else self.steps.due_at(None)
+
+    def continue_from(self, earlier: "Stream") -> None:
+        """Take over what the first readings settled, from a stream whose place this has taken."""
+        self.created_at = earlier.created_at
+        self.sampling = self.sampling.keyed_by(
+            self.sampling.key_columns or earlier.sampling.key_columns
+        )
+        if earlier.extent.n_ever:
+            self.sampling = self.sampling.begun(earlier.sampling.zone, earlier.sampling.sent_freq)
+
+    def to_fields(self) -> dict[bytes, bytes]:
+        return to_fields(self)
 
     @classmethod
-    def from_bytes(cls, name: str, stored: bytes, is_retired: bool) -> "Series":
-        """Before format 5 it had no `first` or `alias`, and `last` was only an upper bound."""
-        fields = orjson.loads(stored)
-        return cls(name, *fields, is_retired=is_retired)  # type: ignore[misc]
+    def from_fields(cls, fields: dict[bytes, bytes]) -> "Stream":
+        return from_fields(cls, fields)

@@ -18,7 +18,8 @@ from worker.store.errors import NewerFormatError, NoStreamError, TooManyStreamsE
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
 from worker.store.made import Made
-from worker.store.stream_record import Series, Stream
+from worker.store.series_record import Series
+from worker.store.stream_record import Stream, new_epoch
 
 _T = TypeVar("_T")
 _N_LOCKS = 256
@@ -85,7 +86,7 @@ class Streams:
         It may not, after a fail-over or a crash, however far it has gone on since.
         """
         key = keys.stream(stream.id, "revisions")
-        return stream.revision == revision or self._redis.lpos(key, revision) is not None
+        return stream.log.revision == revision or self._redis.lpos(key, revision) is not None
 
     def leaves(self, stream: Stream) -> Leaves:
         return Leaves(self._redis, stream.id)
@@ -95,8 +96,8 @@ class Streams:
         parcel = None
         with suppress(ValueError):  # Chunks of two fits.
             parcel = transfer.load(self._redis, keys.stream(stream.id, "fit"))
-        named = self._redis.hget(keys.stream(stream.id), "fit")
-        return parcel if named and orjson.loads(named) == stream.fit else None
+        latest = self.get(stream.id)
+        return parcel if latest and latest.fits.current == stream.fits.current else None
 
     def forecasts(self, stream: Stream, n_latest: int = 0) -> list[Made]:
         """Return the forecasts that were kept for scoring, oldest first: all, or the latest few."""
@@ -149,8 +150,8 @@ class Streams:
             # Off the lists first: a writer may make the stream anew as soon as it is gone.
             pipe.hdel(keys.STREAMS, stream.id).zrem(keys.DUE, stream.id)
             self.jobs.replicas.execute(pipe.unlink(*keys.stream_parts(stream.id)))
-        if stream.fitting:
-            self.jobs.delete(stream.fitting["id"])
+        if stream.fits.under_way:
+            self.jobs.delete(stream.fits.under_way.id)
 
     def due(self, most: int) -> Iterable[str]:
         return map(bytes.decode, self._redis.zrangebyscore(keys.DUE, 0, time.time(), 0, most))
@@ -172,6 +173,5 @@ class Streams:
 
 def list_restored(pipe: Any, stream: Stream) -> None:
     """In a transaction, list a restored stream, and void what any process remembers of it."""
-    fresh = Stream(stream.id, stream.owner, stream.name, stream.created_at).to_fields()
-    pipe.hset(keys.stream(stream.id), "epoch", fresh[b"epoch"])
+    pipe.hset(keys.stream(stream.id), "epoch", orjson.dumps(new_epoch()))
     pipe.hset(keys.STREAMS, stream.id, stream.owner).zadd(keys.DUE, {stream.id: 0})

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from app.errors import RequestError, quote
+from app.errors import RequestError, RowPlace, quote
 from app.limits import admit_matrix
 from app.settings import Settings
 from app.tables.cells import CellKind, Column, column_kind
@@ -19,9 +19,12 @@ class Table:
     unnamed: set[str]
     row_word: str
 
-    def cell(self, name: str, row: int) -> str:
-        """Name a cell for an error."""
-        return f"{self.row_word} {row}, column {quote(name)}"
+    def row(self, row: int) -> RowPlace:
+        """Name a row for an error."""
+        return RowPlace.at(row, f"{self.row_word} {row}")
+
+    def cell(self, name: str, row: int) -> RowPlace:
+        return RowPlace.at(row, f"{self.row(row)}, column {quote(name)}")
 
     def of_kind(self, kind: CellKind) -> list[str]:
         return [name for name, found in self.kinds.items() if found == kind]

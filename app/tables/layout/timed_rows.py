@@ -44,7 +44,7 @@ def keep_timed_rows(table: Table, time_names: list[str]) -> tuple[Table, Column,
         has_reading = table.columns[name].loc[untimed].dropna().astype("str").str.contains("[0-9]")
         if name not in time_names and has_reading.any():
             rule = "has readings but no time; add it or delete the row"
-            raise RequestError(f"{table.row_word} {first_row(has_reading)}", rule)
+            raise RequestError(table.row(first_row(has_reading)), rule)
     stamps = stamps.dropna()
     if len(stamps) < n_rows:
         table = _of_rows(table, stamps, were_settings=n_opening > 0)

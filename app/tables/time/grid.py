@@ -11,6 +11,7 @@ from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.time.axis import DAY, SECOND, TimeAxis, to_wall
 from app.tables.time.instants import Times, never_shown, parse_times, to_instants
+from app.tables.time.repeats import merge_repeats
 from app.tables.time.step import (
     calendar_months,
     exact_step,
@@ -261,15 +262,11 @@ def _merge(
     """Return the distinct cells, and one reading for each where rows share it."""
     rule = "last" if options.on_change else options.duplicates
     order = np.argsort(grid.ticks, kind="stable")
-    grouped = pd.DataFrame(readings.T[order]).groupby(cells[order])
-    lowest = grouped.min()
-    clashing = (grouped.max() > lowest).to_numpy()
-    merged = grouped.agg("mean" if rule == "error" else rule).where(clashing, lowest)
-    taken, values = merged.index.to_numpy(), merged.to_numpy().T
-    repeated = (grouped.count() > 1).to_numpy()
-    if not repeated.any() or options.on_change:
+    merged = merge_repeats(cells[order], readings.T[order], rule)
+    taken, values = merged.cells, merged.values.T
+    if options.on_change:
         return taken, values, []
-    reported = clashing if rule == "error" else repeated
+    reported = merged.differs if rule == "error" else merged.is_repeated
     rows, columns = np.nonzero(reported)
     groups, steps = np.divmod(taken[rows], n_steps)
     if not len(rows):

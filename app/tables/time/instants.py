@@ -41,6 +41,11 @@ def named_zone(options: ReadOptions) -> str | None:
         raise RequestError("timezone", f"{quote(name)} {rule}") from None
 
 
+def in_named_zone(times: Times, options: ReadOptions) -> Times:
+    """The `timezone` option wins over a format's own zone."""
+    return replace(times, zone=named_zone(options) or times.zone)
+
+
 def parse_times(
     options: ReadOptions, column: Column, name: str, place: Place, runs_on: bool = False
 ) -> tuple[Times, list[Notice]]:

@@ -1,14 +1,14 @@
 """Keep one fit's forecasts up to date as readings come, without going over the history again."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from latc_core._auto.covariates.recipe import Effect, Recipe
+from latc_core._auto.covariates.recipe import Effect
 from latc_core._auto.forecasting.applying import predict
-from latc_core._auto.forecasting.fitting import Fit
+from latc_core._auto.forecasting.grouping import GroupFit
 from latc_core._auto.forecasting.history import Block, History
 from latc_core._auto.forecasting.running_tape import RunningTape
 from latc_core._contract.method import Estimate, Setup
@@ -17,20 +17,43 @@ from latc_core._series.arrays import Floats, Ints, Mask, first_difference
 _PIECE_CELLS, _SHORTEST_PIECE, _FEWEST_PIECES = 1 << 16, 64, 6
 _SPARE_SHARE, _SPARE_STEPS = 0.125, 256
 # These are always gone over again, so that a forecast can start from any of the last few.
-RECENT_ORIGINS = 4
-_REDONE_STEPS = RECENT_ORIGINS + 3
+_RECENT_ORIGINS = 4
+_REDONE_STEPS = _RECENT_ORIGINS + 3
 
 
-@dataclass(frozen=True)
-class GroupFit:
-    """The fit of some `rows`. There is no recipe, one for them all, or one for each."""
+class GroupsFollower:
+    """A `Follower` of each group's fit."""
 
-    rows: Ints
-    fit: Fit
-    recipes: list[Recipe | None]
+    n_origins = _RECENT_ORIGINS
+
+    def __init__(self, groups: list[GroupFit]) -> None:
+        self._followers = [(group.rows, _GroupFollower(group)) for group in groups]
+        self.rows: Ints = np.concatenate([np.zeros(0, int), *(group.rows for group in groups)])
+
+    @property
+    def n_bytes(self) -> int:
+        return sum(follower.n_bytes for _, follower in self._followers)
+
+    def advance(
+        self,
+        read: Callable[[Ints, int, int], Floats],
+        n_steps: int,
+        changed: int,
+        horizon: int,
+        setup: Setup,
+    ) -> None:
+        for rows, follower in self._followers:
+            follower.advance(partial(read, rows), n_steps, changed, horizon, setup)
+
+    def forecast(
+        self, origins: Ints, horizon: int, is_signed: Mask, setup: Setup
+    ) -> Iterator[tuple[Ints, Estimate]]:
+        means = setup.means(len(is_signed))
+        for rows, follower in self._followers:
+            yield rows, follower.forecast(origins, horizon, means[rows], is_signed[rows], setup)
 
 
-class Follower:
+class _GroupFollower:
     def __init__(self, group: GroupFit) -> None:
         self._group, self._tape, self._n_steps = group, RunningTape(0, 0, 0), 0
         self._effects: list[Effect | None] = []
@@ -67,7 +90,7 @@ class Follower:
     def forecast(
         self, origins: Ints, horizon: int, means: Mask, is_signed: Mask, setup: Setup
     ) -> Estimate:
-        """Return series × origins × horizon. The origins are among the `RECENT_ORIGINS`."""
+        """Return series × origins × horizon. The origins are among the last few steps."""
         effect = self._effect(slice(self._tape.first, int(origins[-1]) + horizon))
         first_negative = np.where(is_signed, 0, self._n_steps)
         fit, blocks = self._group.fit, [self._block]

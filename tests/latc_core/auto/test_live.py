@@ -7,9 +7,9 @@ import pytest
 
 from app.tables import TimeAxis
 from latc_core._auto.forecasting import following
-from latc_core._engine import Covariate, Options, solve
+from latc_core._engine import FORECAST, Covariate, Options, solve
 from latc_core._engine.live import Forecaster, fit_model, pack_model, unpack_model
-from tests.support import codes, sensors, with_gaps
+from tests.support import codes, dataset, sensors, with_gaps
 
 HORIZON, N_FITTED, N_WINDOWS = 6, 600, 7
 N_STEPS = N_FITTED + HORIZON * N_WINDOWS
@@ -32,8 +32,9 @@ def until(n_steps, surroundings):
     }
 
 
-def stored(values, options, surroundings):
-    model = fit_model(values[:, :N_FITTED], options, **until(N_FITTED, surroundings))
+def stored(values, options, surroundings, facts=None):
+    data = dataset(values[:, :N_FITTED], facts, **until(N_FITTED, surroundings))
+    model = fit_model(data, options)
     document, arrays = pack_model(model, None)
     for array in arrays.values():
         array.flags.writeable = False
@@ -95,13 +96,13 @@ def short_pieces(monkeypatch):
 def test_step_by_step_is_as_rolling(case):
     values, surroundings, extra = case()
     extra |= {"horizon": HORIZON, "season": 24, "level": 90}
-    rolled = solve(
-        values, Options.of("forecast", windows=N_WINDOWS, **extra), **surroundings
-    ).rolling
-    options = Options.of("forecast", **extra)
-    forecaster, results = Forecaster(stored(values, options, surroundings)), []
+    whole = dataset(values, extra, **surroundings)
+    rolled = solve(whole, Options.of(FORECAST, windows=N_WINDOWS, **extra)).rolling
+    options = Options.of(FORECAST, **extra)
+    forecaster, results = Forecaster(stored(values, options, surroundings, extra)), []
     for n_steps in range(N_FITTED, N_STEPS, 2):
-        forecaster.update(values[:, :n_steps], n_steps - 2, options, **until(n_steps, surroundings))
+        data = dataset(values[:, :n_steps], extra, **until(n_steps, surroundings))
+        forecaster.update(data, n_steps - 2, options)
         if (n_steps - N_FITTED) % HORIZON == 0:
             results.append(forecaster.forecast())
     assert not forecaster.is_outdated()
@@ -119,25 +120,25 @@ def test_step_by_step_is_as_rolling(case):
 @pytest.mark.parametrize("age", [1, 15, 400])
 def test_a_late_reading_counts_as_if_it_had_been_on_time(age):
     values, surroundings, _ = gappy()
-    options = Options.of("forecast", horizon=HORIZON, season=24)
+    options = Options.of(FORECAST, horizon=HORIZON, season=24)
     model, late = stored(values, options, surroundings), values.copy()
     late[:, N_STEPS - age : N_STEPS - age + 9] += 50
     warm, fresh = Forecaster(model), Forecaster(model)
-    warm.update(late, 0, options, **surroundings)
+    warm.update(dataset(late, **surroundings), 0, options)
     before = warm.forecast().values
-    warm.update(values, N_STEPS - age, options, **surroundings)
-    fresh.update(values, 0, options, **surroundings)
+    warm.update(dataset(values, **surroundings), N_STEPS - age, options)
+    fresh.update(dataset(values, **surroundings), 0, options)
     assert warm.forecast().values == pytest.approx(fresh.forecast().values, rel=1e-4)
     assert warm.forecast().values != pytest.approx(before, rel=1e-4)
 
 
 def test_series_that_join_wake_or_expire_after_the_fit():
     values, surroundings, _ = gappy()
-    options = Options.of("forecast", horizon=HORIZON, season=24, level=90)
+    options = Options.of(FORECAST, horizon=HORIZON, season=24, level=90)
     forecaster = Forecaster(stored(values, options, surroundings))
     values[4] = np.nan
     joined = np.vstack([values, np.r_[np.full(N_STEPS - 1, np.nan), 3]])
-    forecaster.update(joined, 0, options, **surroundings)
+    forecaster.update(dataset(joined, **surroundings), 0, options)
     result = forecaster.forecast()
     assert np.isnan(result.values[4]).all()
     assert (result.values[5] == 3).all()
@@ -145,12 +146,14 @@ def test_series_that_join_wake_or_expire_after_the_fit():
     assert {"not_fitted", "empty_series"} <= set(codes(result))
     assert not forecaster.is_outdated()
     joined[3, -1] = 8
-    forecaster.update(joined, N_STEPS - 1, options, **surroundings)
+    forecaster.update(dataset(joined, **surroundings), N_STEPS - 1, options)
     assert forecaster.is_outdated()
 
 
 def test_the_fit_of_another_release_is_not_misread():
     values = sensors(4, N_STEPS)
-    document, arrays = pack_model(fit_model(values, Options.of("forecast", horizon=HORIZON)), None)
+    document, arrays = pack_model(
+        fit_model(dataset(values), Options.of(FORECAST, horizon=HORIZON)), None
+    )
     assert unpack_model(document, arrays)[0].n_steps == N_STEPS
     assert unpack_model(document | {"signature": 0}, arrays) == (None, None)

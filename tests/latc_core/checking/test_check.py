@@ -5,8 +5,8 @@ import latc_core
 from latc_core._checking.features import feature_blocks
 from latc_core._checking.habits import Conduct, Habits
 from latc_core._checking.ranks import middle, trailing_median
-from latc_core._engine import Options, solve
-from tests.support import codes, sensors, with_gaps
+from latc_core._engine import FORECAST, TASKS, Options, solve
+from tests.support import codes, dataset, sensors, with_gaps
 
 HOURS = np.arange(24 * 21)
 
@@ -254,17 +254,19 @@ def test_a_change_of_the_clocks_is_no_fault(shift):
     slots = HOURS + shift * (HOURS >= 290)
     sent = np.where((slots % 24 > 7) & (slots % 24 < 18), 50, 5) + 0.3 * noise((1, 504))
     sent[0, [100, 290, 400]] = 500, -5, 500
-    options = Options.of("check", season=24, method="linear", min_value=0)
-    assert flagged(solve(sent, options, slots=slots)) == [[0, 100], [0, 290], [0, 400]]
+    options = Options.of(TASKS["check"], season=24, method="linear")
+    assert flagged(solve(dataset(sent, {"min_value": 0}, slots=slots), options)) == [
+        [0, 100],
+        [0, 290],
+        [0, 400],
+    ]
 
 
 def test_rolling_windows_may_lie_inside_a_repeated_hour():
     sent, slots = sensors(2, 100), np.r_[0:94, 92:99]
     sent[0, 95] = -1
-    options = Options.of(
-        "forecast", horizon=1, windows=9, clean=True, method="linear", season=24, min_value=0
-    )
-    rolled = solve(sent, options, slots=slots).rolling.values
+    options = Options.of(FORECAST, horizon=1, windows=9, clean=True, method="linear", season=24)
+    rolled = solve(dataset(sent, {"min_value": 0}, slots=slots), options).rolling.values
     assert rolled[0, 5] == pytest.approx(sent[0, 94])
 
 

@@ -1,22 +1,22 @@
 import numpy as np
 import orjson
 
-from latc_core._engine import Options
+from latc_core._engine import FORECAST, Options
 from latc_core._engine.live import Sieve, fit_model, pack_model, sift, unpack_model
-from tests.support import sensors
+from tests.support import dataset, sensors
 
-OPTIONS = Options.of("forecast", horizon=4, season=24, clean=True, method="linear")
+OPTIONS = Options.of(FORECAST, horizon=4, season=24, clean=True, method="linear")
 
 
 def stored(values):
-    believed, sifting = sift(values, OPTIONS, None)
+    believed, sifting = sift(dataset(values), OPTIONS)
     document, arrays = pack_model(fit_model(believed, OPTIONS), sifting)
     return unpack_model(orjson.loads(orjson.dumps(document)), arrays)[1]
 
 
 def at_once(sifting, values):
     sieve = Sieve(sifting)
-    sieve.update(values, 0, OPTIONS, None)
+    sieve.update(dataset(values), 0, OPTIONS)
     return sieve.believed
 
 
@@ -27,7 +27,7 @@ def test_what_is_believed_does_not_depend_on_how_the_readings_came():
     sieve, known = Sieve(sifting), 0
     for n_steps in (500, 501, 627, 628, 629, 720, 756, 1100, 1200):
         before = sieve.believed
-        changed = sieve.update(sent[:, :n_steps], known, OPTIONS, None)
+        changed = sieve.update(dataset(sent[:, :n_steps]), known, OPTIONS)
         np.testing.assert_array_equal(sieve.believed, at_once(sifting, sent[:, :n_steps]))
         if known:
             np.testing.assert_array_equal(sieve.believed[:, :changed], before[:, :changed])
@@ -40,8 +40,8 @@ def test_a_reading_that_is_sent_again_corrected_is_believed():
     sent = truth.copy()
     sent[0, [100, 200, 550]] = 1e4
     sieve = Sieve(stored(sent[:2, :500]))
-    sieve.update(sent, 0, OPTIONS, None)
+    sieve.update(dataset(sent), 0, OPTIONS)
     for step, left_out in ((550, [100, 200]), (100, [200])):
         sent[0, step] = truth[0, step]
-        assert sieve.update(sent, step, OPTIONS, None) == step
+        assert sieve.update(dataset(sent), step, OPTIONS) == step
         assert np.flatnonzero(np.isnan(sieve.believed)).tolist() == left_out

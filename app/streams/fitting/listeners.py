@@ -1,0 +1,67 @@
+"""The listeners that score a stream's forecasts, and call for a new fit when one is needed."""
+
+from app.streams.fitting.event import Change, StepCompleted
+from app.streams.serving import DRIFT_STEPS, LiveModel, has_drifted, interval_widths
+from worker.store import Draft, Made
+
+_MOST_KEPT = 200
+_KEPT_BYTES = 8 << 20
+_BYTES_OF_ONE = 2 << 20
+_STEPS_BETWEEN_WATCHES = 2 * DRIFT_STEPS
+
+
+def keep_forecast(event: StepCompleted) -> Change:
+    """Keep one forecast of each step, to be scored once its readings have come."""
+    live, result, n_steps = event.live, event.live.forecast(), _steps_kept(event.live)
+    n_kept = min(
+        _MOST_KEPT, _KEPT_BYTES // (_step_bytes(live) * n_steps), live.plan.retention // n_steps
+    )
+    issued = Made(
+        origin=event.step + 1,
+        fit_id=live.fit.id,
+        levels=sorted(result.intervals),
+        numbers=live.window.roster.numbers,
+        values=result.values[:, :n_steps],
+        widths=interval_widths(result, live.window)[..., :n_steps],
+    )
+
+    def change(draft: Draft) -> int:
+        stream, until = draft.stream, draft.stream.steps.forecast_until
+        if until is None or event.step >= until:
+            draft.add_forecast(issued, n_kept + 1)
+            stream.steps = stream.steps.forecast_up_to(until := event.step + n_steps)
+        return until
+
+    return change
+
+
+def watch_fit(event: StepCompleted) -> Change:
+    """Want a new fit if the forecasts have drifted off, or if it would cover more."""
+    reason = None
+    if _has_drifted(event):
+        reason = "drift"
+    elif event.live.forecaster.is_outdated():
+        reason = "growth"
+
+    def change(draft: Draft) -> int:
+        if reason and not draft.stream.fits.wanted:
+            draft.stream.fits = draft.stream.fits.wanting(reason)
+        return event.step + _STEPS_BETWEEN_WATCHES
+
+    return change
+
+
+def _has_drifted(event: StepCompleted) -> bool:
+    live = event.live
+    latest = event.streams.forecasts(live.stream, 1 + _STEPS_BETWEEN_WATCHES // _steps_kept(live))
+    of_this_fit = [issued for issued in latest if issued.fit_id == live.fit.id]
+    return has_drifted(of_this_fit, live.forecast(), live.window)
+
+
+def _step_bytes(live: LiveModel) -> int:
+    return 8 * len(live.window.roster.names) * (1 + len(live.options.levels))
+
+
+def _steps_kept(live: LiveModel) -> int:
+    """Of a wide stream's long forecast, only the first steps are kept."""
+    return min(live.plan.horizon, max(1, _BYTES_OF_ONE // _step_bytes(live)))

@@ -1,0 +1,100 @@
+"""All that the API can do with streams."""
+
+import logging
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager
+from typing import Any
+
+from app.errors import NotReadyError, RequestError
+from app.settings import Settings
+from app.streams import intake, serving
+from app.streams.fitting import Scheduler, announce_step
+from app.streams.serving import LiveModel, ModelCache, StreamList, StreamStatus, Stretch
+from app.streams.state import schedule
+from app.streams.state.address import Address
+from app.streams.state.plan import Plan
+from app.tables import Outcome
+from app.tables.batch import Batch
+from worker.store import NoStreamError, Store, StoreUnavailableError, Stream, Streams
+
+_log = logging.getLogger("latc.api")
+
+
+class StreamService:
+    """Every method may block on the store. Only `configure`, `append` and `delete` write."""
+
+    def __init__(self, store: Store, settings: Settings, owners: Collection[str]) -> None:
+        self._streams, self._settings = Streams(store, settings.max_streams, owners), settings
+        self._models = ModelCache(self._streams, settings)
+        self.scheduler = Scheduler(self._streams, self._models, settings)
+
+    def count(self) -> int:
+        return self._streams.count()
+
+    def n_orphans(self) -> int:
+        return self._streams.n_orphans()
+
+    def find(self, address: Address) -> Stream | None:
+        return self._streams.get(address.id)
+
+    def get(self, stream_id: str) -> Stream:
+        if (stream := self._streams.get(stream_id)) is None:
+            raise NoStreamError
+        return stream
+
+    def configure(self, address: Address, given: dict[str, Any]) -> bool:
+        """Create a stream or change its options, and say whether it is new."""
+        return intake.configure(self._streams, address, given, self._settings)
+
+    def append(self, address: Address, known: Stream | None, batch: Batch) -> intake.Receipt:
+        """Store a batch. `known` is the stream as it was when the batch was read."""
+        if known and batch.times.size:
+            self._complete_step_before(known, int(batch.times.max()))
+        return intake.append(self._streams, address, known, batch, self._settings)
+
+    def _complete_step_before(self, stream: Stream, time: int) -> None:
+        """A later step's reading completes the head, sooner than the scheduler would find it so.
+
+        A write never waits for a history to be read, and never fails for a listener's fault.
+        """
+        plan, head = Plan.of(stream, self._settings), stream.extent.head
+        if not (plan and head is not None and time > head and schedule.is_step_due(stream, plan)):
+            return
+        try:
+            with self._models.open_if_held(stream.id) as live:
+                if live and plan.grid.step(time) > live.span.head:
+                    announce_step(self._streams, live)
+        except (NotReadyError, NoStreamError, RequestError):
+            return
+        except StoreUnavailableError:
+            raise
+        except Exception:
+            _log.exception("a completed step could not be announced")
+
+    def delete(self, stream: Stream) -> None:
+        self._streams.delete(stream)
+        self._models.forget(stream.id)
+
+    def summaries(self, owner: str) -> StreamList:
+        return serving.summarise(self._streams.of_owner(owner), self._settings)
+
+    def describe(self, stream: Stream) -> StreamStatus:
+        return serving.describe(self._streams, self._models, stream, self._settings)
+
+    def is_worth_waiting(self, stream: Stream, asked: Stream) -> bool:
+        """Say whether a caller who found the stream as `asked` should wait for a fit."""
+        plan = Plan.of(stream, self._settings)
+        return schedule.is_worth_waiting(stream, plan, asked, self._models.can_read(stream))
+
+    def live_model(self, stream: Stream) -> AbstractContextManager[LiveModel]:
+        return self._models.open(stream.id)
+
+    def forecast(self, stream: Stream, horizon: int | None, levels: list[float] | None) -> Outcome:
+        with self.live_model(stream) as live:
+            return serving.outcome_of(live, horizon, levels)
+
+    def stretch(self, stream: Stream, start: str | None, end: str | None) -> Stretch:
+        return Stretch.of(self._streams, stream, start, end, self._settings)
+
+    def metrics(self, stream: Stream, horizons: list[int]) -> Iterator[bytes]:
+        return serving.scrape(self._streams, self._models, stream, horizons)

@@ -1,0 +1,25 @@
+"""Serving: all that is read from a stream. Nothing here changes one."""
+
+from app.streams.serving.cache import ModelCache
+from app.streams.serving.exposition import scrape
+from app.streams.serving.filling import NoIdleWorkerError, Stretch
+from app.streams.serving.forecasts import outcome_of
+from app.streams.serving.live_model import LiveModel
+from app.streams.serving.scoring import DRIFT_STEPS, has_drifted, interval_widths
+from app.streams.serving.status import StreamList, StreamStatus, describe, summarise
+
+__all__ = [
+    "DRIFT_STEPS",
+    "LiveModel",
+    "ModelCache",
+    "NoIdleWorkerError",
+    "StreamList",
+    "StreamStatus",
+    "Stretch",
+    "describe",
+    "has_drifted",
+    "interval_widths",
+    "outcome_of",
+    "scrape",
+    "summarise",
+]

@@ -1,0 +1,126 @@
+"""The live models that this process keeps, within its share of memory."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from queue import SimpleQueue
+
+from _latc.host import release_memory
+from app.settings import Settings
+from app.streams.serving.live_model import LiveModel, not_ready
+from worker.store import NoStreamError, Stream, Streams
+
+_RELEASE_SECONDS = 1
+
+
+@dataclass
+class _Slot:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    live: LiveModel | None = None
+    # It is there, or being brought up to date, which takes only a moment.
+    is_held: bool = False
+    n_bytes: int = 0
+    n_users: int = 0
+
+
+class ModelCache:
+    """The live models that were used last, as many as the settings give room for."""
+
+    def __init__(self, streams: Streams, settings: Settings) -> None:
+        self._streams, self._settings = streams, settings
+        self._slots: OrderedDict[str, _Slot] = OrderedDict()
+        self._lock, self._n_bytes = threading.Lock(), 0
+        self._next_release = 0.0
+        # Streams' and fits' ids, for the scheduler: this release cannot apply those fits.
+        self.unreadable: SimpleQueue[tuple[str, str]] = SimpleQueue()
+
+    @contextmanager
+    def open(self, stream_id: str) -> Iterator[LiveModel]:
+        """Lend the stream's live model to one thread, with all that was stored by now."""
+        with self._slot(stream_id) as slot, slot.lock:
+            if (live := self._followed(stream_id, slot)) is None:
+                self._give_back()
+                live = self._built(stream_id)
+                slot.live, slot.is_held = live, True
+            yield live
+
+    @contextmanager
+    def open_if_held(self, stream_id: str) -> Iterator[LiveModel | None]:
+        """As `open`, but lend nothing rather than read the stream's history."""
+        with self._slot(stream_id) as slot:
+            if not slot.is_held:
+                yield None
+                return
+            with slot.lock:
+                yield self._followed(stream_id, slot)
+
+    def can_read(self, stream: Stream) -> bool:
+        """Say no if the stream's fit has turned out to be one that this release cannot apply."""
+        live = slot.live if (slot := self._slots.get(stream.id)) else None
+        return not (live and live.is_unreadable and stream.fits.is_current(live.fit.id))
+
+    @contextmanager
+    def _slot(self, stream_id: str) -> Iterator[_Slot]:
+        with self._lock:
+            slot = self._slots.setdefault(stream_id, _Slot())
+            slot.n_users += 1
+            self._slots.move_to_end(stream_id)
+        try:
+            yield slot
+        finally:
+            self._release(stream_id, slot)
+
+    def _followed(self, stream_id: str, slot: _Slot) -> LiveModel | None:
+        # Taken out, so that one that fails half way is never used again.
+        live, slot.live = slot.live, None
+        try:
+            if live and live.follow(self._stream(stream_id)):
+                slot.live = live
+        finally:
+            slot.is_held = slot.live is not None
+        return slot.live
+
+    def forget(self, stream_id: str) -> None:
+        with self._lock:
+            if (slot := self._slots.get(stream_id)) and not slot.n_users:
+                self._n_bytes -= self._slots.pop(stream_id).n_bytes
+
+    def _give_back(self) -> None:
+        """The next live model may be built by another thread, which cannot use this one's heap."""
+        if (now := time.monotonic()) >= self._next_release:
+            self._next_release = now + _RELEASE_SECONDS
+            release_memory()
+
+    def _stream(self, stream_id: str) -> Stream:
+        if (stream := self._streams.get(stream_id)) is None:
+            raise NoStreamError
+        return stream
+
+    def _built(self, stream_id: str) -> LiveModel:
+        stream, failed = self._stream(stream_id), None
+        while stream.fits.current and stream.fits.current != failed:
+            if stored := self._streams.fit(stream):
+                live = LiveModel(self._streams, stream, stored, self._settings)
+                if live.is_unreadable:
+                    self.unreadable.put((stream_id, live.fit.id))
+                return live
+            failed, stream = stream.fits.current, self._stream(stream_id)
+        raise not_ready(stream)
+
+    def _release(self, stream_id: str, slot: _Slot) -> None:
+        with self._lock:
+            slot.n_users -= 1
+            if slot.n_users:
+                return
+            n_bytes = slot.live.n_bytes if slot.live else 0
+            self._n_bytes, slot.n_bytes = self._n_bytes + n_bytes - slot.n_bytes, n_bytes
+            if not slot.live:
+                del self._slots[stream_id]
+            if self._n_bytes > self._settings.stream_cache_bytes:
+                for idle in [name for name, other in self._slots.items() if not other.n_users]:
+                    self._n_bytes -= self._slots.pop(idle).n_bytes
+                    if self._n_bytes <= self._settings.stream_cache_bytes:
+                        break

@@ -1,0 +1,43 @@
+"""A stream's fresh forecast, with what its caller should know of the stream."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.streams.serving.live_model import LiveModel
+from app.tables import Outcome
+from latc_core._engine import Notice
+
+
+def outcome_of(
+    live: LiveModel, horizon: int | None = None, levels: list[float] | None = None
+) -> Outcome:
+    """It shares nothing that the live model will change, so it can be written out at leisure."""
+    stream, result, grid = live.stream, live.forecast(horizon, levels), live.plan.grid
+    notices = []
+    if stream.fits.failure:
+        message = f"The last fit failed, so an earlier one serves. {stream.fits.failure.message}"
+        notices.append(Notice("fit_failed", message))
+    if (
+        stream.extent.newest is not None
+        and (newest := grid.step(stream.extent.newest)) > live.span.head
+    ):
+        message = (
+            f"Readings up to {grid.label(newest)} are far ahead of the others, and are left out "
+            "until more bear them out. Check the senders' clocks."
+        )
+        notices.append(Notice("readings_ahead", message))
+    if live.n_retired:
+        message = (
+            f"{live.n_retired:,} series have been silent for so long that they are not forecast. "
+            "Their readings are kept, and their next one brings them back."
+        )
+        notices.append(Notice("retired_series", message))
+    panel = replace(
+        live.panel,
+        values=np.empty((len(result.values), 0)),
+        axis=grid.axis_from(live.span.head + 1),
+        warnings=notices,
+        covariates=[],
+    )
+    return Outcome(panel, result, live.fit.id)

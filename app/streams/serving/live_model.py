@@ -1,0 +1,172 @@
+"""A stream's stored fit, applied to its readings in this process. Redis can give it all again."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from app.errors import NotReadyError
+from app.limits import admit_matrix
+from app.settings import Settings
+from app.streams.state.plan import Plan, for_forecasts
+from app.streams.state.roster import Roster
+from app.streams.state.schedule import serves
+from app.streams.state.span import Span
+from app.streams.state.window import Window
+from app.submission import as_dataset
+from app.tables import about_rows
+from latc_core import Result
+from latc_core._engine import FORECAST, Interval, Notice, Options
+from latc_core._engine.live import Forecaster, Sieve, unpack_model
+from worker.store import Parcel, Stream, Streams, unpack_notices
+
+# Without a fit that serves, only the last readings matter.
+_PLAIN_STEPS = 1000
+# The roster and the result, as Python objects.
+_BYTES_A_SERIES = 1000
+
+
+class LiveModel:
+    def __init__(
+        self, streams: Streams, stream: Stream, stored: Parcel, settings: Settings
+    ) -> None:
+        plan, span = _laid_out(stream, settings)
+        assert stream.fits.current
+        self.key, self.plan, self.stream = _key(stream, span), plan, stream
+        self.fit = stream.fits.current
+        self._streams, self.n_retired = streams, streams.n_retired(stream)
+        self._settings, self._fit_bytes = settings, sum(a.nbytes for a in stored.arrays.values())
+        model, sifting = unpack_model(stored.document["packed"], stored.arrays)
+        self.is_unreadable = model is None
+        if not serves(self.fit, span.head) or self.fit.method != plan.asked.method:
+            model = None
+        fitted = stored.arrays["numbers"].tolist() if model else []
+        roster = Roster.of(streams.series(stream), plan.asked, fitted)
+        if not roster.names:
+            raise NotReadyError("no_readings", "The stream holds only covariates.")
+        first = self.fit.first if model else max(span.first, span.head - _PLAIN_STEPS)
+        self.window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
+        self.forecaster, self._has_model = Forecaster(model), model is not None
+        self._sieve = Sieve(sifting) if model and sifting and plan.asked.clean else None
+        self._notices = unpack_notices(stored.document["warnings"]) if model else []
+        self.season = model.season if model else 1
+        asked = for_forecasts(plan.asked)
+        asked |= {"season": self.season, "past_covariates": roster.past_covariates(plan.asked)}
+        self.options, self._series = Options.of(FORECAST, **asked), roster.series_table(asked)
+        self._go_on(span, first)
+
+    @property
+    def n_bytes(self) -> int:
+        n_results = len(self.window.values) * (_BYTES_A_SERIES + 8 * self._n_cells_ahead)
+        return self.window.n_bytes + self.forecaster.n_bytes + self._fit_bytes + n_results
+
+    @property
+    def _n_cells_ahead(self) -> int:
+        return self.plan.horizon * (1 + 2 * len(self.options.levels))
+
+    def follow(self, stream: Stream) -> bool:
+        """Take in what has changed since, or say that only a new live model can."""
+        span = _laid_out(stream, self._settings)[1]
+        if _key(stream, span) != self.key or not self._streams.descends_from(stream, self._read_at):
+            return False
+        earliest = stream.log.earliest_since(self.stream.log.revision)
+        if earliest is not None and not self._has_model:
+            return False
+        self.stream = stream
+        if earliest is not None:
+            self._go_on(span, self.plan.grid.step(earliest))
+        return True
+
+    def _go_on(self, span: Span, changed: int) -> None:
+        window = self.window
+        admit_matrix(self._settings, len(window.values), self._n_cells_ahead // 3, "lower horizon")
+        self.span, column = span, window.read(span.head, changed)
+        # What was just read may hold writes that came after the record was fetched.
+        self._read_at = self._streams.latest_revision(self.stream)
+        self.panel = window.panel()
+        self.data = as_dataset(self.panel, self._series, self.plan.horizon)
+        if self._sieve:
+            column = self._sieve.update(self.data, column, self.options)
+            self.data = replace(self.data, values=self._sieve.believed)
+            window.cleaned = self.data.values
+        self.forecaster.update(self.data, column, self.options)
+        self._forecast: Result | None = None
+
+    def forecast(self, horizon: int | None = None, levels: list[float] | None = None) -> Result:
+        """Forecast as the stream's options say, or else over fewer steps or at other levels."""
+        if self._forecast is None:
+            self._forecast = self._forecast_at(None)
+        result = self._forecast
+        if levels:
+            result = self._forecast_at(tuple(dict.fromkeys(levels)))
+        # Cut rather than made shorter, so that it agrees with the whole one.
+        steps = np.s_[:, :horizon]
+        intervals = {
+            p: Interval(b.lower[steps], b.upper[steps]) for p, b in result.intervals.items()
+        }
+        return replace(result, values=result.values[steps], intervals=intervals)
+
+    def _forecast_at(self, levels: tuple[float, ...] | None) -> Result:
+        result = self.forecaster.forecast(levels)
+        notices = [*self._notices, *result.warnings, *self._recent_trouble()]
+        return self.shown(replace(result, warnings=list(dict.fromkeys(notices))))
+
+    def shown(self, result: Result) -> Result:
+        """Leave out the series that have left since the fit."""
+        rows = self.window.roster.is_shown
+        kept = about_rows(result.warnings, rows)
+        return replace(
+            result,
+            values=result.values[rows],
+            intervals={
+                p: Interval(b.lower[rows], b.upper[rows]) for p, b in result.intervals.items()
+            },
+            model={"seconds": 0.0}
+            | result.model
+            | {"kinds": np.array(result.model["kinds"])[rows].tolist()},
+            warnings=[
+                n
+                for n, old in zip(kept, result.warnings, strict=True)
+                if n.series or not old.series
+            ],
+        )
+
+    def _recent_trouble(self) -> list[Notice]:
+        n_steps, window = max(self.plan.horizon, self.season), self.window
+        gaps, left_out = (np.isnan(m[:, -n_steps:]) for m in (window.values, window.believed))
+        silent, flagged = gaps.all(axis=1), (left_out & ~gaps).any(axis=1)
+        lately = f"in the last {n_steps:,} steps"
+        notices = [
+            Notice("silent_series", f"Some series have had no reading {lately}."),
+            Notice("readings_flagged", f"Some readings {lately} look bad, and are left out."),
+        ]
+        return [
+            replace(notice, series=tuple(np.flatnonzero(rows).tolist()))
+            for notice, rows in zip(notices, (silent, flagged), strict=True)
+            if rows.any()
+        ]
+
+
+def _laid_out(stream: Stream, settings: Settings) -> tuple[Plan, Span]:
+    plan = Plan.of(stream, settings)
+    span = Span.of(stream, plan) if plan else None
+    if not (plan and span and stream.fits.current):
+        raise not_ready(stream)
+    return plan, span
+
+
+def _key(stream: Stream, span: Span) -> tuple[object, ...]:
+    assert stream.fits.current
+    revisions = stream.sampling.epoch, stream.configuration.revision, stream.members.revision
+    return *revisions, stream.fits.current.id, serves(stream.fits.current, span.head)
+
+
+def not_ready(stream: Stream) -> NotReadyError:
+    if stream.sampling.grid is None and stream.extent.n_readings:
+        detail = "The step is not known yet. Send a series' second reading, or set freq."
+        return NotReadyError("no_readings", detail)
+    if stream.extent.head is None:
+        return NotReadyError("no_readings", "The stream has no readings yet.")
+    if stream.fits.failure:
+        return NotReadyError("fit_failed", f"The first fit failed. {stream.fits.failure.message}")
+    return NotReadyError("not_fitted", "The first fit has not ended. Send 'Prefer: wait' to wait.")

@@ -1,0 +1,181 @@
+"""A stream's options, validated, and with their defaults worked out for its grid."""
+
+import time
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+
+from app.errors import RequestError, quote
+from app.options import ForecastOptions, SolveOptions, StreamOptions, validate
+from app.settings import Settings
+from app.streams.state.grid import MONTH, Grid
+from app.submission import as_request_error, validated
+from app.tables import Panel
+from app.tables.time.axis import DAY, TimeAxis
+from app.tables.time.instants import named_zone
+from app.tables.time.step import parse_freq
+from latc_core._engine import FACTS, FORECAST, METHODS, Options, validate_options
+from worker.store import Stream
+
+_HORIZON, _LEVEL = 24, 90.0
+_RETENTION_STEPS, _RETENTION_TIME = 100_000, 35 * DAY
+_FEWEST_KEPT, _FEWEST_BETWEEN_FITS, _FEWEST_FAR, _USUAL_FAR = 2, 24, 3, 100
+_BOUNDS = {"min_value", "max_value"}
+_SOLVING = {"season", "method", "params", "point", "holidays", "clean", "sensitivity", *FACTS}
+# A stored fit is as good as a new one whatever these are.
+_BESIDE_THE_FIT = {"retention", "refit_every", "level", "point"}
+GRID_OPTIONS = ("freq", "timezone", "on_change")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Lengths are in steps, but for `retention_time`, which is in microseconds."""
+
+    asked: StreamOptions
+    grid: Grid
+    retention_time: int
+
+    @classmethod
+    def of(cls, stream: Stream, settings: Settings) -> "Plan | None":
+        """Return None until the readings have shown their step."""
+        if stream.sampling.grid is None:
+            return None
+        asked, grid = options_of(stream), Grid.from_stored(stream.sampling.grid)
+        if isinstance(asked.retention, str):
+            length = _micros("retention", asked.retention)
+        else:
+            usual = max(_RETENTION_STEPS, _RETENTION_TIME // grid.micros)
+            length = (asked.retention or usual) * grid.micros
+        length = min(length, settings.max_retention * grid.micros)
+        return cls(asked, grid, max(length, stream.configuration.least_retention))
+
+    @property
+    def retention(self) -> int:
+        return max(-(-self.retention_time // self.grid.micros), _FEWEST_KEPT)
+
+    @property
+    def horizon(self) -> int:
+        return horizon_of(self.asked)
+
+    @property
+    def season(self) -> int:
+        return self.asked.season or self.grid.axis.season() or 1
+
+    @property
+    def refit_every(self) -> int:
+        usual = max(DAY // self.grid.micros, _FEWEST_BETWEEN_FITS)
+        return _steps(self.asked.refit_every, self.grid) or usual
+
+    @property
+    def refit_seconds(self) -> float:
+        every = self.asked.refit_every
+        is_time = isinstance(every, str)
+        return (_micros("", str(every)) if is_time else self.refit_every * self.grid.micros) / 1e6
+
+    @property
+    def far(self) -> int:
+        """The longest silence after which a single reading is believed."""
+        return max(min(self.retention // 4, max(2 * self.season, _USUAL_FAR)), _FEWEST_FAR)
+
+    @property
+    def fit_key(self) -> int:
+        # With `clean`, the bounds decide which readings a fit sees.
+        beside = _BESIDE_THE_FIT | (set() if self.asked.clean else _BOUNDS)
+        options = self.asked.model_dump(exclude=beside, exclude_unset=True)
+        return zlib.crc32(orjson.dumps(options, option=orjson.OPT_SORT_KEYS))
+
+
+def options_of(stream: Stream) -> StreamOptions:
+    return StreamOptions.model_validate(stream.options)
+
+
+def horizon_of(asked: StreamOptions) -> int:
+    return asked.horizon or _HORIZON
+
+
+def for_solving(asked: StreamOptions) -> dict[str, Any]:
+    """Return the options that a forecast and an imputation share."""
+    return asked.model_dump(include=_SOLVING, exclude_none=True)
+
+
+def for_forecasts(asked: StreamOptions) -> dict[str, Any]:
+    return for_solving(asked) | {"horizon": horizon_of(asked), "level": asked.level or [_LEVEL]}
+
+
+def result_bytes(stream: Stream, levels: list[float] | None = None) -> int:
+    """Return about how much a forecast takes, with its bounds and its series' names."""
+    n_matrices = 1 + 2 * len(levels or stream.options.get("level") or [_LEVEL])
+    return stream.members.n_series * (
+        8 * n_matrices * stream.options.get("horizon", _HORIZON) + 200
+    )
+
+
+def narrowed(stream: Stream, given: dict[str, Any]) -> tuple[int | None, list[float] | None]:
+    """Return the horizon and the levels that one forecast asks for, or raise."""
+    if unknown := sorted(given.keys() - {"horizon", "level"}):
+        rule = "is not for one forecast; give horizon or level, or set it with PUT on the stream"
+        raise RequestError(unknown[0][:60], rule)
+    asked = validate("stream", given)
+    assert isinstance(asked, StreamOptions)
+    if asked.horizon and asked.horizon > (fitted := horizon_of(options_of(stream))):
+        rule = f"the stream is fitted for {fitted:,} steps; raise its horizon with PUT"
+        raise RequestError("horizon", f"is {asked.horizon:,}, but {rule}")
+    if asked.level:
+        with as_request_error():
+            validate_options(np.zeros((1, 1)), Options.of(FORECAST, horizon=1, level=asked.level))
+    return asked.horizon, asked.level
+
+
+def merged(options: dict[str, Any], given: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """Return a stream's options once `given` has changed them, or raise."""
+    known = StreamOptions.model_fields
+    kept = {
+        n: value for n, value in (options | given).items() if value is not None or n not in known
+    }
+    asked = validate("stream", kept)
+    assert isinstance(asked, StreamOptions)
+    _validate(asked, settings)
+    return asked.model_dump(mode="json", exclude_unset=True)
+
+
+def _validate(asked: StreamOptions, settings: Settings) -> None:
+    if asked.method not in (suitable := [n for n, one in METHODS.items() if one.suits_streams]):
+        choices = ", ".join(suitable)
+        rule = f"a stream needs one whose fit can be kept; choose from {choices}"
+        raise RequestError("method", f"is {quote(asked.method)}, but {rule}")
+    if asked.params and asked.params.rho is not None:
+        raise RequestError("params.rho", "selects latc-tnn, whose fit a stream cannot keep")
+    if asked.start is not None:
+        raise RequestError("start", "belongs to one batch; send it with the readings")
+    if asked.duplicates == "error":
+        raise RequestError("duplicates", "is error, but a stream needs mean, first or last")
+    for name in ("retention", "refit_every"):
+        if isinstance(span := getattr(asked, name), str):
+            _micros(name, span)
+    step, months = parse_freq(asked.freq or "1h")
+    axis = TimeAxis(time.time_ns() // 1000, step, months, zone=named_zone(asked))
+    n_kept = _steps(asked.retention, Grid(axis, 0, False))
+    if n_kept > settings.max_retention and (asked.freq or isinstance(asked.retention, int)):
+        limit = f"the limit of {settings.max_retention:,} (LATC_MAX_RETENTION)"
+        raise RequestError("retention", f"asks for {n_kept:,} steps, over {limit}")
+    # The rest is validated as a forecast's is, on the fewest readings that the options allow.
+    longest_lag = max((asked.params and asked.params.lags) or [0])
+    sample = Panel(np.zeros((1, min(longest_lag + 1, settings.max_retention))), ["0"], axis)
+    trial: SolveOptions = ForecastOptions.model_validate(for_forecasts(asked))
+    validated(FORECAST, sample, trial, settings, known_as=[[]])
+
+
+def _micros(field: str, span: str) -> int:
+    try:
+        step, months = parse_freq(span)
+    except RequestError:
+        rule = "must be a number of steps, or a time such as 6h or 28D"
+        raise RequestError(field, f"is {quote(span)}, but {rule}") from None
+    return step or months * MONTH
+
+
+def _steps(span: int | str | None, grid: Grid) -> int:
+    return -(-_micros("", span) // grid.micros) if isinstance(span, str) else span or 0

@@ -1,0 +1,122 @@
+"""A stretch of a stream as a matrix, which takes in changes without being read again."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from app.streams.state.plan import Plan
+from app.streams.state.roster import Roster
+from app.tables import Panel, gaps
+from app.tables.batch import Batch, Role
+from app.tables.time.repeats import merge_repeats
+from latc_core._engine import Floats, Ints, previous_reading
+from worker.store import Leaves
+
+_BLOCK_CELLS = 1 << 18
+_SPARE_SHARE, _SPARE_STEPS = 0.125, 64
+# How far before the window a reading that holds is looked for, at least.
+_LOOK_BACK_STEPS = 10_000
+
+
+class Window:
+    """Column 0 is the step `first`. The series have `n_steps`, and covariates `n_ahead` more."""
+
+    def __init__(
+        self, leaves: Callable[[], Leaves], plan: Plan, roster: Roster, first: int, n_ahead: int
+    ) -> None:
+        self.roster, self.first, self.n_steps = roster, first, 0
+        self._leaves, self._plan, self._n_ahead = leaves, plan, n_ahead
+        self._matrix = np.empty((len(roster.rows), 0))
+        self.cleaned: Floats | None = None
+        # A series is read once, though it may be in several rows. The last place is all gaps.
+        series = sorted({one for one in roster.rows if one}, key=lambda one: one.number)
+        places = {one.number: place for place, one in enumerate(series)}
+        self._places = np.array([places[one.number] if one else -1 for one in roster.rows], int)
+        self._numbers = np.array([*places, np.iinfo(np.int64).max])
+        self._is_category = np.array([*(one.is_category for one in series), False])
+        self._names = [one.name for one in series]
+        self._roles = {s.name: Role(s.covariate, s.site, False) for s in series if s.covariate}
+
+    @property
+    def n_bytes(self) -> int:
+        return self._matrix.nbytes + (0 if self.cleaned is None else self.cleaned.nbytes)
+
+    @property
+    def values(self) -> Floats:
+        return self._matrix[: len(self.roster.targets), : self.n_steps]
+
+    @property
+    def believed(self) -> Floats:
+        """The values, with gaps for those that have been found bad."""
+        return self.values if self.cleaned is None else self.cleaned
+
+    def panel(self) -> Panel:
+        """Its `values` also have rows for series that have left."""
+        covariates = self.roster.covariates_in(self._matrix[:, : self.n_steps + self._n_ahead])
+        axis = self._plan.grid.axis_from(self.first)
+        return Panel(self.values, self.roster.names, axis, covariates=covariates)
+
+    def read(self, head: int, changed: int | None = None) -> int:
+        """Go up to the step `head`, read again from `changed`, and return the first column read."""
+        start = 0 if changed is None else max(0, min(changed - self.first, self.n_steps))
+        self.n_steps = head + 1 - self.first
+        start, stop = min(start, self.n_steps), self.n_steps + self._n_ahead
+        if stop > self._matrix.shape[1]:
+            n_spare = 0 if changed is None else int(_SPARE_SHARE * stop) + _SPARE_STEPS
+            old, self._matrix = self._matrix, np.empty((len(self._matrix), stop + n_spare))
+            self._matrix[:, :start] = old[:, :start]
+        for low, high in self._blocks(start, stop if self.roster.covariates else self.n_steps):
+            self._matrix[:, low:high] = self._gridded(low, high)
+            if self._plan.grid.holds and low < self.n_steps:
+                block = self._matrix[:, low : min(high, self.n_steps)]
+                before = self._matrix[:, low - 1] if low else self._held_before()
+                block[:] = _carried(np.c_[before, block])[:, 1:]
+        return start
+
+    def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        width = max(1, _BLOCK_CELLS // len(self._numbers))
+        return ((low, min(low + width, stop)) for low in range(start, stop, width))
+
+    def _held_before(self) -> Floats:
+        held = np.full(len(self._matrix), np.nan)
+        for low, high in reversed(list(self._blocks(-max(self.n_steps, _LOOK_BACK_STEPS), 0))):
+            held = _carried(np.c_[self._gridded(low, high), held])[:, -1]
+            if not np.isnan(held[self._places >= 0]).any():
+                break
+        return held
+
+    def _gridded(self, start: int, stop: int) -> Floats:
+        grid, width = self._plan.grid, stop - start
+        readings = self._leaves().between(*grid.bounds(self.first + start, self.first + stop))
+        columns = grid.steps(readings.times) - self.first - start
+        places = np.searchsorted(self._numbers, readings.series)
+        is_used = (columns >= 0) & (columns < width) & (self._numbers[places] == readings.series)
+        is_used &= grid.is_on(readings.times)
+        readings, places, columns = readings[is_used], places[is_used], columns[is_used]
+        batch = Batch(self._names, places, readings.times, readings.values, roles=self._roles)
+        values = gaps.in_batch(batch, self._plan.asked).values
+        is_read = ~np.isnan(values)
+        block = self._merged((places * width + columns)[is_read], values[is_read], width)
+        return block[self._places]
+
+    def _merged(self, cells: Ints, values: Floats, width: int) -> Floats:
+        """Settle the readings that share a cell. They come in order of time."""
+        block = np.full(len(self._numbers) * width, np.nan)
+        if np.bincount(cells, minlength=1).max() <= 1:
+            block[cells] = values
+            return block.reshape(-1, width)
+        rule = "last" if self._plan.grid.holds else self._plan.asked.duplicates
+        is_category = self._is_category[cells // width]
+        # Categories have no mean.
+        for chosen, own_rule in (
+            (~is_category, rule),
+            (is_category, rule if rule == "first" else "last"),
+        ):
+            if chosen.any():
+                merged = merge_repeats(cells[chosen], values[chosen, None], own_rule)
+                block[merged.cells] = merged.values[:, 0]
+        return block.reshape(-1, width)
+
+
+def _carried(matrix: Floats) -> Floats:
+    return np.take_along_axis(matrix, previous_reading(~np.isnan(matrix)).clip(0), axis=1)

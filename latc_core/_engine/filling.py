@@ -1,0 +1,44 @@
+"""Fill the gaps in series of any kind."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from latc_core._contract.result import Result
+from latc_core._engine import notices as warn
+from latc_core._engine.coding import Bands, Coding
+from latc_core._engine.estimating import impute_gauges
+from latc_core._engine.problem import Problem
+from latc_core._engine.results import restored, unsolved
+from latc_core._series.arrays import Progress
+from latc_core._series.gaps import gap_lengths
+
+_ROUGH_LEVEL = 80.0
+
+
+def fill_gaps(problem: Problem, progress: Progress) -> Result:
+    values, options = problem.values, problem.options
+    if np.isnan(values).all():
+        return unsolved(values, np.zeros(values.shape, bool), options)
+    coding = Coding.of(problem.data, slice(0, values.shape[1]), options)
+    # A counter's fill depends on its increments' intervals, whichever levels were asked for.
+    needs_rough = "counter" in coding.kinds and problem.method.calibrates_itself
+    levels = tuple(sorted({*options.levels, _ROUGH_LEVEL})) if needs_rough else options.levels
+    plain = impute_gauges(
+        replace(problem, options=replace(options, levels=levels)), coding, progress
+    )
+    season = plain.model["season"] or 1
+    bands = Bands(plain.values, {level: plain.intervals[level] for level in options.levels})
+    rough = plain.intervals[_ROUGH_LEVEL] if needs_rough else None
+    bands = coding.restore_gaps(bands, rough, season)
+    gaps = np.isnan(values)
+    result = restored(plain, bands, coding, gaps)
+    filled = gaps & ~np.isnan(result.values)
+    if options.max_gap is not None:
+        too_long = filled & (gap_lengths(~gaps) > options.max_gap)
+        filled &= ~too_long
+        for matrix in bands.matrices():
+            matrix[too_long] = np.nan
+        result.warnings.extend(warn.long_gaps(too_long, options.max_gap))
+    result.warnings.extend(warn.filled_outside(gaps, filled, season))
+    return replace(result, filled=filled)
