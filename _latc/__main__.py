@@ -46,7 +46,7 @@ def _load_own(name: str) -> None:
 
 
 def _work(url: str, threads: int | None, shutdown_grace: float) -> None:
-    from worker.lanes import work  # Late, so that no other command loads RQ's worker.
+    from worker.lanes import work  # Here, so that no other command loads RQ's worker.
 
     work(url, threads, shutdown_grace)
 

@@ -36,7 +36,8 @@ def _listed(value: Any) -> Any:
 
 
 def _list_methods(schema: dict[str, Any]) -> None:
-    from latc_core._engine import METHODS  # Late, so that `latc --help` need not load SciPy.
+    # Imported here, so that `latc --help` need not load SciPy.
+    from latc_core._engine import METHODS
 
     schema["enum"] = list(METHODS)
 

@@ -13,8 +13,10 @@ _REDIS_SCHEMES = ("redis://", "rediss://", "unix://", "redis+sentinel://", "redi
 _SERVICE_LINK = re.compile("(tcp|udp|sctp)://")
 
 
-def _setting(default: Any, kind: type, meaning: str, least: float = 1, secret: bool = False) -> Any:
-    metadata = {"kind": kind, "help": meaning, "least": least}
+def _setting(
+    default: Any, value_type: type, meaning: str, least: float = 1, secret: bool = False
+) -> Any:
+    metadata = {"value_type": value_type, "help": meaning, "least": least}
     return field(default=default, metadata=metadata, repr=not secret)
 
 
@@ -112,15 +114,15 @@ def variable(name: str) -> str:
 
 
 def _parse(item: Field[Any], text: str) -> Any:
-    kind, least = item.metadata["kind"], item.metadata["least"]
-    if kind is str:
+    value_type, least = item.metadata["value_type"], item.metadata["least"]
+    if value_type is str:
         return text
     try:
-        if least <= (value := kind(text)) < math.inf:
+        if least <= (value := value_type(text)) < math.inf:
             return value
     except ValueError:
         pass
-    noun = "whole number" if kind is int else "number"
+    noun = "whole number" if value_type is int else "number"
     raise SettingError(
         f"{variable(item.name)} is {text!r}, but must be a {noun} of {least} or more"
     )

@@ -33,9 +33,9 @@ from latc_core._engine import (
     validate_options,
 )
 
-# With intervals a result is larger than its input, but the API must hold it.
+# A result may have this many cells for each of LATC_MAX_CELLS, to leave room for intervals.
 _RESULT_CELLS_PER_CELL = 3
-# A small job's most cells, counted once for each window. However few, a fit costs as a thousand.
+# A job is small up to this many cells, summed over its windows. Each fit counts as at least 1,000.
 SMALL_CELLS, _CELLS_OF_ANY_FIT = 50_000, 1000
 _USUAL_ITERATIONS, _USUAL_RANK = 200, 20
 
@@ -73,7 +73,7 @@ class Submission:
 
     @property
     def result_bytes(self) -> int:
-        """The estimates, a bit for each cell, its score and flag, and a word on each series."""
+        """An upper bound: the estimates, a bit a cell, any scores and flags, and metadata."""
         values = self.panel.values
         n_verdict_bytes = 5 * values.size * self.core_options.finds_bad_readings
         return 8 * self.n_result_cells + values.size // 8 + n_verdict_bytes + 64 * len(values)

@@ -11,7 +11,7 @@ _MAX_CELLS = 30_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class JobShape:
     """`season` is the true main cycle, and `given_season` what the forecast is told.
 
     `week` and `year` are in steps, 0 where there is none. The first `n_fitted` steps are history.
@@ -36,7 +36,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def draw_grid(rng: np.random.Generator) -> Grid:
+def draw_grid(rng: np.random.Generator) -> JobShape:
     def between(low: float, high: float) -> int:
         return round(log_uniform(rng, low, high))
 
@@ -78,4 +78,4 @@ def draw_grid(rng: np.random.Generator) -> Grid:
             calendar = Calendar(dates.astype(np.int64) * _DAY)
     is_told = kind != "none" and n_fitted >= 2 * season
     given = season if is_told else 1
-    return Grid(season, given, week, year, n_series, n_fitted, n_steps, horizon, calendar)
+    return JobShape(season, given, week, year, n_series, n_fitted, n_steps, horizon, calendar)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from latc_core._series.arrays import Floats, Ints, Mask
-from pretraining.dice import Dice
-from pretraining.grids import Grid, log_uniform
+from pretraining.grids import JobShape, log_uniform
+from pretraining.sampler import Sampler
 
 _DAY = 86_400_000_000
 _KNOTS = 384
 
 
-def shapes(dice: Dice, period: float) -> Floats:
+def shapes(sampler: Sampler, period: float) -> Floats:
     """Return one cycle for each series, at `_KNOTS` phases, with unit spread."""
-    rng, phases = dice.rng, np.arange(_KNOTS) / _KNOTS
+    rng, phases = sampler.rng, np.arange(_KNOTS) / _KNOTS
 
     def one(kind: int) -> Floats:
         shape = np.zeros(_KNOTS)
@@ -38,24 +38,24 @@ def shapes(dice: Dice, period: float) -> Floats:
 
     odds = (0.3, 0.1, 0.2, 0.03, 0.37) if period <= 12 else (0.38, 0.25, 0.25, 0.06, 0.06)
     # Drawing is slow, so many series take turns at a few shapes, each from another phase.
-    drawn = np.array([one(kind) for kind in rng.choice(5, min(dice.n_series, 4), p=odds)])
-    turns = rng.integers(round(period), size=(dice.n_series, 1)) * _KNOTS // round(period)
-    rows = np.arange(dice.n_series)[:, None] % len(drawn)
-    return dice.shared(drawn[rows, (np.arange(_KNOTS) + turns) % _KNOTS])
+    drawn = np.array([one(kind) for kind in rng.choice(5, min(sampler.n_series, 4), p=odds)])
+    turns = rng.integers(round(period), size=(sampler.n_series, 1)) * _KNOTS // round(period)
+    rows = np.arange(sampler.n_series)[:, None] % len(drawn)
+    return sampler.shared(drawn[rows, (np.arange(_KNOTS) + turns) % _KNOTS])
 
 
-def cycle(dice: Dice, period: float, drift: Floats | float = 0.0) -> Floats:
+def cycle(sampler: Sampler, period: float, drift: Floats | float = 0.0) -> Floats:
     """Return a random shape, repeated. `drift` moves it early or late, in steps."""
-    phases = (dice.steps + drift) / period + 0.5 / _KNOTS
+    phases = (sampler.steps + drift) / period + 0.5 / _KNOTS
     knots = np.floor(phases * _KNOTS).astype(int) % _KNOTS
-    return np.take_along_axis(shapes(dice, period), np.atleast_2d(knots), axis=1)
+    return np.take_along_axis(shapes(sampler, period), np.atleast_2d(knots), axis=1)
 
 
-def _by_day(dice: Dice, days: Ints) -> Floats:
-    return dice.shocks(int(days.max()) + 1)[:, days]
+def _by_day(sampler: Sampler, days: Ints) -> Floats:
+    return sampler.shocks(int(days.max()) + 1)[:, days]
 
 
-def _month_and_day(grid: Grid) -> tuple[Ints, Ints, Mask]:
+def _month_and_day(grid: JobShape) -> tuple[Ints, Ints, Mask]:
     assert grid.calendar
     dates = (grid.calendar.times // _DAY).astype("M8[D]")
     months = dates.astype("M8[M]")
@@ -63,111 +63,123 @@ def _month_and_day(grid: Grid) -> tuple[Ints, Ints, Mask]:
     return months.astype(int) % 12, (dates - months).astype(int), is_last
 
 
-def _on_dates(dice: Dice, grid: Grid, lengths: list[int]) -> Mask:
+def _on_dates(sampler: Sampler, grid: JobShape, lengths: list[int]) -> Mask:
     """Runs of days that fall on the same dates every year."""
-    chosen = np.zeros(dice.n_steps, bool)
+    chosen = np.zeros(sampler.n_steps, bool)
     if grid.calendar:
         month, day, _ = _month_and_day(grid)
         for length in lengths:
-            chosen |= (month * 31 + day - dice.rng.integers(372)) % 372 < length
+            chosen |= (month * 31 + day - sampler.rng.integers(372)) % 372 < length
     return chosen
 
 
-def _holidays(dice: Dice, grid: Grid, days: Ints) -> Mask:
+def _holidays(sampler: Sampler, grid: JobShape, days: Ints) -> Mask:
     """Some fall on fixed dates, and some anywhere."""
-    rng = dice.rng
+    rng = sampler.rng
     anywhere: Mask = (rng.random(days.max() + 1) < rng.uniform(0, 0.04))[days]
-    return anywhere | _on_dates(dice, grid, [1] * rng.integers(14))
+    return anywhere | _on_dates(sampler, grid, [1] * rng.integers(14))
 
 
-def main_cycle(dice: Dice, grid: Grid) -> Floats:
+def main_cycle(sampler: Sampler, grid: JobShape) -> Floats:
     """The season, with a week, holidays, and a size, shape and timing that change."""
-    season, rng = grid.season, dice.rng
+    season, rng = grid.season, sampler.rng
     period = grid.year if grid.week == 1 and rng.random() < 0.7 else season
     if not grid.week and not grid.year and rng.random() < 0.3:
         period += rng.uniform(-0.5, 0.5)
 
     def slowly(low: float, high: float) -> Floats:
-        return dice.wander(dice.log_uniform(low * season, high * season))
+        return sampler.wander(sampler.log_uniform(low * season, high * season))
 
-    drift = dice.sometimes(
-        0.35 * (season > 12), lambda: slowly(0.3, 30) * season * dice.log_uniform(0.003, 0.04)
+    drift = sampler.sometimes(
+        0.35 * (season > 12), lambda: slowly(0.3, 30) * season * sampler.log_uniform(0.003, 0.04)
     )
-    pattern = cycle(dice, period, drift)
-    pattern = pattern + dice.sometimes(
-        0.5, lambda: cycle(dice, period) * slowly(1, 60) * dice.log_uniform(0.05, 0.5)
+    pattern = cycle(sampler, period, drift)
+    pattern = pattern + sampler.sometimes(
+        0.5, lambda: cycle(sampler, period) * slowly(1, 60) * sampler.log_uniform(0.05, 0.5)
     )
-    lowest = pattern.min(axis=1, keepdims=True) * dice.chance(0.6)
+    lowest = pattern.min(axis=1, keepdims=True) * sampler.chance(0.6)
     if grid.week >= 5:
-        days = dice.steps // season if grid.has_days else dice.steps
+        days = sampler.steps // season if grid.has_days else sampler.steps
         n_days = grid.week // season if grid.has_days else grid.week
         weekday = (days + rng.integers(n_days)) % n_days
         rest = np.where(weekday == 6, 1, (weekday == 5) * rng.choice([0, 0.6, 1, 1]))
         rest = np.maximum(
-            rest, _holidays(dice, grid, days) * dice.chance(0.6) * dice.uniform(0.6, 1)
+            rest, _holidays(sampler, grid, days) * sampler.chance(0.6) * sampler.uniform(0.6, 1)
         )
         if grid.has_days:
             quiet = (
                 lowest
-                + (pattern - lowest) * dice.uniform(0, 1)
-                + cycle(dice, season) * dice.uniform(0, 0.6)
+                + (pattern - lowest) * sampler.uniform(0, 1)
+                + cycle(sampler, season) * sampler.uniform(0, 0.6)
             )
-            pattern = pattern + dice.chance(0.6) * rest * (quiet - pattern)
-            pattern += dice.sometimes(
-                0.4, lambda: cycle(dice, grid.week) * dice.log_uniform(0.05, 6)
+            pattern = pattern + sampler.chance(0.6) * rest * (quiet - pattern)
+            pattern += sampler.sometimes(
+                0.4, lambda: cycle(sampler, grid.week) * sampler.log_uniform(0.05, 6)
             )
-            pattern += dice.sometimes(
+            pattern += sampler.sometimes(
                 0.4,
-                lambda: _by_day(dice, weekday) * (pattern - lowest) * dice.log_uniform(0.02, 0.3),
+                lambda: (
+                    _by_day(sampler, weekday) * (pattern - lowest) * sampler.log_uniform(0.02, 0.3)
+                ),
             )
-            daily = dice.sometimes(0.5, lambda: _by_day(dice, days) * dice.log_uniform(0.02, 0.4))
+            daily = sampler.sometimes(
+                0.5, lambda: _by_day(sampler, days) * sampler.log_uniform(0.02, 0.4)
+            )
             pattern = lowest + (pattern - lowest) * np.exp(daily.clip(-2, 1))
         else:
-            office = pattern * dice.uniform(0, 0.4) - rest * dice.uniform(-0.5, 3)
-            pattern = np.where(dice.chance(0.6), office, pattern)
-    size = dice.sometimes(0.65, lambda: slowly(0.5, 100) * dice.log_uniform(0.03, 0.4))
-    size = size + dice.sometimes(
-        0.15, lambda: dice.events(dice.log_uniform(5, 60) * season).cumsum(axis=1) * 0.15
+            office = pattern * sampler.uniform(0, 0.4) - rest * sampler.uniform(-0.5, 3)
+            pattern = np.where(sampler.chance(0.6), office, pattern)
+    size = sampler.sometimes(0.65, lambda: slowly(0.5, 100) * sampler.log_uniform(0.03, 0.4))
+    size = size + sampler.sometimes(
+        0.15, lambda: sampler.events(sampler.log_uniform(5, 60) * season).cumsum(axis=1) * 0.15
     )
     if grid.week >= 5:
-        size = size + dice.sometimes(
-            0.35, lambda: cycle(dice, grid.year) * dice.log_uniform(0.04, 0.4)
+        size = size + sampler.sometimes(
+            0.35, lambda: cycle(sampler, grid.year) * sampler.log_uniform(0.04, 0.4)
         )
-        closed = _on_dates(dice, grid, rng.integers(2, 15, rng.integers(1, 4)).tolist())
-        size = size - dice.chance(0.3) * closed * dice.log_uniform(0.1, 2)
+        closed = _on_dates(sampler, grid, rng.integers(2, 15, rng.integers(1, 4)).tolist())
+        size = size - sampler.chance(0.3) * closed * sampler.log_uniform(0.1, 2)
     return lowest + (pattern - lowest) * np.exp(size.clip(-2, 2))
 
 
-def long_cycles(dice: Dice, grid: Grid) -> Floats:
+def long_cycles(sampler: Sampler, grid: JobShape) -> Floats:
     """The year, dates of the month, and a cycle that fits no calendar."""
-    total = np.zeros((dice.n_series, dice.n_steps))
+    total = np.zeros((sampler.n_series, sampler.n_steps))
     if grid.week >= 5:
 
         def year() -> Floats:
             drift = (
-                dice.wander(dice.log_uniform(0.2, 1) * grid.year) * dice.uniform(0, 2) * grid.week
+                sampler.wander(sampler.log_uniform(0.2, 1) * grid.year)
+                * sampler.uniform(0, 2)
+                * grid.week
             )
-            return cycle(dice, grid.year, drift * dice.chance(0.6)) * dice.log_uniform(0.1, 8)
+            return cycle(sampler, grid.year, drift * sampler.chance(0.6)) * sampler.log_uniform(
+                0.1, 8
+            )
 
-        total += dice.sometimes(0.65 if grid.n_steps > grid.year else 0.2, year)
+        total += sampler.sometimes(0.65 if grid.n_steps > grid.year else 0.2, year)
     if grid.calendar and grid.week >= 5:
         _, day, is_last = _month_and_day(grid)
-        special = _on_dates(dice, grid, dice.rng.integers(1, 14, dice.rng.integers(1, 5)).tolist())
-        total += dice.sometimes(
+        special = _on_dates(
+            sampler, grid, sampler.rng.integers(1, 14, sampler.rng.integers(1, 5)).tolist()
+        )
+        total += sampler.sometimes(
             0.15 if grid.has_days else 0.3,
-            lambda: special * dice.log_uniform(1, 25) * np.sign(dice.uniform(-1, 0.6)),
+            lambda: special * sampler.log_uniform(1, 25) * np.sign(sampler.uniform(-1, 0.6)),
         )
-        dates = (day == 0, is_last, day == dice.rng.integers(28), day / 30)[dice.rng.integers(4)]
-        total += dice.sometimes(
+        dates = (day == 0, is_last, day == sampler.rng.integers(28), day / 30)[
+            sampler.rng.integers(4)
+        ]
+        total += sampler.sometimes(
             0.04 if grid.has_days else 0.18,
-            lambda: dates * dice.log_uniform(1, 25) * np.sign(dice.uniform(-0.5, 1)),
+            lambda: dates * sampler.log_uniform(1, 25) * np.sign(sampler.uniform(-0.5, 1)),
         )
-    if dice.rng.random() < 0.15:
-        period = log_uniform(dice.rng, 3, max(4, min(grid.n_steps / 4, 30 * grid.season)))
-        drift = dice.sometimes(
-            0.4, lambda: dice.wander(dice.log_uniform(1, 9) * period) * period / 8
+    if sampler.rng.random() < 0.15:
+        period = log_uniform(sampler.rng, 3, max(4, min(grid.n_steps / 4, 30 * grid.season)))
+        drift = sampler.sometimes(
+            0.4, lambda: sampler.wander(sampler.log_uniform(1, 9) * period) * period / 8
         )
         total += cycle(
-            dice, round(period) if dice.rng.random() < 0.6 else period, drift
-        ) * dice.log_uniform(0.2, 4)
+            sampler, round(period) if sampler.rng.random() < 0.6 else period, drift
+        ) * sampler.log_uniform(0.2, 4)
     return total

@@ -8,8 +8,8 @@ from contextlib import suppress
 from redis.exceptions import OutOfMemoryError, RedisError
 
 from latc_core._engine import FORECAST, TASKS, Dataset, Options, Progress, SeriesTable, solve
-from latc_core._engine.live import fit_model, pack_model, sift
-from worker.store.codec import Parcel, pack_result, unpack_covariates
+from latc_core._engine.live import fit_cleaning, fit_model, pack_model
+from worker.store.codec import Payload, pack_result, unpack_covariates
 from worker.store.errors import NewerFormatError, SupersededError
 from worker.store.jobs import Store
 from worker.store.record import FIT, Record
@@ -38,7 +38,9 @@ def run(store: Store, job_id: str, runner: str, use_threads: Callable[[], object
                 "job succeeded", extra=about | {"seconds": result.document["model"]["seconds"]}
             )
         except Exception as error:
-            known = next((v for kind, v in _FAILURES.items() if isinstance(error, kind)), None)
+            known = next(
+                (v for error_type, v in _FAILURES.items() if isinstance(error, error_type)), None
+            )
             if not known and isinstance(error, SupersededError | RedisError):
                 raise
             # An exception's text can quote readings, so only its type is passed on.
@@ -47,13 +49,13 @@ def run(store: Store, job_id: str, runner: str, use_threads: Callable[[], object
             store.fail(job_id, runner, *(known or ("solver_error", fault)))
 
 
-def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], object]) -> Parcel:
+def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], object]) -> Payload:
     if record.task not in (FIT, *TASKS):
         raise NewerFormatError
-    parcel = store.load(record, "input")
-    if parcel is None:
+    payload = store.load(record, "input")
+    if payload is None:
         raise SupersededError
-    if parcel.arrays["values"].size >= _CELLS_WORTH_THREADS:
+    if payload.arrays["values"].size >= _CELLS_WORTH_THREADS:
         use_threads()
     due = time.monotonic() + _REPORT_SECONDS
 
@@ -65,22 +67,22 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
                 store.report(record.id, runner, min(fraction, 0.99))
             due = time.monotonic() + _REPORT_SECONDS
 
-    given, arrays = parcel.document["options"], parcel.arrays
-    series = SeriesTable.of(parcel.document["series"], given)
-    covariates = unpack_covariates(parcel)
+    given, arrays = payload.document["options"], payload.arrays
+    series = SeriesTable.of(payload.document["series"], given)
+    covariates = unpack_covariates(payload)
     data = Dataset(arrays["values"], series, covariates, arrays.get("slots"), arrays.get("times"))
     if record.task == FIT:
-        return _fit_stream(parcel, data, Options.of(FORECAST, **given), report)
+        return _fit_stream(payload, data, Options.of(FORECAST, **given), report)
     return pack_result(solve(data, Options.of(TASKS[record.task], **given), report))
 
 
-def _fit_stream(given: Parcel, data: Dataset, options: Options, progress: Progress) -> Parcel:
-    data, sifting = sift(data, options) if options.clean else (data, None)
+def _fit_stream(given: Payload, data: Dataset, options: Options, progress: Progress) -> Payload:
+    data, cleaning_fit = fit_cleaning(data, options) if options.clean else (data, None)
     model = fit_model(data, options, progress)
-    packed, arrays = pack_model(model, sifting)
+    packed, arrays = pack_model(model, cleaning_fit)
     document = {
         "model": model.description,
         "packed": packed,
         "warnings": given.document["warnings"],
     }
-    return Parcel(document, arrays | {"numbers": given.arrays["numbers"]})
+    return Payload(document, arrays | {"numbers": given.arrays["numbers"]})

@@ -40,7 +40,8 @@ def back_up_to_file(arguments: argparse.Namespace, settings: Settings) -> None:
         folder = embedded.folder_of(settings)
         raise CommandError(f"no service has used {folder}; give its --data-dir or --redis-url")
     counts: Counter[str] = Counter()
-    os.umask(0o077)  # It holds every key's readings.
+    # Only its owner may read the backup, since it holds the readings of every API key.
+    os.umask(0o077)
     with _store(settings, arguments.file) as store:
         files.write_output(target, back_up(store, counts))
     print(f"latc: backed up {_listed(counts)}", file=sys.stderr)
@@ -77,7 +78,8 @@ class _Merger:
 
     def merge(self, saved: SavedStream) -> bool:
         """Merge a stream, and say what of it was not kept."""
-        from app.streams import merge_saved  # Late: it loads pandas, which a backup spares.
+        # Imported here, as it loads pandas, which only a restore needs.
+        from app.streams import merge_saved
 
         receipt, refusals = merge_saved(self.store, saved, self.overwrites)
         self.n_refused += refusals.count

@@ -24,7 +24,8 @@ _MAX_SOCKET_PATH = 100
 # The children of a killed `latc serve` need a moment to let go of the folder.
 _LOCK_SECONDS = 3
 _SOCKET, _LOG = "redis.sock", "redis.log"
-# The server takes back a write that did not fit, so a full disk has about one write's room.
+# A disk with less free space than this counts as full. The server undoes a write that did not fit,
+# so some space always remains.
 _FULL_DISK_BYTES = 8 << 20
 _FATAL = re.compile(
     "No space left on device|Disk quota exceeded|File too large|Permission denied"

@@ -22,8 +22,8 @@ def draw(outcome: Outcome, ending: str) -> bytes:
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", UserWarning)
-        kind = ending.lower()[1:] if ending.lower() in (".svg", ".pdf") else "png"
-        _figure(outcome).savefig(stream, format=kind, dpi=110)
+        image_format = ending.lower()[1:] if ending.lower() in (".svg", ".pdf") else "png"
+        _figure(outcome).savefig(stream, format=image_format, dpi=110)
     return stream.getvalue()
 
 

@@ -51,7 +51,8 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
             _print_events(found)
     files.write_output(output, pieces)
     if arguments.plot:
-        from app.cli.plot import draw  # Late: Matplotlib is slow to load.
+        # Imported here, as Matplotlib is slow to load.
+        from app.cli.plot import draw
 
         files.write_output(arguments.plot, [draw(outcome, Path(arguments.plot).suffix)])
 
@@ -98,7 +99,7 @@ def _solve_remotely(
     format_name: str,
     progress: Progress,
 ) -> tuple[Any, bytes]:
-    # Late: local runs need no HTTP.
+    # Imported here, as local runs need no HTTP.
     from app.cli.remote import connected
     from latc_client import LatcError
 

@@ -78,7 +78,8 @@ async def take(
         receipt = service.streams.append(address, known, batch)
         not_kept = receipt.not_kept
         said = _warning_headers(batch.warnings + receipt.warnings, not_kept)
-        # Senders pass over a header, and drop an error after a line in their own log, if that.
+        # Log these here too. Prometheus and Telegraf ignore warning headers, and at most log an
+        # error.
         for warning in not_kept:
             _log.warning(warning.message, extra={"stream": address.name, "cause": warning.code})
         if (refusals := batch.refusals).count:

@@ -87,12 +87,12 @@ async def handle(
         if sum(map(len, chunks)) <= SMALL_BODY_BYTES:
             with suppress(TooLargeError):
                 async with inlet.small_readers.turn(owner):
-                    return await inlet.small_readers.crew.run(lambda: read(_small(settings)))
+                    return await inlet.small_readers.pool.run(lambda: read(_small(settings)))
         async with inlet.large_readers.turn(owner):
             # Readings are worth storing even if their sender did not wait for the answer.
             if not is_for_stream and await request.is_disconnected():
                 raise ClientDisconnect
-            return await inlet.large_readers.crew.run(read_large)
+            return await inlet.large_readers.pool.run(read_large)
 
 
 def _small(settings: Settings) -> Settings:

@@ -50,8 +50,8 @@ class TwoBudgets:
         return self._budgets[n_bytes > self._small].hold(n_bytes)
 
 
-class Crew:
-    """A few threads for one sort of work. They are always the same, since each keeps its heap."""
+class ThreadPool:
+    """Threads for one sort of work. They are reused, since each thread keeps its own heap."""
 
     def __init__(self, n_threads: int, name: str) -> None:
         self._threads = ThreadPoolExecutor(n_threads, name)
@@ -64,7 +64,7 @@ class Readers:
     """Threads that read bodies. Where there are several owners, none can hold them all."""
 
     def __init__(self, n_threads: int, name: str, n_owners: int) -> None:
-        self.crew, self._idle = Crew(n_threads, name), asyncio.Semaphore(n_threads)
+        self.pool, self._idle = ThreadPool(n_threads, name), asyncio.Semaphore(n_threads)
         most = n_threads - 1 if n_owners > 1 else n_threads
         self._shares: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(most))
 

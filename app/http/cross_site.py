@@ -13,7 +13,8 @@ from starlette.datastructures import Headers
 
 _BROWSER_HEADERS = ("origin", "sec-fetch-site", "referer")
 _BROWSER = re.compile(r"Mozilla/.*(?:Gecko|AppleWebKit)")
-# Over plain HTTP, Firefox lets a page drop all those and change its User-Agent, but not this order.
+# Over plain HTTP, a page in Firefox can suppress those headers and change its User-Agent. It cannot
+# change the order of these, which gives the browser away.
 _FIREFOX_ORDER = ["host", "user-agent", "accept", "accept-language", "accept-encoding"]
 _PAGES = ("/", "/docs")
 
@@ -58,7 +59,7 @@ def _authority(url: str) -> str:
 
 
 def _is_ours(name: str, page_hosts: list[str]) -> bool:
-    """No other site can go by an address, or by localhost."""
+    """Say whether a host name is ours. DNS rebinding cannot fake an address or localhost."""
     try:
         ipaddress.ip_address(name)
     except ValueError:

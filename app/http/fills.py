@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.http import results
 from app.http.service import Service
-from app.streams import NoIdleWorkerError, Stretch
+from app.streams import NoIdleWorkerError, RangeQuery
 from worker.store import QueueFullError, Record, StoreFullError, StoreUnavailableError
 
 _TURN_POLL_SECONDS = 0.1
@@ -35,14 +35,14 @@ class Fills:
 
     @asynccontextmanager
     async def job_for(
-        self, stretch: Stretch, seconds: float, request: Request
+        self, range_query: RangeQuery, seconds: float, request: Request
     ) -> AsyncIterator[Record | None]:
         """Lend the job, once it has ended or the caller's patience has. There may be none."""
         service, deadline = self._service, self._service.deadline(seconds)
-        fill = self._under_way.setdefault(stretch.key, _Fill())
+        fill = self._under_way.setdefault(range_query.key, _Fill())
         fill.n_callers += 1
         try:
-            while not await self._decide(fill, stretch):
+            while not await self._decide(fill, range_query):
                 if time.monotonic() >= deadline or await request.is_disconnected():
                     break
                 await asyncio.sleep(_TURN_POLL_SECONDS)
@@ -51,25 +51,26 @@ class Fills:
         finally:
             fill.n_callers -= 1
             if not fill.n_callers:
-                del self._under_way[stretch.key]
+                del self._under_way[range_query.key]
                 if fill.record:
                     with suppress(StoreUnavailableError):
                         await run_in_threadpool(service.store.delete, fill.record.id)
 
-    async def _decide(self, fill: _Fill, stretch: Stretch) -> bool:
+    async def _decide(self, fill: _Fill, range_query: RangeQuery) -> bool:
         """Queue the job if it needs one. Return False if it has to wait for a worker."""
         service = self._service
         async with fill.deciding:
             if fill.is_decided:
                 return True
-            # Only the first try reads the stretch without a worker for it: it may have no gaps.
+            # The first try goes ahead without an idle worker, since a range without gaps needs
+            # none.
             has_worker = service.store.has_idle_worker_for
-            if fill.has_had_to_wait and not await run_in_threadpool(has_worker, stretch.owner):
+            if fill.has_had_to_wait and not await run_in_threadpool(has_worker, range_query.owner):
                 return False
             try:
-                async with service.results.hold(stretch.n_bytes):
+                async with service.results.hold(range_query.n_bytes):
                     with suppress(QueueFullError, StoreFullError):
-                        fill.record = await service.forecasters.run(stretch.submit)
+                        fill.record = await service.forecasters.run(range_query.submit)
                 fill.is_decided = True
             except NoIdleWorkerError:
                 fill.has_had_to_wait = True

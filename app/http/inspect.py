@@ -18,7 +18,7 @@ router = APIRouter(tags=["submit"])
 async def inspect(request: Request, owner: Owner, service: TheService) -> inspection.Inspection:
     """Say how a body would be read, without solving it. It takes any task's options."""
 
-    def look(upload: body.Upload) -> inspection.Inspection:
+    def inspect_upload(upload: body.Upload) -> inspection.Inspection:
         return inspection.inspect(upload.content, from_text(upload.options), upload.limits)
 
-    return await body.handle(request, service, owner, look)
+    return await body.handle(request, service, owner, inspect_upload)

@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 from dataclasses import dataclass
 
-from app.http.budget import Crew
+from app.http.budget import ThreadPool
 from app.streams import StreamService
 from latc_core._engine import Notice
 from worker.store import Store, StoreUnavailableError, UnsupportedRedisError
@@ -21,30 +21,30 @@ class Condition:
 
 
 class Probe:
-    """It waits for no other work, and callers who come together share one look."""
+    """Checks readiness in a thread of its own. Callers who ask at the same time share one check."""
 
     def __init__(self, store: Store, streams: StreamService) -> None:
-        self._streams, self._store, self._crew = streams, store, Crew(1, "prober")
-        self._looking: asyncio.Task[Condition] | None = None
+        self._streams, self._store, self._pool = streams, store, ThreadPool(1, "prober")
+        self._probing: asyncio.Task[Condition] | None = None
         self._logged: set[str] = set()
 
     async def condition(self) -> Condition:
         """Raise unless Redis takes writes."""
-        if self._looking is None or self._looking.done():
-            self._looking = asyncio.create_task(self._crew.run(self._look))
-        return await asyncio.shield(self._looking)
+        if self._probing is None or self._probing.done():
+            self._probing = asyncio.create_task(self._pool.run(self._probe))
+        return await asyncio.shield(self._probing)
 
     async def report_at_start(self) -> None:
         """Log the warnings as soon as Redis answers, though nobody asks for them."""
         while True:
             with suppress(StoreUnavailableError, UnsupportedRedisError):
-                await self._crew.run(self._warnings)
-                if n_orphans := await self._crew.run(self._streams.n_orphans):
+                await self._pool.run(self._warnings)
+                if n_orphans := await self._pool.run(self._streams.n_orphans):
                     _log.warning(f"no key opens {n_orphans:,} streams: see LATC_KEY_OWNERS")
                 return
             await asyncio.sleep(_RETRY_SECONDS)
 
-    def _look(self) -> Condition:
+    def _probe(self) -> Condition:
         warnings = self._warnings()
         self._store.probe()
         return Condition(len(self._store.live_workers()), warnings)

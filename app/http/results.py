@@ -12,10 +12,10 @@ from fastapi.responses import Response, StreamingResponse
 from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope, Send
 
-from app.http.budget import Crew
+from app.http.budget import ThreadPool
 from app.http.problems import Problem
 from app.http.service import SMALL_RESULT_BYTES, STALL_SECONDS, Service, no_such_job
-from app.parcels import load_outcome
+from app.payloads import load_outcome
 from app.tables import FORMATS, Format, Outcome
 from worker.store import Record, Store, StoreUnavailableError
 
@@ -26,7 +26,7 @@ Prefer = Annotated[
 # In a request's state: a function that drops its connection, which ASGI has no message for.
 HANG_UP = "hang_up"
 _CHUNK_BYTES = 1 << 18
-# Beside each reading of 8 bytes, whether it was filled and with which estimate.
+# Sending an imputation holds 13 bytes for each reading of 8: itself, a flag and an estimate.
 _HELD_PER_INPUT_BYTE = 13 / 8
 
 
@@ -65,19 +65,19 @@ async def send(service: Service, record: Record, form: Format, headers: dict[str
     _require_result(record)
     n_bytes = await run_in_threadpool(_bytes_held, service.store, record)
     is_large = _with_writing(n_bytes, form) > SMALL_RESULT_BYTES
-    crew = service.large_writers if is_large else service.writers
+    pool = service.large_writers if is_large else service.writers
 
     def load() -> Outcome:
         if (outcome := load_outcome(service.store, record)) is None:
             raise no_such_job()
         return outcome
 
-    return await send_outcome(service, crew, n_bytes, load, form, headers)
+    return await send_outcome(service, pool, n_bytes, load, form, headers)
 
 
 async def send_outcome(
     service: Service,
-    crew: Crew,
+    pool: ThreadPool,
     n_bytes: int,
     load: Callable[[], Outcome],
     form: Format,
@@ -90,7 +90,7 @@ async def send_outcome(
         return headers | {"Vary": "Accept"} | said, form.write(outcome)
 
     return await send_pieces(
-        service, crew, _with_writing(n_bytes, form), begin, form.media_types[0]
+        service, pool, _with_writing(n_bytes, form), begin, form.media_types[0]
     )
 
 
@@ -101,7 +101,7 @@ def _with_writing(n_bytes: int, form: Format) -> int:
 
 async def send_pieces(
     service: Service,
-    crew: Crew,
+    pool: ThreadPool,
     n_bytes: int,
     begin: Callable[[], tuple[dict[str, str], Iterator[bytes]]],
     media_type: str,
@@ -115,10 +115,10 @@ async def send_pieces(
 
     async with AsyncExitStack() as held:
         await held.enter_async_context(service.results.hold(n_bytes))
-        headers, first, rest = await crew.run(start)
+        headers, first, rest = await pool.run(start)
         if len(first) < _CHUNK_BYTES:
             return Response(first, 200, headers, media_type)
-        return _Download(_on(crew, first, rest), headers, media_type, held.pop_all())
+        return _Download(_on(pool, first, rest), headers, media_type, held.pop_all())
 
 
 def _require_result(record: Record) -> None:
@@ -146,7 +146,7 @@ def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
     yield b"".join(gathered)
 
 
-async def _on(crew: Crew, first: bytes, rest: Iterator[bytes]) -> AsyncIterator[bytes]:
+async def _on(pool: ThreadPool, first: bytes, rest: Iterator[bytes]) -> AsyncIterator[bytes]:
     chunk = first
     while chunk:
         # In parts, so that a caller who stops reading leaves little in the connection's buffer.
@@ -154,7 +154,7 @@ async def _on(crew: Crew, first: bytes, rest: Iterator[bytes]) -> AsyncIterator[
             yield chunk[start : start + _CHUNK_BYTES]
             # The server learns that a caller has left only when the loop gets a turn.
             await asyncio.sleep(0)
-        chunk = await crew.run(lambda: next(rest, b""))
+        chunk = await pool.run(lambda: next(rest, b""))
 
 
 class _Download(StreamingResponse):

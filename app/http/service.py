@@ -11,7 +11,7 @@ from typing import Annotated
 from fastapi import Depends, Request, Security
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from app.http.budget import Crew, Readers, TwoBudgets
+from app.http.budget import Readers, ThreadPool, TwoBudgets
 from app.http.problems import Problem
 from app.http.readiness import Probe
 from app.owners import PUBLIC, digest, owners_by_key
@@ -30,7 +30,7 @@ _bearer = HTTPBearer(auto_error=False, description="Needed only where LATC_API_K
 
 @dataclass(frozen=True)
 class Inlet:
-    """The room and the threads for one sort of request's bodies."""
+    """The memory budget and the threads for reading one sort of request's bodies."""
 
     bodies: TwoBudgets
     small_readers: Readers
@@ -58,9 +58,9 @@ class Service:
         self.job_inlet = Inlet.named("job", settings.max_body_bytes, len(owners))
         self.stream_inlet = Inlet.named("stream", settings.max_body_bytes, len(owners))
         self.results = TwoBudgets(SMALL_RESULT_BYTES, 64 << 20, 256 << 20)
-        self.writers, self.large_writers = Crew(2, "writer"), Crew(2, "large-writer")
+        self.writers, self.large_writers = ThreadPool(2, "writer"), ThreadPool(2, "large-writer")
         self.streams = StreamService(self.store, settings, owners)
-        self.forecasters = Crew(4, "forecaster")
+        self.forecasters = ThreadPool(4, "forecaster")
         self.probe = Probe(self.store, self.streams)
 
     def deadline(self, seconds: float | None) -> float:

@@ -116,8 +116,8 @@ async def get_forecast(
     horizon, levels = narrowed(stream, from_text(request.query_params.multi_items()))
     stream = await _fitted(service, stream, headers.wait_seconds(request), request)
     load = partial(service.streams.forecast, stream, horizon, levels)
-    n_bytes, crew = result_bytes(stream, levels), service.forecasters
-    return await results.send_outcome(service, crew, n_bytes, load, form, _FRESH)
+    n_bytes, pool = result_bytes(stream, levels), service.forecasters
+    return await results.send_outcome(service, pool, n_bytes, load, form, _FRESH)
 
 
 async def _fitted(
@@ -151,21 +151,23 @@ async def get_values(
     prefer: results.Prefer = None,
 ) -> Response:
     """Get the readings on their grid, with the gaps filled."""
-    form, crew = FORMATS[headers.accepted_format(request)], service.forecasters
+    form, pool = FORMATS[headers.accepted_format(request)], service.forecasters
     seconds = headers.wait_seconds(request)
-    stretch = await crew.run(lambda: service.streams.stretch(stream, start or None, end or None))
+    range_query = await pool.run(
+        lambda: service.streams.range_query(stream, start or None, end or None)
+    )
     fills: Fills = request.app.state.fills
     seconds = _FILLING_SECONDS if seconds is None else seconds
-    async with fills.job_for(stretch, seconds, request) as record:
+    async with fills.job_for(range_query, seconds, request) as record:
 
         def load() -> Outcome:
-            outcome = stretch.outcome(record)
+            outcome = range_query.outcome(record)
             if unused := sorted(request.query_params.keys() - {"from", "to"}):
                 message = f"{quote(unused[0])} was ignored. Options are set with PUT on the stream."
                 outcome.result.warnings.append(Notice("unused_params", message))
             return outcome
 
-        return await results.send_outcome(service, crew, stretch.n_bytes, load, form, _FRESH)
+        return await results.send_outcome(service, pool, range_query.n_bytes, load, form, _FRESH)
 
 
 @router.get("/{name}/metrics", response_class=PlainTextResponse, responses=openapi.errors(404, 413))

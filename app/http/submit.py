@@ -17,7 +17,7 @@ from app.http.schemas import Job
 from app.http.service import Owner, Service, TheService
 from app.options import INTERFACES, from_text
 from app.owners import digest
-from app.parcels import new_record, to_parcel
+from app.payloads import new_record, to_payload
 from app.submission import prepare
 from worker.store import KeyReusedError, Record, StoreUnavailableError
 
@@ -92,7 +92,7 @@ def _accept(
         # The options as they are read: the order of a list's items counts, and no other order.
         asked = json.dumps([task, from_text(upload.options)], sort_keys=True).encode()
         record.idempotency_key, record.fingerprint = digest(key), _fingerprint(asked, upload)
-    accept = partial(service.store.accept, record, to_parcel(submission), settings.max_queue)
+    accept = partial(service.store.accept, record, to_payload(submission), settings.max_queue)
     try:
         stored = accept()
     except KeyReusedError as earlier:

@@ -9,9 +9,9 @@ from app.streams.service import StreamService
 from app.streams.serving import (
     LiveModel,
     NoIdleWorkerError,
+    RangeQuery,
     StreamList,
     StreamStatus,
-    Stretch,
     outcome_of,
 )
 from app.streams.state.address import Address
@@ -21,11 +21,11 @@ __all__ = [
     "Address",
     "LiveModel",
     "NoIdleWorkerError",
+    "RangeQuery",
     "Receipt",
     "StreamList",
     "StreamService",
     "StreamStatus",
-    "Stretch",
     "merge_saved",
     "narrowed",
     "outcome_of",

@@ -9,7 +9,7 @@ from app.errors import NotReadyError, RequestError
 from app.settings import Settings
 from app.streams import intake, serving
 from app.streams.fitting import Scheduler, announce_step
-from app.streams.serving import LiveModel, ModelCache, StreamList, StreamStatus, Stretch
+from app.streams.serving import LiveModel, ModelCache, RangeQuery, StreamList, StreamStatus
 from app.streams.state import schedule
 from app.streams.state.address import Address
 from app.streams.state.plan import Plan
@@ -93,8 +93,8 @@ class StreamService:
         with self.live_model(stream) as live:
             return serving.outcome_of(live, horizon, levels)
 
-    def stretch(self, stream: Stream, start: str | None, end: str | None) -> Stretch:
-        return Stretch.of(self._streams, stream, start, end, self._settings)
+    def range_query(self, stream: Stream, start: str | None, end: str | None) -> RangeQuery:
+        return RangeQuery.of(self._streams, stream, start, end, self._settings)
 
     def metrics(self, stream: Stream, horizons: list[int]) -> Iterator[bytes]:
         return serving.scrape(self._streams, self._models, stream, horizons)

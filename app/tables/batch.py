@@ -13,7 +13,7 @@ _MOST_NAMED = 20
 
 
 class Role(NamedTuple):
-    """What a series that was sent as a covariate is: its name, and whose it is, if not all's."""
+    """The covariate that a series stands for. `site` is whose it is, or None if shared."""
 
     covariate: str
     site: str | None

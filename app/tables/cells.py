@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from app.tables.months import MONTH, could_be_a_label, in_english
 
 Column: TypeAlias = "pd.Series[Any]"
-CellKind = Literal["missing", "number", "date", "clock", "text"]
+CellType = Literal["missing", "number", "date", "clock", "text"]
 
 MISSING_WORDS = {
     *("", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nat", "null", "(null)", "none"),
@@ -81,7 +81,7 @@ def first_row(flags: Column) -> int:
     return int(flags.index[int(flags.to_numpy().argmax())])
 
 
-def cell_kind(cell: str) -> CellKind:
+def cell_type(cell: str) -> CellType:
     if _PLAIN_NUMBER.fullmatch(cell):
         return "number"
     if cell.lower() in MISSING_WORDS:
@@ -119,20 +119,22 @@ def sample(column: Column) -> list[str]:
     return list(cells[:: max(1, len(cells) // _SAMPLE_CELLS)].to_pylist())
 
 
-def column_kind(column: Column) -> CellKind:
-    """Return the kind of most of a column's cells."""
+def column_type(column: Column) -> CellType:
+    """Return the type of most of a column's cells."""
     if column.dtype.kind in "fiu":
         return "missing" if pd.isna(column.to_numpy()).all() else "number"
     if column.dtype.kind == "M":
         return "date"
-    kind = commonest_kind(sample(column))
-    if kind in ("missing", "text"):
+    own_type = commonest_type(sample(column))
+    if own_type in ("missing", "text"):
         # A sensor that mostly says "offline" still has many more distinct readings than words.
-        kind = commonest_kind(sample(column.drop_duplicates()))
-    return kind
+        own_type = commonest_type(sample(column.drop_duplicates()))
+    return own_type
 
 
-def commonest_kind(cells: Iterable[str]) -> CellKind:
-    counts = Counter(map(cell_kind, cells))
+def commonest_type(cells: Iterable[str]) -> CellType:
+    counts = Counter(map(cell_type, cells))
     del counts["missing"]
-    return max(counts, key=lambda kind: (counts[kind], kind != "text"), default="missing")
+    return max(
+        counts, key=lambda own_type: (counts[own_type], own_type != "text"), default="missing"
+    )

@@ -19,7 +19,7 @@ def covariate_columns(options: ReadOptions, table: Table, time: list[str]) -> li
     for option in ("covariate_column", "past_covariates"):
         parts = [part for item in getattr(options, option) or () for part in table.parts(item)]
         for name in filter(None, map(table.find, parts)):
-            if name in time or table.kinds[name] in ("date", "clock"):
+            if name in time or table.cell_types[name] in ("date", "clock"):
                 raise RequestError(option, f"{quote(name)} holds times, not readings or categories")
             names.append(name)
     return list(dict.fromkeys(names))
@@ -43,7 +43,7 @@ def from_groups(name: str, by_group: Floats, n_series: int, is_category: bool) -
 def _named(panel: Panel, option: str, items: list[str] | None) -> list[str]:
     """Return the covariates and series that an option names."""
     names = [covariate.name for covariate in panel.covariates]
-    # A series of one group among several columns could not leave the table alone.
+    # A series can become a covariate only if the table has one column of readings.
     names += panel.series * (len(set(panel.layout.columns)) <= 1)
     known = {name.casefold(): name for name in names} | {name: name for name in names}
     found = []

@@ -28,7 +28,7 @@ _SHORT_FORMS = [
 # "jui" could be juin or juillet.
 _MONTHS = {word: month for word, month in _SHORT_FORMS if word != "jui"}
 _WORD = re.compile(r"[^\W\d_]{3,}")
-# With a number after them, these name a generator or an output more often than a month.
+# Followed by a number, as in "Gen 1" or "Out 2", these are more often sensors' names than months.
 _DOUBTFUL = re.compile(r"(?i)(?:gen|mag|set|out|ene|lip|lis|sie|gru|lug)[- ]\d\d?(?!\d|,? \d{4})")
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 

@@ -74,7 +74,7 @@ def _readings(
     table: Table, roles: Roles, options: ReadOptions, commas_are_decimal: bool
 ) -> tuple[Floats, list[Notice]]:
     """Return columns × rows: the readings, and then the covariates."""
-    numeric = roles.values + [name for name in roles.covariates if table.kinds[name] != "text"]
+    numeric = roles.values + [name for name in roles.covariates if table.cell_types[name] != "text"]
     numbers, notices = parse_numbers(
         options,
         [table.columns[name] for name in numeric],

@@ -83,14 +83,17 @@ def _long_panel(
 
 
 def _apart(panel: Panel, table: Table, roles: Roles, n_quantities: int) -> Panel:
-    """Take the covariates out from among the readings, beside which they went onto the grid."""
+    """Split the covariates off. They were put on the grid as if they were series."""
     if not roles.covariates:
         return panel
     n_columns = n_quantities + len(roles.covariates)
     is_series = np.arange(len(panel.values)) % n_columns < n_quantities
     covariates = [
         from_groups(
-            name, panel.values[first::n_columns], len(panel.series), table.kinds[name] == "text"
+            name,
+            panel.values[first::n_columns],
+            len(panel.series),
+            table.cell_types[name] == "text",
         )
         for first, name in enumerate(roles.covariates, n_quantities)
     ]
@@ -99,7 +102,11 @@ def _apart(panel: Panel, table: Table, roles: Roles, n_quantities: int) -> Panel
 
 
 def _without_idle_stand_ins(panel: Panel, roles: Roles) -> Panel:
-    """Each group keeps its own column or, if it has no reading there, those in which it has."""
+    """Drop the empty series of stand-in columns.
+
+    A group keeps its series of the main column. If that has no reading, it keeps those of the other
+    columns that have.
+    """
     if not roles.stand_ins:
         return panel
     is_kept = ~np.isnan(panel.values).all(axis=1).reshape(-1, len(roles.values))

@@ -7,12 +7,17 @@ from latc_core._auto import low_rank
 from latc_core._contract.method import Estimate, Fitted, Follower, Method, Setup
 from latc_core._series.arrays import Floats, Ints
 
-# A forecast takes only profiles and covariances from the completion.
+# A loose tolerance is enough: a forecast uses only the completed matrix's seasonal profiles and
+# covariances, not its single cells.
 _FORECAST_TOL = 0.05
 
 
 class Auto(Method):
-    """Each task imports its own half, since a small job takes less time than both imports."""
+    """The default method, which blends several estimates.
+
+    Imputing and forecasting are each imported on first use, since importing both takes longer than
+    a small job.
+    """
 
     parameters = low_rank.PARAMETERS
     calibrates_itself = True

@@ -32,7 +32,7 @@ def find_week(distances: Floats) -> int | None:
             less, same, more = (np.log(np.diag(distances, days + k)) for k in (-1, 0, 1))
             gains = (less[2:] + more) / 2 - same[1:]
             evidence[days] = gains.mean() * len(gains) ** 0.5 / (gains.std(ddof=1) + 0.01)
-            # Where only weekends differ, few pairs show it, but those show it plainly.
+            # If only weekends differ, few pairs of days show it. So a large difference counts too.
             if np.exp(same).mean() < _PLAINLY_CLOSER * min(
                 np.exp(less).mean(), np.exp(more).mean()
             ):
@@ -47,6 +47,6 @@ def weekday_likeness(distances: Floats, week: int) -> Floats:
     others = 1 - np.eye(len(distances))
     between = divide(is_day @ (distances * others) @ is_day.T, is_day @ others @ is_day.T)
     within = np.diag(between)
-    # With no two of a weekday yet, there is no telling.
+    # A weekday that has come only once has no spread to compare with, and counts as alike.
     excess = divide(between, (within[:, None] + within) / 2 * (np.outer(within, within) > 0)) - 1
     return np.exp(-1.5 * np.maximum(excess, 0))

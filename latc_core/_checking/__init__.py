@@ -1,1 +1,1 @@
-"""Find bad readings: learn each series' habits, weigh the evidence, and name the reasons."""
+"""Find bad readings: learn what is normal, weigh the evidence, and name the reasons."""

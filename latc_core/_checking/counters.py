@@ -6,7 +6,8 @@ from latc_core._checking.ranks import quantiles
 from latc_core._series.arrays import Floats, Ints, Mask
 
 _LONGEST_FAULT = 1000
-# In large rises: what no use explains, and what none explains even before it is taken back.
+# In multiples of a large normal rise. A `_LEAP` is a fault if a drop takes it back. An `_ABSURD`
+# rise is one already while it is among the latest readings.
 _LEAP, _ABSURD = 3, 30
 _UNCONFIRMED_READINGS, _FEWEST_REPEATS = 3, 3
 

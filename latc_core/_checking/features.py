@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from latc_core._checking.habits import Conduct, Habits
-from latc_core._checking.movement import Manner, Movement, changes
+from latc_core._checking.behaviour import NormalBehaviour, Residuals
+from latc_core._checking.movement import Dynamics, Movement, changes
 from latc_core._checking.ranks import trailing_median
 from latc_core._series.arrays import Floats, Mask, divide, row_blocks
 from latc_core._series.profile import repeat
@@ -21,7 +21,7 @@ _Rows = TypeVar("_Rows")
 
 
 @dataclass(frozen=True)
-class _Crowd:
+class _GroupActivity:
     """What the group's series do at each step, and how many of them do it."""
 
     departures: Floats
@@ -30,9 +30,9 @@ class _Crowd:
     totals: dict[str, Floats]
 
     @classmethod
-    def of(cls, conduct: Conduct) -> "_Crowd":
-        habits, movement = conduct.habits, conduct.movement
-        jumps = movement.jumps / habits.manner.jumps.large
+    def of(cls, residuals: Residuals) -> "_GroupActivity":
+        behaviour, movement = residuals.behaviour, residuals.movement
+        jumps = movement.jumps / behaviour.dynamics.jumps.large
         acts = {
             "read": movement.is_read,
             "rise": jumps > 1.5,
@@ -41,19 +41,19 @@ class _Crowd:
             "zero": movement.is_read & (movement.readings == 0),
         }
         totals = {name: act.sum(axis=0, dtype=np.float32) for name, act in acts.items()}
-        return cls(conduct.departures / habits.departures.large, jumps, acts, totals)
+        return cls(residuals.departures / behaviour.departures.large, jumps, acts, totals)
 
 
 class _Block:
     """A few series of a group."""
 
-    def __init__(self, conduct: Conduct, crowd: _Crowd, rows: slice) -> None:
-        self._conduct, self.crowd, self._rows = conduct, crowd, rows
-        self.habits: Habits = _rows_of(conduct.habits, rows)
-        self.manner: Manner = self.habits.manner
-        self.movement: Movement = _rows_of(conduct.movement, rows)
+    def __init__(self, residuals: Residuals, group: _GroupActivity, rows: slice) -> None:
+        self._residuals, self.group, self._rows = residuals, group, rows
+        self.behaviour: NormalBehaviour = _rows_of(residuals.behaviour, rows)
+        self.dynamics: Dynamics = self.behaviour.dynamics
+        self.movement: Movement = _rows_of(residuals.movement, rows)
         self.scores, self.jumps = self.movement.scores, self.movement.jumps
-        self.departures, self.surprises = conduct.departures[rows], conduct.surprises[rows]
+        self.departures, self.surprises = residuals.departures[rows], residuals.surprises[rows]
         self.jolts = changes(self.surprises)
         self._medians: dict[int, Floats] = {}
 
@@ -68,7 +68,7 @@ class _Block:
 
     @cached_property
     def recent_jumps(self) -> Floats:
-        floor = np.maximum(self.manner.grain, self.manner.jumps.usual / 4)
+        floor = np.maximum(self.dynamics.grain, self.dynamics.jumps.usual / 4)
         return trailing_median(np.abs(self.jumps), 25) + floor
 
     def by_phase(self, season: Floats) -> Floats:
@@ -79,10 +79,10 @@ class _Block:
         return rows - np.take_along_axis(rows, starts, axis=1)
 
     def witnessed(self, amounts: Floats) -> Floats:
-        return self._conduct.habits.peers.witnessed(amounts, self._rows)
+        return self._residuals.behaviour.peers.witnessed(amounts, self._rows)
 
     def others_that(self, act: str) -> Floats:
-        return self.crowd.totals[act] - self.crowd.acts[act][self._rows]
+        return self.group.totals[act] - self.group.acts[act][self._rows]
 
     def share_that(self, act: str) -> Floats:
         return 2 * self.others_that(act) / self._n_others
@@ -92,7 +92,7 @@ class _Block:
         return np.maximum(self.others_that("read"), 1)
 
     def nearness_to_zero(self) -> Floats:
-        scale = self.habits.scale
+        scale = self.behaviour.scale
         level = np.abs(scale.centre) / scale.spread
         sizes = np.abs(self.scores + (scale.centre / scale.spread).clip(-1e9, 1e9).astype("f4"))
         return _log(np.minimum(sizes / (level.clip(0, 1e9).astype("f4") + 1), 1) + 0.01)
@@ -138,43 +138,45 @@ _OF_A_READING: dict[str, _Feature] = {
     # Where it lies.
     "level": lambda b: _soft(b.scores),
     "beyond the usual range": lambda b: _soft(
-        3 * (b.scores - b.scores.clip(b.manner.low, b.manner.high))
+        3 * (b.scores - b.scores.clip(b.dynamics.low, b.dynamics.high))
     ),
     "nearness to zero": lambda b: b.nearness_to_zero(),
     "is zero": lambda b: 2 * (b.movement.readings == 0),
-    "zeros at this time of day": lambda b: 2 * b.by_phase(b.habits.routine.zero_share),
+    "zeros at this time of day": lambda b: 2 * b.by_phase(b.behaviour.seasonality.zero_share),
     # How it got there.
-    "jump, in usual jumps": lambda b: _soft(b.jumps / b.manner.jumps.usual),
-    "jump, in rare jumps": lambda b: _soft(2 * b.jumps / b.manner.jumps.rare),
-    "jump, in grains": lambda b: _soft(b.jumps / b.manner.grain) / 2,
+    "jump, in usual jumps": lambda b: _soft(b.jumps / b.dynamics.jumps.usual),
+    "jump, in rare jumps": lambda b: _soft(2 * b.jumps / b.dynamics.jumps.rare),
+    "jump, in grains": lambda b: _soft(b.jumps / b.dynamics.grain) / 2,
     "jump, in recent ones": lambda b: _soft(b.jumps / b.recent_jumps),
     "jump, in spreads": lambda b: _soft(b.jumps),
-    "size of the bend": lambda b: _soft(np.abs(changes(b.jumps)) / b.manner.bends.usual),
+    "size of the bend": lambda b: _soft(np.abs(changes(b.jumps)) / b.dynamics.bends.usual),
     "off the last 9": lambda b: _soft((b.scores - b.median(9)) / b.recent_jumps / 2),
-    "off the last 25": lambda b: _soft((b.scores - b.median(25)) / b.manner.jumps.large / 2),
+    "off the last 25": lambda b: _soft((b.scores - b.median(25)) / b.dynamics.jumps.large / 2),
     # Whether it moves at all.
     "is a repeat": lambda b: 2 * b.movement.is_repeat,
     "repeats so far": lambda b: _log(1 + b.movement.run_lengths),
-    "repeats, in long runs": lambda b: _soft(b.movement.run_lengths / b.manner.long_run),
+    "repeats, in long runs": lambda b: _soft(b.movement.run_lengths / b.dynamics.long_run),
     "rests here often": lambda b: (
-        (b.movement.readings == b.manner.resting_value) * _log(b.manner.resting_visits.clip(1))
+        (b.movement.readings == b.dynamics.resting_value) * _log(b.dynamics.resting_visits.clip(1))
     ),
-    # Against its routine, and what its peers explain.
-    "departure": lambda b: _soft(2 * b.departures / b.habits.departures.large),
+    # Against its seasonal expectation, and what its peers explain.
+    "departure": lambda b: _soft(2 * b.departures / b.behaviour.departures.large),
     "surprise since the run began": lambda b: _soft(
-        2 * b.since_run(b.surprises) / b.habits.surprises.large
+        2 * b.since_run(b.surprises) / b.behaviour.surprises.large
     ),
-    "expected jump": lambda b: _soft((b.jumps - b.jolts) / b.manner.jumps.usual),
-    "loudness at this time of day": lambda b: 2 * _log(b.by_phase(b.habits.routine.loudness) + 0.1),
-    "surprise, in usual ones": lambda b: _soft(b.surprises / b.habits.surprises.usual),
+    "expected jump": lambda b: _soft((b.jumps - b.jolts) / b.dynamics.jumps.usual),
+    "loudness at this time of day": lambda b: (
+        2 * _log(b.by_phase(b.behaviour.seasonality.loudness) + 0.1)
+    ),
+    "surprise, in usual ones": lambda b: _soft(b.surprises / b.behaviour.surprises.usual),
     "surprise, in spreads": lambda b: _soft(b.surprises),
-    "jolt of the surprise": lambda b: _soft(2 * b.jolts / b.habits.jolts.large),
+    "jolt of the surprise": lambda b: _soft(2 * b.jolts / b.behaviour.jolts.large),
     "surprise off the last 125": lambda b: _soft(
-        2 * (b.surprises - trailing_median(b.surprises, 125)) / b.habits.surprises.large
+        2 * (b.surprises - trailing_median(b.surprises, 125)) / b.behaviour.surprises.large
     ),
     # What the others do meanwhile.
-    "peers' departure": lambda b: _soft(2 * b.witnessed(b.crowd.departures)),
-    "peers' jump": lambda b: _soft(2 * b.witnessed(b.crowd.jumps)),
+    "peers' departure": lambda b: _soft(2 * b.witnessed(b.group.departures)),
+    "peers' jump": lambda b: _soft(2 * b.witnessed(b.group.jumps)),
     "others read": lambda b: _log(1 + b.others_that("read").clip(0, 20)),
     "share that rise": lambda b: b.share_that("rise"),
     "share that fall": lambda b: b.share_that("fall"),
@@ -184,31 +186,37 @@ _OF_A_READING: dict[str, _Feature] = {
 # These are about the reading some steps back, which can now be seen from both sides.
 _IN_HINDSIGHT: dict[str, tuple[int, _Feature]] = {
     "peak, in recent jumps": (1, lambda b: _soft(_peak(b.jumps) / b.recent_jumps)),
-    "peak, in large jumps": (1, lambda b: _soft(_peak(b.jumps) / b.manner.jumps.large)),
-    "peak of the surprise": (1, lambda b: _soft(_peak(b.jolts) / b.habits.jolts.large)),
+    "peak, in large jumps": (1, lambda b: _soft(_peak(b.jumps) / b.dynamics.jumps.large)),
+    "peak of the surprise": (1, lambda b: _soft(_peak(b.jolts) / b.behaviour.jolts.large)),
     "off the 9 around": (5, lambda b: _soft(b.off_centre(9) / b.recent_jumps / 2)),
-    "off the 9, in large jumps": (5, lambda b: _soft(b.off_centre(9) / b.manner.jumps.large)),
+    "off the 9, in large jumps": (5, lambda b: _soft(b.off_centre(9) / b.dynamics.jumps.large)),
     "off the 25 around": (13, lambda b: _soft(b.off_centre(25) / b.recent_jumps / 4)),
 }
 _OF_A_SERIES: dict[str, _Feature] = {
     "is within the data": lambda b: 1,
-    "roughness": lambda b: _log(b.manner.jumps.usual) + 0.7,
-    "fineness": lambda b: _log(b.manner.jumps.usual / b.manner.grain) - 1,
-    "tail of the jumps": lambda b: _log(b.manner.jumps.large / b.manner.jumps.usual),
-    "far tail of the jumps": lambda b: _log(b.manner.jumps.rare / b.manner.jumps.large),
-    "smoothness": lambda b: 2 * _log(b.manner.jumps.usual / b.manner.bends.usual),
-    "skew": lambda b: divide(b.manner.high + b.manner.low, b.manner.high - b.manner.low).clip(
-        -1, 1
+    "roughness": lambda b: _log(b.dynamics.jumps.usual) + 0.7,
+    "fineness": lambda b: _log(b.dynamics.jumps.usual / b.dynamics.grain) - 1,
+    "tail of the jumps": lambda b: _log(b.dynamics.jumps.large / b.dynamics.jumps.usual),
+    "far tail of the jumps": lambda b: _log(b.dynamics.jumps.rare / b.dynamics.jumps.large),
+    "smoothness": lambda b: 2 * _log(b.dynamics.jumps.usual / b.dynamics.bends.usual),
+    "skew": lambda b: divide(
+        b.dynamics.high + b.dynamics.low, b.dynamics.high - b.dynamics.low
+    ).clip(-1, 1),
+    "size of the surprises": lambda b: _log(b.behaviour.surprises.usual) + 0.5,
+    "help from peers": lambda b: (
+        2 * _log(b.behaviour.departures.usual / b.behaviour.surprises.usual)
     ),
-    "size of the surprises": lambda b: _log(b.habits.surprises.usual) + 0.5,
-    "help from peers": lambda b: 2 * _log(b.habits.departures.usual / b.habits.surprises.usual),
-    "tail of the surprises": lambda b: _log(b.habits.surprises.large / b.habits.surprises.usual),
-    "far tail of the surprises": lambda b: _log(b.habits.surprises.rare / b.habits.surprises.large),
-    "share of repeats": lambda b: _log(b.manner.repeat_share + 0.003) / 2 + 0.7,
-    "share of zeros": lambda b: _log(b.manner.zero_share + 0.003) / 2 + 1,
-    "visits to zero": lambda b: _log(1 + b.manner.zero_visits.clip(0, 200)) / 2,
-    "readings": lambda b: _log(b.manner.n_readings.clip(1, 5000) / 1000),
-    "season": lambda b: _log(min(b.habits.routine.season, 400)) / 2 - 0.5,
+    "tail of the surprises": lambda b: _log(
+        b.behaviour.surprises.large / b.behaviour.surprises.usual
+    ),
+    "far tail of the surprises": lambda b: _log(
+        b.behaviour.surprises.rare / b.behaviour.surprises.large
+    ),
+    "share of repeats": lambda b: _log(b.dynamics.repeat_share + 0.003) / 2 + 0.7,
+    "share of zeros": lambda b: _log(b.dynamics.zero_share + 0.003) / 2 + 1,
+    "visits to zero": lambda b: _log(1 + b.dynamics.zero_visits.clip(0, 200)) / 2,
+    "readings": lambda b: _log(b.dynamics.n_readings.clip(1, 5000) / 1000),
+    "season": lambda b: _log(min(b.behaviour.seasonality.season, 400)) / 2 - 0.5,
 }
 _FEATURES = _OF_A_READING | {name: f for name, (_, f) in _IN_HINDSIGHT.items()} | _OF_A_SERIES
 NAMES = tuple(_FEATURES)
@@ -222,12 +230,12 @@ def put_in_place(features: Floats) -> None:
         layer[:, -delay:] = 0
 
 
-def feature_blocks(conduct: Conduct) -> Iterator[tuple[slice, Floats]]:
+def feature_blocks(residuals: Residuals) -> Iterator[tuple[slice, Floats]]:
     """Yield some rows at a time, with their features × series × steps."""
-    crowd = _Crowd.of(conduct)
-    n_series, n_steps = conduct.departures.shape
+    group = _GroupActivity.of(residuals)
+    n_series, n_steps = residuals.departures.shape
     for rows in row_blocks(n_series, n_steps, _CELLS_AT_ONCE):
-        block = _Block(conduct, crowd, rows)
+        block = _Block(residuals, group, rows)
         features = np.empty((len(NAMES), *block.scores.shape), np.float32)
         for layer, feature in zip(features, _FEATURES.values(), strict=True):
             layer[:] = feature(block)

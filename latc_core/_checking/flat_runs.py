@@ -12,9 +12,9 @@ _IS_ZERO, _NEARNESS, _USUALLY_ZERO = (
     NAMES.index(name) for name in ("is zero", "nearness to zero", "zeros at this time of day")
 )
 _FEWEST_REPEATS = 8
-# The feature's value for about seven visits. Zeros at night and by day do share a run.
+# Features are on a compressed scale. This is "rests here often" at about seven visits.
 _OFTEN = 1.0
-# The features' values for a tenth of the series' level, and for three days in four.
+# Likewise the values for a tenth of the series' level, and for three days in four.
 _NEAR_ZERO, _MOST_DAYS = -1.1, 1.5
 _AT_REST = -4.0
 
@@ -37,10 +37,12 @@ def excuse_running_dry(odds: Floats, features: Floats) -> None:
     """
     for row in np.flatnonzero(((odds > 0) & (features[_IS_ZERO] > 0)).any(axis=1)):
         steps = np.flatnonzero(features[_IS_READ, row])
-        is_zero, nearness, routine = features[[_IS_ZERO, _NEARNESS, _USUALLY_ZERO], row][:, steps]
+        is_zero, nearness, seasonality = features[[_IS_ZERO, _NEARNESS, _USUALLY_ZERO], row][
+            :, steps
+        ]
         for run in runs_of(is_zero > 0):
             edges = [place for place in (run.start - 1, run.stop) if 0 <= place < len(steps)]
             is_gentle = edges and nearness[edges].max() < _NEAR_ZERO
             is_long = run.stop - run.start > _FEWEST_REPEATS
-            if is_gentle and is_long and routine[run].max() < _MOST_DAYS:
+            if is_gentle and is_long and seasonality[run].max() < _MOST_DAYS:
                 odds[row, steps[run]] = np.minimum(odds[row, steps[run]], _AT_REST)

@@ -8,7 +8,7 @@ from latc_core._checking.ranks import quantiles
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.gaps import previous_reading
 
-# In spreads. It keeps float32 finite, and nothing is learnt from more.
+# Scores are clipped here, which keeps their squares finite in float32.
 _FARTHEST = 1e5
 LEAST_SCALE = 1e-4
 _FEWEST_CHANGES = 8
@@ -85,7 +85,7 @@ class Sizes:
 
 
 @dataclass(frozen=True)
-class Manner:
+class Dynamics:
     """How each series usually moves and rests, as columns."""
 
     low: Floats
@@ -102,7 +102,7 @@ class Manner:
     n_readings: Floats
 
     @classmethod
-    def fit(cls, movement: Movement) -> "Manner":
+    def fit(cls, movement: Movement) -> "Dynamics":
         moving = lively(movement.is_fresh, movement.is_read)
         low, high = quantiles(np.where(moving, movement.scores, np.nan), 0.015, 0.985)
         # The sensor's resolution, if it has one.

@@ -1,4 +1,4 @@
-"""What the other series say about a series' departure from its routine."""
+"""What the other series say about a series' departure from its seasonal expectation."""
 
 from dataclasses import dataclass
 

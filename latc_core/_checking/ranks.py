@@ -4,7 +4,8 @@ import numpy as np
 
 from latc_core._series.arrays import Floats
 
-# A short series' tail is its faults, so a quantile stays this many values from either end.
+# A quantile stays this many values from either end, since a short series' extremes may be its
+# faults.
 _TRIMMED = 3
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latc_core._checking.screen import CERTAIN, Screen
+from latc_core._checking.detector import CERTAIN, Detector
 from latc_core._series.arrays import Floats, Mask, runs_of
 from latc_core._series.markers import USUAL_MARKERS
 
@@ -23,16 +23,16 @@ def with_sensitivity(odds: Floats, sensitivity: float) -> Floats:
     return np.where(odds == CERTAIN, odds, np.where(odds == -CERTAIN, odds, moved))
 
 
-def verdicts(values: Floats, odds: Floats, screen: Screen) -> tuple[Floats, NDArray[Any]]:
+def verdicts(values: Floats, odds: Floats, detector: Detector) -> tuple[Floats, NDArray[Any]]:
     """Return the scores, and None or a reason for each cell."""
     scores = np.exp(np.minimum(odds, 0) / np.float32(_ODDS_A_POINT))
     flags = np.full(values.shape, None, object)
     for row in np.flatnonzero((odds > 0).any(axis=1)):
         steps = np.flatnonzero(~np.isnan(odds[row]))
         readings, own = values[row, steps], odds[row, steps]
-        is_invalid = (readings < screen.low[row]) | (readings > screen.high[row])
+        is_invalid = (readings < detector.low[row]) | (readings > detector.high[row])
         is_marker = np.isin(readings, [*USUAL_MARKERS]) & (np.abs(readings) > 100)
-        is_marker |= np.isin(readings, screen.markers[row])
+        is_marker |= np.isin(readings, detector.markers[row])
         for run in runs_of(own > 0):
             reasons = _reasons(readings, run, own <= 0)
             reasons[is_invalid[run]], reasons[is_marker[run]] = "out_of_range", "marker"

@@ -139,7 +139,8 @@ class Method(ABC):
     # Whether a series with no negative reading gets no negative estimate.
     keeps_sign = False
     is_seasonal = True
-    # The others take a series for a gauge unless they are told, and so stay as published.
+    # If not, a series is a gauge unless the caller says otherwise, and the method runs as
+    # published.
     detects_kinds = False
     uses_covariates = False
     # Whether a forecast takes only a moment once it is fitted, as a stream's must.

@@ -37,9 +37,9 @@ def run_cleaned(problem: Problem, progress: Progress) -> Result:
         max(0, n_steps - (options.history or n_steps)),
         stage(progress, 0, _DETECTING_SHARE),
     )
-    screen, odds = detecting.in_hindsight_from(first, problem.data, options, early)
-    scores, flags = verdicts(values, odds, screen)
-    cleaning = Cleaning(problem, odds > 0, screen.season, screen.kinds)
+    detector, odds = detecting.in_hindsight_from(first, problem.data, options, early)
+    scores, flags = verdicts(values, odds, detector)
+    cleaning = Cleaning(problem, odds > 0, detector.season, detector.kinds)
     del odds
     cleaned = problem.with_values(np.where(cleaning.is_bad, np.nan, values))
     result: Result = options.task.run(cleaned, cleaning, stage(progress, _DETECTING_SHARE, 1))

@@ -94,7 +94,7 @@ class Coding:
 
     @property
     def mean_rows(self) -> Mask | None:
-        """Increments are summed, so theirs are always means."""
+        """The gauges to estimate by their mean. A counter's increments always are, being summed."""
         means = self._mask("counter") | self.is_mean
         return means if means.any() else None
 
@@ -139,7 +139,7 @@ class Coding:
         widths = np.reshape(bands.widths(row), (2, -1, *shape))
         growth = counters.thinning(widths.mean(axis=0), growth)
         below, above = widths.cumsum(axis=3) * growth
-        # The longer a sum, the less it is skewed.
+        # The interval's skew fades as more increments are summed.
         lean = (above - below) / 2 * growth
         tails = -np.log(1 - np.array(list(bands.intervals)) / 100)[:, None, None]
         reach = np.hypot((above + below) / 2, tails * doubt)

@@ -20,7 +20,10 @@ _EXPECTED_STEPS = 3
 
 
 class Forecaster:
-    """The matrix begins where the model's did. Its rows are the model's, and then newer series."""
+    """Forecasts a stream's matrix, which begins at the same step as the model's did.
+
+    Its rows are the model's series, followed by those that have joined since.
+    """
 
     def __init__(self, model: Model | None) -> None:
         self._model, self._n_covered = model, 0

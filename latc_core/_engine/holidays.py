@@ -42,7 +42,8 @@ def _as_date(text: str) -> date:
 
 
 def _of_region(country: str, part: str | None, years: range) -> tuple[list[date], tuple[int, ...]]:
-    import holidays  # Late: it is slow to load, and most jobs name no region.
+    # Imported here, as it is slow to load and most jobs name no region.
+    import holidays
 
     try:
         whole = holidays.country_holidays(country)
@@ -54,7 +55,8 @@ def _of_region(country: str, part: str | None, years: range) -> tuple[list[date]
         choices = ", ".join(whole.subdivisions[:60]) or "none, so leave it out"
         raise InputError("holidays", f"{part[:40]!r} is no region of {country}; it has {choices}")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About years that it knows only in part.
+        # The library warns about years for which it knows only some holidays.
+        warnings.simplefilter("ignore")
         days = list(holidays.country_holidays(country, part and parts[part.upper()], years))
     # Some laws make every Sunday a holiday, which says nothing that the week does not.
     if sum(day.weekday() == _SUNDAY for day in days) > _MOST_SUNDAYS * len(years):

@@ -105,7 +105,7 @@ def unused_covariates(covariates: Sequence[Covariate], options: Options) -> list
 
 
 def unknown_future(covariates: Sequence[Covariate], n_steps: int, options: Options) -> list[Notice]:
-    """Name those that the caller may think are known ahead, but that end by mid-horizon."""
+    """Warn of covariates that end before mid-horizon, though they were not declared past."""
     names = ", ".join(
         repr(covariate.name[:40])
         for covariate in covariates

@@ -1,7 +1,7 @@
 """A model as JSON beside named arrays. Only the classes listed here are ever built from it."""
 
 import zlib
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
 
@@ -16,53 +16,83 @@ from latc_core._auto.forecasting.fitting import Fit
 from latc_core._auto.forecasting.grouping import GroupFit
 from latc_core._auto.forecasting.network import Network, pretrained, pretrained_names
 from latc_core._auto.forecasting.nowcast import Nowcast
-from latc_core._auto.forecasting.record import Record
+from latc_core._auto.forecasting.skill_record import SkillRecord
 from latc_core._auto.forecasting.structure import LowRank, Structure
 from latc_core._checking import movement
-from latc_core._checking.habits import Habits
+from latc_core._checking.behaviour import NormalBehaviour
+from latc_core._checking.detector import Detector
 from latc_core._checking.peers import Peers
-from latc_core._checking.routine import Routine
-from latc_core._checking.screen import Screen
+from latc_core._checking.seasonality import Seasonality
 from latc_core._contract.result import Notice
-from latc_core._engine.cleaner import Sifting
+from latc_core._engine.cleaner import CleaningFit
 from latc_core._engine.model import Model
 from latc_core._series.scaling import Scaling
 
 # Raise this when a stored field changes its meaning. New names or weights are noticed anyway.
 _VERSION = 1
-_CLASSES: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        *(Model, Notice, Scaling, GroupFit, Fit, Structure, Cycles, Nowcast, LowRank, Record),
-        *(Network, Recipe, Scope, Shape, Sizes, Refinement),
-    )
+# Each class by the name under which it is stored, which stays as it is when the class is renamed.
+_MODEL_CLASSES: dict[str, Any] = {
+    "Model": Model,
+    "Notice": Notice,
+    "Scaling": Scaling,
+    "GroupFit": GroupFit,
+    "Fit": Fit,
+    "Structure": Structure,
+    "Cycles": Cycles,
+    "Nowcast": Nowcast,
+    "LowRank": LowRank,
+    "Record": SkillRecord,
+    "Network": Network,
+    "Recipe": Recipe,
+    "Scope": Scope,
+    "Shape": Shape,
+    "Sizes": Sizes,
+    "Refinement": Refinement,
 }
-_SIFTING_CLASSES: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        *(Sifting, Screen, Habits, Routine, Peers),
-        *(movement.Scale, movement.Manner, movement.Sizes),
-    )
+_CLEANING_CLASSES: dict[str, Any] = {
+    "Sifting": CleaningFit,
+    "Screen": Detector,
+    "Habits": NormalBehaviour,
+    "Routine": Seasonality,
+    "Peers": Peers,
+    "Scale": movement.Scale,
+    "Manner": movement.Dynamics,
+    "Sizes": movement.Sizes,
+}
+_STORED_CLASS_NAMES = {
+    cls: name for name, cls in (*_MODEL_CLASSES.items(), *_CLEANING_CLASSES.items())
+}
+# Likewise for the fields whose stored names differ from their own.
+_STORED_FIELD_NAMES = {
+    "detector": "screen",
+    "behaviours": "habits",
+    "dynamics": "manner",
+    "seasonality": "routine",
 }
 _Arrays = dict[str, NDArray[Any]]
 
 
+def _stored_fields(cls: Any) -> dict[str, str]:
+    """Map the stored names of a class's fields to their own."""
+    return {_STORED_FIELD_NAMES.get(field.name, field.name): field.name for field in fields(cls)}
+
+
 def _layout(classes: dict[str, Any]) -> dict[str, list[str]]:
-    return {name: list(kind.__annotations__) for name, kind in classes.items()}
+    return {name: list(_stored_fields(cls)) for name, cls in classes.items()}
 
 
 @cache
-def _signature() -> int:
-    text = repr((_VERSION, _layout(_CLASSES), pretrained_names())).encode()
+def _model_signature() -> int:
+    text = repr((_VERSION, _layout(_MODEL_CLASSES), pretrained_names())).encode()
     return zlib.crc32(pretrained().weights.tobytes(), zlib.crc32(text))
 
 
-def _sifting_signature() -> int:
-    return zlib.crc32(repr((_VERSION, _layout(_SIFTING_CLASSES))).encode())
+def _cleaning_signature() -> int:
+    return zlib.crc32(repr((_VERSION, _layout(_CLEANING_CLASSES))).encode())
 
 
-def pack_model(model: Model, sifting: Sifting | None) -> tuple[dict[str, Any], _Arrays]:
-    """Each array is a stretch of the one that holds all of its type."""
+def pack_model(model: Model, cleaning_fit: CleaningFit | None) -> tuple[dict[str, Any], _Arrays]:
+    """Return the JSON, and one flat array for each dtype. The JSON refers to slices of those."""
     pools: dict[str, list[NDArray[Any]]] = {}
     sizes: dict[str, int] = {}
 
@@ -70,33 +100,36 @@ def pack_model(model: Model, sifting: Sifting | None) -> tuple[dict[str, Any], _
         if value is pretrained().weights:
             return {"pretrained": True}
         if isinstance(value, np.ndarray | np.generic):
-            kind = value.dtype.name
-            pools.setdefault(kind, []).append(np.ravel(value))
-            sizes[kind] = sizes.get(kind, 0) + value.size
-            return {"array": [kind, sizes[kind] - value.size, sizes[kind], list(value.shape)]}
+            dtype = value.dtype.name
+            pools.setdefault(dtype, []).append(np.ravel(value))
+            sizes[dtype] = sizes.get(dtype, 0) + value.size
+            return {"array": [dtype, sizes[dtype] - value.size, sizes[dtype], list(value.shape)]}
         if is_dataclass(value):
-            return {"object": [type(value).__name__, pack(vars(value))]}
+            items = {stored: getattr(value, own) for stored, own in _stored_fields(value).items()}
+            return {"object": [_STORED_CLASS_NAMES[type(value)], pack(items)]}
         if isinstance(value, dict):
             return {"dict": {name: pack(item) for name, item in value.items()}}
         if isinstance(value, tuple):
             return {"tuple": list(map(pack, value))}
         return list(map(pack, value)) if isinstance(value, list) else value
 
-    document = {"signature": _signature(), "model": pack(model)}
-    if sifting:
-        document |= {"sifting_signature": _sifting_signature(), "sifting": pack(sifting)}
-    return document, {kind: np.concatenate(parts) for kind, parts in pools.items()}
+    document = {"signature": _model_signature(), "model": pack(model)}
+    if cleaning_fit:
+        document |= {"sifting_signature": _cleaning_signature(), "sifting": pack(cleaning_fit)}
+    return document, {dtype: np.concatenate(parts) for dtype, parts in pools.items()}
 
 
-def unpack_model(document: dict[str, Any], arrays: _Arrays) -> tuple[Model | None, Sifting | None]:
-    """Return None for the fit of a release that differs, which has to be made anew."""
-    is_sifted = "sifting" in document
-    if document["signature"] != _signature() or (
-        is_sifted and document["sifting_signature"] != _sifting_signature()
+def unpack_model(
+    document: dict[str, Any], arrays: _Arrays
+) -> tuple[Model | None, CleaningFit | None]:
+    """Return None for a fit whose classes or weights were another release's. It is made anew."""
+    cleaning = document.get("sifting")
+    if document["signature"] != _model_signature() or (
+        cleaning and document["sifting_signature"] != _cleaning_signature()
     ):
         return None, None
-    sifting = _unpack(document["sifting"], arrays, _SIFTING_CLASSES) if is_sifted else None
-    return _unpack(document["model"], arrays, _CLASSES), sifting
+    model = _unpack(document["model"], arrays, _MODEL_CLASSES)
+    return model, _unpack(cleaning, arrays, _CLEANING_CLASSES) if cleaning else None
 
 
 def _unpack(packed: Any, arrays: _Arrays, classes: dict[str, Any]) -> Any:
@@ -104,10 +137,11 @@ def _unpack(packed: Any, arrays: _Arrays, classes: dict[str, Any]) -> Any:
         match value:
             case {"pretrained": _}:
                 return pretrained().weights
-            case {"array": [kind, start, stop, shape]}:
-                return arrays[kind][start:stop].reshape(shape)[()]
-            case {"object": [name, fields]}:
-                return classes[name](**unpack(fields))
+            case {"array": [dtype, start, stop, shape]}:
+                return arrays[dtype][start:stop].reshape(shape)[()]
+            case {"object": [name, items]}:
+                own_names = _stored_fields(cls := classes[name])
+                return cls(**{own_names[stored]: item for stored, item in unpack(items).items()})
             case {"dict": items}:
                 return {name: unpack(item) for name, item in items.items()}
             case {"tuple": items}:

@@ -18,7 +18,8 @@ def solve(data: Dataset, options: Options, progress: Progress = no_progress) -> 
         options = replace(options, method="latc-tnn")
     problem = Problem.of(data, options)
     if options.finds_bad_readings:
-        from latc_core._engine.cleaning import run_cleaned  # Late: it is slow to load.
+        # Imported here, as the detector is slow to load.
+        from latc_core._engine.cleaning import run_cleaned
 
         result = run_cleaned(problem, progress)
     else:

@@ -23,7 +23,7 @@ def row_blocks(n_rows: int, row_length: int, cells: int = _CACHE_CELLS) -> list[
 def first_difference(old: Floats, new: Floats) -> int:
     """Return the first column in which two float64 matrices differ, or that only one has."""
     n_steps = min(old.shape[1], new.shape[1])
-    # By their bits, under which a gap equals a gap.
+    # Compare the bits, so that NaN equals NaN.
     differs = (old[:, :n_steps].view(np.int64) != new[:, :n_steps].view(np.int64)).any(axis=0)
     return int(differs.argmax()) if differs.any() else n_steps
 

@@ -112,7 +112,7 @@ def thinning(widths: Floats, growth: Floats) -> Floats:
 
 
 def _adding_up_to(total: float, rises: Floats, doubts: Floats) -> Floats:
-    # By their variances, as a normal distribution would. An idle hour is unlikely to gain.
+    # Share the difference out in proportion to the variances, but not to steps expected to be idle.
     leeway = doubts**2 * (rises > 0)
     moved = np.maximum(rises + divide(leeway, leeway.sum()) * (total - rises.sum()), 0)
     # A little weight on every step, for a rise at hours when none was expected.

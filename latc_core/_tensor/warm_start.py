@@ -15,7 +15,8 @@ from latc_core._tensor import autoregression
 from latc_core._tensor.admm import Solver
 from latc_core._tensor.threshold import Shrinker, is_short_side
 
-# The maps go stale: a leader serves half a season, but enough windows to be worth it.
+# A full solve's thresholding maps go stale, so it serves the windows of half a season, within these
+# bounds.
 _SEASON_SHARE, _FEWEST_FOLLOWERS, _MOST_FOLLOWERS = 1 / 2, 4, 32
 _EIGENVECTORS_EVERY = 5
 

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from latc_core._checking.behaviour import NormalBehaviour, Residuals
 from latc_core._checking.features import NAMES, feature_blocks
-from latc_core._checking.habits import Conduct, Habits
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.gaps import gap_lengths
-from pretraining.dice import Dice
 from pretraining.faults.planting import plant_faults
 from pretraining.faults.sound import draw_grid, draw_sound
+from pretraining.sampler import Sampler
 from pretraining.synthetic import with_gaps
 
 _SHORT_FAULT_WEIGHT = 5
@@ -37,17 +37,17 @@ def draw_job(seed: int, job: int) -> tuple[Floats, Mask, int]:
     rng = np.random.default_rng([seed, job])
     grid = draw_grid(rng)
     readings, is_bad = plant_faults(rng, draw_sound(rng, grid))
-    readings = with_gaps(Dice(rng, grid.n_series, grid.n_steps), grid, readings)
+    readings = with_gaps(Sampler(rng, grid.n_series, grid.n_steps), grid, readings)
     return readings, is_bad & ~np.isnan(readings), grid.given_season
 
 
 def _examples(seed: int, job: int) -> tuple[Floats, Ints]:
     readings, is_bad, season = draw_job(seed, job)
     rng, n_steps = np.random.default_rng([seed, job, 1]), readings.shape[1]
-    # Streams and rolling windows are judged by habits that were learnt earlier.
+    # Streams and rolling windows are judged by a model that was learnt earlier.
     n_fitted = round(n_steps * rng.uniform(0.7, 1)) if rng.random() < 0.35 else n_steps
-    habits = Habits.fit(readings[:, :n_fitted], season)
-    blocks = feature_blocks(Conduct.of(readings, habits, slice(0, n_steps)))
+    behaviour = NormalBehaviour.fit(readings[:, :n_fitted], season)
+    blocks = feature_blocks(Residuals.of(readings, behaviour, slice(0, n_steps)))
     features = np.concatenate([block for _, block in blocks], axis=1)
     oddness = 0.3 + np.minimum(np.abs(features[_TELLING]).max(axis=0), 2.5).ravel() ** 4
     cuts = rng.choice(oddness.size, oddness.size // 40 + 10, p=oddness / oddness.sum())

@@ -16,7 +16,7 @@ from app.settings import Settings
 from benchmarks.service import LATC, Service, SystemRedis, clean_environment, until
 from tests.proxy import Proxy
 from tests.support import npy_body, require_tool, submit, wait_for
-from worker.store import Parcel, Record, Store, jobs
+from worker.store import Payload, Record, Store, jobs
 
 SMALL = {"values": [1, None, 3], "method": "linear"}
 # A few cells in, and 4 MB out.
@@ -85,7 +85,7 @@ def test_a_job_stored_by_a_redis_that_then_fell_silent_is_taken_back(rig, monkey
     monkeypatch.setattr(jobs, "_PATIENCE", 0.5)
     proxy.on_request = fall_silent
     with pytest.raises(RedisError):
-        store.submit(Record("0" * 32, "impute", "public", 0, 9, 9, 1), Parcel({}, {}), 9)
+        store.submit(Record("0" * 32, "impute", "public", 0, 9, 9, 1), Payload({}, {}), 9)
     assert own.n_waiting() == 1
     proxy.on_request = lambda data: None
     until(lambda: not job_keys(own.redis) and not own.n_waiting())

@@ -3,14 +3,13 @@
 from worker.store.backup import back_up, restore
 from worker.store.codec import (
     FORMAT,
-    Parcel,
+    Payload,
     unpack_covariates,
     unpack_notices,
     unpack_result,
     with_covariates,
 )
 from worker.store.connection import StoreUnavailableError, cause_of, is_full
-from worker.store.draft import Draft
 from worker.store.errors import (
     BackupError,
     KeyReusedError,
@@ -23,9 +22,9 @@ from worker.store.errors import (
 )
 from worker.store.extent import Extent
 from worker.store.fit_record import Fit
+from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import JobWatcher, Store
 from worker.store.leaves import Leaves
-from worker.store.made import Made
 from worker.store.readings import FARTHEST_TIME, Readings
 from worker.store.record import FINAL, FIT, Lane, Record, Status
 from worker.store.saved_stream import SavedStream
@@ -33,6 +32,7 @@ from worker.store.series_record import Series
 from worker.store.statistics import BUCKET_SECONDS
 from worker.store.stream_record import Stream
 from worker.store.streams import Streams, stream_id
+from worker.store.transaction import Transaction
 
 __all__ = [
     "BUCKET_SECONDS",
@@ -41,17 +41,16 @@ __all__ = [
     "FIT",
     "FORMAT",
     "BackupError",
-    "Draft",
     "Extent",
     "Fit",
+    "IssuedForecast",
     "JobWatcher",
     "KeyReusedError",
     "Lane",
     "Leaves",
-    "Made",
     "NewerFormatError",
     "NoStreamError",
-    "Parcel",
+    "Payload",
     "QueueFullError",
     "Readings",
     "Record",
@@ -64,6 +63,7 @@ __all__ = [
     "Stream",
     "Streams",
     "TooManyStreamsError",
+    "Transaction",
     "UnsupportedRedisError",
     "back_up",
     "cause_of",

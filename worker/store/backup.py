@@ -89,24 +89,28 @@ def back_up(store: Store, counts: Counter[str]) -> Iterator[bytes]:
 
 def _read_group(redis: Any, names: list[bytes]) -> list[Entry]:
     """The keys' types say how to read them, so it is read again if one has come or gone."""
-    kinds = [b"none"] * len(names)
+    key_types = [b"none"] * len(names)
     while True:
-        present = [(name, kind) for name, kind in zip(names, kinds, strict=True) if kind != b"none"]
+        present = [
+            (name, key_type)
+            for name, key_type in zip(names, key_types, strict=True)
+            if key_type != b"none"
+        ]
         with redis.pipeline() as pipe:
             for name in names:
                 pipe.type(name)
-            for name, kind in present:
-                if kind not in _READ:
-                    raise BackupError(f"cannot hold the key {name!r}, of the type {kind!r}")
-                pipe.execute_command(_READ[kind][0], name, *_READ[kind][1:]).pttl(name)
+            for name, key_type in present:
+                if key_type not in _READ:
+                    raise BackupError(f"cannot hold the key {name!r}, of the type {key_type!r}")
+                pipe.execute_command(_READ[key_type][0], name, *_READ[key_type][1:]).pttl(name)
             replies, now = pipe.execute(), _now()
-        if replies[: len(names)] == kinds:
+        if replies[: len(names)] == key_types:
             break
-        kinds = replies[: len(names)]
+        key_types = replies[: len(names)]
     found = zip(present, replies[len(names) :: 2], replies[len(names) + 1 :: 2], strict=True)
     return [
-        Entry(name, kind, (now + left) * (left >= 0), list(_FLATTEN.get(kind, list)(value)))
-        for (name, kind), value, left in found
+        Entry(name, key_type, (now + left) * (left >= 0), list(_FLATTEN.get(key_type, list)(value)))
+        for (name, key_type), value, left in found
     ]
 
 
@@ -137,7 +141,7 @@ def _saved_stream(group: list[Entry]) -> SavedStream:
     hashes = {
         b"".join(entry.key.split(b":")[3:]).decode(): _pairs(entry.items)
         for entry in group
-        if entry.kind == b"hash"
+        if entry.key_type == b"hash"
     }
     if Stream.from_fields(hashes[""]).format > FORMAT:
         raise BackupError("holds a stream of a later release; upgrade to restore it")
@@ -171,7 +175,7 @@ def _write_group(store: Store, group: list[Entry], record: Record | None, overwr
                 transfer.stage(store.redis, _pairs(entry.items), _PATIENCE)
             )
             for entry in group
-            if entry.kind == b"hash"
+            if entry.key_type == b"hash"
         }
 
         def attempt(pipe: Any) -> bool:
@@ -183,7 +187,7 @@ def _write_group(store: Store, group: list[Entry], record: Record | None, overwr
             pipe.multi()
             pipe.unlink(*names, *_all_parts(names[0]))
             for entry in group:
-                if entry.kind == b"hash":
+                if entry.key_type == b"hash":
                     staged[entry.key].put(pipe, entry.key)
                 else:
                     _write_entry(pipe, entry)
@@ -200,7 +204,7 @@ def _write_group(store: Store, group: list[Entry], record: Record | None, overwr
 
 def _write_entry(pipe: Any, entry: Entry) -> None:
     key, items = entry.key, entry.items
-    match entry.kind:
+    match entry.key_type:
         case b"zset":
             pipe.zadd(key, _pairs(items))
         case b"stream":
@@ -210,4 +214,6 @@ def _write_entry(pipe: Any, entry: Entry) -> None:
                 pipe.xadd(key, _pairs(items[position + 2 : end]), items[position])
                 position = end
         case _:
-            {b"string": pipe.set, b"list": pipe.rpush, b"set": pipe.sadd}[entry.kind](key, *items)
+            {b"string": pipe.set, b"list": pipe.rpush, b"set": pipe.sadd}[entry.key_type](
+                key, *items
+            )

@@ -24,7 +24,7 @@ class Entry:
     """One key. `items` is its content, flattened. `expiry` is in ms since 1970, or 0."""
 
     key: bytes
-    kind: bytes
+    key_type: bytes
     expiry: int
     items: list[bytes]
 
@@ -36,7 +36,7 @@ def write(groups: Iterable[list[Entry]], taken_at: int) -> Iterator[bytes]:
         yield packer.compress(_NUMBER.pack(len(group)))
         for entry in group:
             yield packer.compress(_NUMBER.pack(entry.expiry) + _NUMBER.pack(len(entry.items)))
-            for item in (entry.key, entry.kind, *entry.items):
+            for item in (entry.key, entry.key_type, *entry.items):
                 yield packer.compress(_NUMBER.pack(len(item))) + packer.compress(item)
     yield packer.compress(_NUMBER.pack(_END)) + packer.flush()
 
@@ -46,7 +46,8 @@ def read(file: IO[bytes]) -> Iterator[tuple[list[Entry], int]]:
     try:
         with gzip.GzipFile(fileobj=file, mode="rb") as stream:
             yield from _groups(stream)
-            stream.read(1)  # Its checksum comes last.
+            # Read past the end, which makes gzip verify its checksum.
+            stream.read(1)
     except (
         gzip.BadGzipFile,
         EOFError,
@@ -65,8 +66,8 @@ def _groups(stream: gzip.GzipFile) -> Iterator[tuple[list[Entry], int]]:
 
     def entry() -> Entry:
         expiry, n_items = number(), number()
-        key, kind, *items = (stream.read(number()) for _ in range(2 + n_items))
-        return Entry(key, kind, expiry, items)
+        key, key_type, *items = (stream.read(number()) for _ in range(2 + n_items))
+        return Entry(key, key_type, expiry, items)
 
     if stream.read(len(_MAGIC)) != _MAGIC:
         raise ValueError

@@ -21,7 +21,7 @@ CHUNK_BYTES = (512 << 10) - 64
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Payload:
     """Named arrays and a JSON document about them."""
 
     document: dict[str, Any]
@@ -42,20 +42,20 @@ class Parcel:
         return fields
 
 
-def with_covariates(parcel: Parcel, covariates: list[Covariate]) -> Parcel:
+def with_covariates(payload: Payload, covariates: list[Covariate]) -> Payload:
     listed = [{"name": c.name, "is_category": c.is_category} for c in covariates]
     arrays = {f"covariates.{index}": c.values for index, c in enumerate(covariates)}
-    return Parcel(parcel.document | {"covariates": listed}, parcel.arrays | arrays)
+    return Payload(payload.document | {"covariates": listed}, payload.arrays | arrays)
 
 
-def unpack_covariates(parcel: Parcel) -> list[Covariate]:
+def unpack_covariates(payload: Payload) -> list[Covariate]:
     return [
-        Covariate(item["name"], parcel.arrays[f"covariates.{index}"], item["is_category"])
-        for index, item in enumerate(parcel.document.get("covariates", ()))
+        Covariate(item["name"], payload.arrays[f"covariates.{index}"], item["is_category"])
+        for index, item in enumerate(payload.document.get("covariates", ()))
     ]
 
 
-def pack_result(result: Result) -> Parcel:
+def pack_result(result: Result) -> Payload:
     """Pack a result. An imputation keeps only its estimates: the input is stored beside it."""
     arrays = _flatten("", result.values, result.intervals)
     if result.filled is not None:
@@ -77,7 +77,7 @@ def pack_result(result: Result) -> Parcel:
         codes[is_flagged] = [1 + REASONS.index(reason) for reason in result.flags[is_flagged]]
         arrays |= {"scores": result.scores, "flags": codes}
         document["reasons"] = REASONS
-    return Parcel(document, arrays)
+    return Payload(document, arrays)
 
 
 def _flatten(prefix: str, values: Floats, intervals: dict[float, Interval]) -> dict[str, Any]:
@@ -91,10 +91,10 @@ def unpack_notices(stored: list[dict[str, Any]]) -> list[Notice]:
     return [Notice(n["code"], n["message"], tuple(n["series"])) for n in stored]
 
 
-def unpack_result(parcel: Parcel, readings: Floats) -> Result:
+def unpack_result(payload: Payload, readings: Floats) -> Result:
     """An imputation's matrices are `Overlay`s and flags are `Named`, which can only be indexed."""
-    arrays: dict[str, Any] = dict(parcel.arrays)
-    document, filled = parcel.document, None
+    arrays: dict[str, Any] = dict(payload.arrays)
+    document, filled = payload.document, None
     scores, codes = arrays.pop("scores", None), arrays.pop("flags", None)
     flags: Any = None if codes is None else Named(codes, [None, *document["reasons"]])
     if "filled" in arrays:

@@ -53,7 +53,9 @@ def is_full(error: Exception) -> bool:
 
 def cause_of(error: exceptions.RedisError) -> str:
     """Say why Redis cannot be used. An error's own text may quote a command, and so readings."""
-    if known := next((text for kind, text in _CAUSES.items() if isinstance(error, kind)), None):
+    if known := next(
+        (text for error_type, text in _CAUSES.items() if isinstance(error, error_type)), None
+    ):
         return known
     if "MISCONF" in str(error):
         return "it cannot write to its disk, which may be full"

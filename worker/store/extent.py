@@ -92,7 +92,8 @@ class ChangeLog:
         revision = next_revision(self.revision)
         changes = [*(c for c in self.changes if c[1] < earliest), [revision, earliest]]
         if len(changes) > _LOGGED_CHANGES:
-            # Merge the two whose merging makes a reader go back least further, in proportion.
+            # The log is full, so two neighbouring entries are merged. Choose the pair that adds
+            # least, in proportion, to what a reader must read again.
             distances = earliest - np.array([change[1] for change in changes[:-1]], float)
             index = int(np.argmin(distances[:-1] / distances[1:]))
             changes[index : index + 2] = [[changes[index + 1][0], changes[index][1]]]

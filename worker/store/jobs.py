@@ -17,7 +17,7 @@ from rq import Retry
 
 from latc_core._engine import Notice
 from worker.store import keys, room, safety, statistics, transfer
-from worker.store.codec import FORMAT, Parcel
+from worker.store.codec import FORMAT, Payload
 from worker.store.connection import (
     AWAY,
     DroppedError,
@@ -99,9 +99,9 @@ class Store:
         listed = self.redis.zrange(keys.index(owner), 0, -1)
         return not listed or sum(self.redis.smismember(keys.ACTIVE, listed)) < n_workers
 
-    def accept(self, record: Record, parcel: Parcel, max_queue: int) -> Record:
+    def accept(self, record: Record, payload: Payload, max_queue: int) -> Record:
         """Submit a caller's job, and return it once a fail-over cannot lose it."""
-        stored = self.submit(record, parcel, max_queue)
+        stored = self.submit(record, payload, max_queue)
         try:
             self.replicas.confirm(keys.job(stored.id))
         except RedisError:
@@ -109,11 +109,11 @@ class Store:
             raise
         return stored
 
-    def submit(self, record: Record, parcel: Parcel, max_queue: int) -> Record:
+    def submit(self, record: Record, payload: Payload, max_queue: int) -> Record:
         """Store and queue a job, or return the one that its idempotency key already names."""
         if record.idempotency_key and (earlier := self._earlier(self.redis, record)):
             return earlier
-        fields, stored = parcel.to_fields(), None
+        fields, stored = payload.to_fields(), None
         n_bytes = transfer.n_bytes_of(fields) + record.result_bytes
         full_at = room.FULL_FOR_STREAMS if record.task == FIT else room.FULL_FOR_JOBS
         try:
@@ -158,7 +158,7 @@ class Store:
             raise
 
     def _retract_later(self, record: Record) -> None:
-        # With a key, the caller's retry would be given this very job.
+        # A job with an idempotency key is left, since the caller's retry will be given it.
         if not record.idempotency_key:
             threading.Thread(target=self._retract, args=[record.id], daemon=True).start()
 
@@ -216,7 +216,7 @@ class Store:
         fields = redis.hgetall(keys.job(job_id))
         return Record.from_fields(fields) if b"id" in fields else None
 
-    def load(self, record: Record, part: str) -> Parcel | None:
+    def load(self, record: Record, part: str) -> Payload | None:
         """Return a job's "input" or "result", unless it has just expired."""
         if record.format > FORMAT:
             raise NewerFormatError
@@ -260,7 +260,8 @@ class Store:
             self.replicas.execute(pipe)
 
     def forget(self, pipe: Any, record: Record) -> None:
-        # The job goes at one stroke, which aborts any change to it. The rest only lists it.
+        # One UNLINK removes the job and aborts any transaction on it. The rest removes it from the
+        # lists.
         pipe.unlink(*keys.all_of(record))
         pipe.zrem(keys.index(record.owner), record.id)
         pipe.zrem(keys.EXPIRY, f"{record.owner}:{record.id}")
@@ -300,7 +301,7 @@ class Store:
 
         self._change(job_id, change, runner)
 
-    def succeed(self, job_id: str, runner: str, result: Parcel) -> None:
+    def succeed(self, job_id: str, runner: str, result: Payload) -> None:
         def store() -> None:
             with transfer.stage(self.redis, result.to_fields(), _PATIENCE) as staged:
 
@@ -351,7 +352,7 @@ class Store:
     def _withdraw(self, pipe: Any, job_id: str) -> None:
         for queue in self.queues.values():
             pipe.lrem(queue.key, 0, job_id).lrem(queue.intermediate_queue_key, 0, job_id)
-        # Not at once: a worker that is still on the job needs RQ's record to wind down.
+        # RQ's own record expires a little later, since a worker may still need it to wind down.
         pipe.expire(SealedJob.key_for(job_id), _WIND_DOWN_SECONDS)
 
     def _close(self, pipe: Any, record: Record, status: Status) -> None:

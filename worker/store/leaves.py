@@ -18,7 +18,7 @@ EARLIEST, LATEST = -FARTHEST_TIME, FARTHEST_TIME
 
 
 class Leaves:
-    """Changes show in what this returns at once, and in Redis after `save`."""
+    """Changes are visible through this object at once, and in Redis after `save`."""
 
     def __init__(self, redis: Any, stream_id: str) -> None:
         self._redis = redis
@@ -83,11 +83,11 @@ class Leaves:
     def save(self, pipe: Any) -> None:
         if gone := [name for name, leaf in self._changed.items() if not leaf]:
             pipe.hdel(self._hash, *gone).zrem(self._index, *gone)
-        if made := {name: leaf.to_bytes() for name, leaf in self._changed.items() if leaf}:
-            pipe.hset(self._hash, mapping=made).zadd(self._index, {name: name for name in made})
+        if stored := {name: leaf.to_bytes() for name, leaf in self._changed.items() if leaf}:
+            pipe.hset(self._hash, mapping=stored).zadd(self._index, {name: name for name in stored})
 
     def _replace(self, name: int, readings: Readings) -> None:
-        """Cut evenly, but never within one time."""
+        """Store the readings in leaves of equal size, keeping those of one time together."""
         self._changed[name], n_parts = None, -(-len(readings) // _LEAF_READINGS)
         firsts = np.unique(readings.times[np.arange(n_parts) * len(readings) // max(n_parts, 1)])
         for first, end in pairwise([*firsts.tolist(), LATEST]):

@@ -32,7 +32,7 @@ class Readings:
 
     @classmethod
     def join(cls, parts: Sequence["Readings"]) -> "Readings":
-        times, series, values = (np.zeros(0, kind) for kind in _TYPES)
+        times, series, values = (np.zeros(0, dtype) for dtype in _TYPES)
         return cls(
             np.concatenate([times, *(part.times for part in parts)]),
             np.concatenate([series, *(part.series for part in parts)]),
@@ -53,7 +53,7 @@ class Readings:
     def to_bytes(self) -> bytes:
         """A count, and under Zstandard the times' and the numbers' differences and the values."""
         columns = np.diff(self.times, prepend=0), np.diff(self.series, prepend=0), self.values
-        raw = b"".join(c.astype(kind).tobytes() for c, kind in zip(columns, _TYPES, strict=True))
+        raw = b"".join(c.astype(dtype).tobytes() for c, dtype in zip(columns, _TYPES, strict=True))
         return _COUNT.pack(len(self)) + bytes(pa.compress(raw, "zstd", asbytes=True))
 
     @classmethod
@@ -61,7 +61,7 @@ class Readings:
         (n,) = _COUNT.unpack_from(stored)
         raw = pa.decompress(stored[_COUNT.size :], _BYTES_A_READING * n, "zstd", asbytes=True)
         times, series, values = (
-            np.frombuffer(raw, kind, n, offset * n)
-            for kind, offset in zip(_TYPES, (0, 8, 12), strict=True)
+            np.frombuffer(raw, dtype, n, offset * n)
+            for dtype, offset in zip(_TYPES, (0, 8, 12), strict=True)
         )
         return cls(times.cumsum(), series.cumsum(dtype=np.int32), values)

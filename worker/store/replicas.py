@@ -6,7 +6,7 @@ from typing import Any
 from worker.store import keys
 from worker.store.connection import UnconfirmedError
 
-# Less than a connection's own timeout.
+# This must be less than a connection's own timeout.
 _WAIT_MILLISECONDS = 2000
 
 

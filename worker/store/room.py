@@ -14,7 +14,7 @@ from worker.store.errors import StoreFullError
 FULL_FOR_JOBS, FULL_FOR_STREAMS = 0.75, 0.9
 # The allocator rounds sizes up by as much as a quarter, and a job has its bookkeeping.
 _ROUNDING, _BYTES_A_JOB = 1.25, 8 << 10
-# By then a submission has ended one way or the other.
+# Room that was set aside this long ago, for a job that was never stored, is freed.
 _ABANDONED_SECONDS = 300
 
 

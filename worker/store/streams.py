@@ -11,15 +11,15 @@ from typing import Any, TypeVar
 import orjson
 
 from worker.store import keys, room, transfer
-from worker.store.codec import FORMAT, Parcel
+from worker.store.codec import FORMAT, Payload
 from worker.store.connection import transact
-from worker.store.draft import Draft, read_series
 from worker.store.errors import NewerFormatError, NoStreamError, TooManyStreamsError
+from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
-from worker.store.made import Made
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream, new_epoch
+from worker.store.transaction import Transaction, read_series
 
 _T = TypeVar("_T")
 _N_LOCKS = 256
@@ -91,38 +91,44 @@ class Streams:
     def leaves(self, stream: Stream) -> Leaves:
         return Leaves(self._redis, stream.id)
 
-    def fit(self, stream: Stream) -> Parcel | None:
+    def fit(self, stream: Stream) -> Payload | None:
         """Return the fit that the record names, unless another has taken its place meanwhile."""
-        parcel = None
-        with suppress(ValueError):  # Chunks of two fits.
-            parcel = transfer.load(self._redis, keys.stream(stream.id, "fit"))
+        payload = None
+        # A fit that is replaced while it is being read fails to load.
+        with suppress(ValueError):
+            payload = transfer.load(self._redis, keys.stream(stream.id, "fit"))
         latest = self.get(stream.id)
-        return parcel if latest and latest.fits.current == stream.fits.current else None
+        return payload if latest and latest.fits.current == stream.fits.current else None
 
-    def forecasts(self, stream: Stream, n_latest: int = 0) -> list[Made]:
+    def forecasts(self, stream: Stream, n_latest: int = 0) -> list[IssuedForecast]:
         """Return the forecasts that were kept for scoring, oldest first: all, or the latest few."""
         stored = self._redis.lrange(keys.stream(stream.id, "forecasts"), -n_latest, -1)
-        return list(map(Made.from_bytes, stored))
+        return list(map(IssuedForecast.from_bytes, stored))
 
     def check_room(self, n_bytes: int) -> None:
         room.check(self._redis, n_bytes)
 
     def change(
-        self, stream_id: str, change: Callable[[Draft], _T], new: tuple[str, str] | None = None
+        self,
+        stream_id: str,
+        change: Callable[[Transaction], _T],
+        new: tuple[str, str] | None = None,
     ) -> _T:
         """Apply `change`. An absent stream is made, if its `new` owner and name are given."""
 
         def attempt(pipe: Any) -> _T:
             if stream := _read(pipe, keys.stream(stream_id)):
-                draft = Draft(pipe, self.jobs, stream, False)
+                transaction = Transaction(pipe, self.jobs, stream, False)
             elif new is None:
                 raise NoStreamError
             elif self._is_at_limit(pipe):
                 raise TooManyStreamsError
             else:
-                draft = Draft(pipe, self.jobs, Stream(stream_id, *new, time.time()), True)
-            outcome = change(draft)
-            draft.save()
+                transaction = Transaction(
+                    pipe, self.jobs, Stream(stream_id, *new, time.time()), True
+                )
+            outcome = change(transaction)
+            transaction.save()
             return outcome
 
         # Fail now if Redis is away, rather than one caller after another behind the lock.
@@ -131,14 +137,14 @@ class Streams:
         with lock:
             return transact(self._redis, attempt, keys.stream(stream_id))
 
-    def write(self, owner: str, name: str, change: Callable[[Draft], _T]) -> _T:
+    def write(self, owner: str, name: str, change: Callable[[Transaction], _T]) -> _T:
         """Apply a caller's change, making the stream if need be, and have replicas confirm it."""
         receipt = keys.RECEIPT_PREFIX + secrets.token_hex(16)
 
-        def with_receipt(draft: Draft) -> _T:
+        def with_receipt(transaction: Transaction) -> _T:
             if self.jobs.replicas.n_required:
-                draft.leave_receipt(receipt)
-            return change(draft)
+                transaction.leave_receipt(receipt)
+            return change(transaction)
 
         outcome = self.change(stream_id(owner, name), with_receipt, (owner, name))
         self.jobs.replicas.confirm(receipt)

@@ -1,6 +1,6 @@
-"""Parcels into and out of Redis, a few chunks at a time.
+"""Payloads into and out of Redis, a few chunks at a time.
 
-One command for a whole parcel would block Redis, hold a second copy on both sides, and could pass
+One command for a whole payload would block Redis, hold a second copy on both sides, and could pass
 the limit on a client's buffer. So a large one is staged under a key of its own, and renamed by the
 transaction that needs it.
 """
@@ -17,7 +17,7 @@ import orjson
 from redis.exceptions import RedisError, ResponseError
 
 from worker.store import keys
-from worker.store.codec import CHUNK_BYTES, Parcel
+from worker.store.codec import CHUNK_BYTES, Payload
 from worker.store.connection import AWAY, persist
 
 Fields = Mapping[Any, bytes | memoryview]
@@ -31,7 +31,7 @@ def n_bytes_of(fields: Fields) -> int:
 
 @dataclass
 class Staged:
-    """A hash that is ready to be put in place. One of a single chunk is simply written then."""
+    """A payload written under a temporary key, to be renamed. A small one skips that step."""
 
     fields: Fields
     key: str | None
@@ -76,13 +76,13 @@ def stage(redis: Any, fields: Fields, patience: float) -> Iterator[Staged]:
 
 
 def stored_bytes(redis: Any, key: str) -> int:
-    """Return the size of a parcel's arrays, without loading them."""
+    """Return the size of a payload's arrays, without loading them."""
     layouts = orjson.loads(redis.hget(key, "arrays") or b"{}").values()
     return sum(np.dtype(a["dtype"]).itemsize * int(np.prod(a["shape"])) for a in layouts)
 
 
-def load(redis: Any, key: str) -> Parcel | None:
-    """Return the parcel, unless it has just expired."""
+def load(redis: Any, key: str) -> Payload | None:
+    """Return the payload, unless it has just expired."""
     layouts, document = redis.hmget(key, "arrays", "document")
     if layouts is None:
         return None
@@ -102,4 +102,4 @@ def load(redis: Any, key: str) -> Parcel | None:
             filled[name] += len(chunk)
     for array in arrays.values():
         array.flags.writeable = False
-    return Parcel(orjson.loads(document), arrays)
+    return Payload(orjson.loads(document), arrays)

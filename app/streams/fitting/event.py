@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from app.streams.serving import LiveModel
-from worker.store import Draft, Streams
+from worker.store import Streams, Transaction
 
 
 @dataclass(frozen=True)
@@ -25,5 +25,5 @@ class StepCompleted:
 # A listener does its slow work at once, and returns a change to the stream. That runs in a
 # transaction, maybe more than once, and returns the next step that the listener wants to hear of.
 # It may be told of earlier ones too.
-Change = Callable[[Draft], int]
+Change = Callable[[Transaction], int]
 Listener = Callable[[StepCompleted], Change]

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.errors import RequestError
 from app.options import ForecastOptions
-from app.parcels import new_record, to_parcel
+from app.payloads import new_record, to_payload
 from app.settings import Settings
 from app.streams.state.plan import Plan, for_forecasts
 from app.streams.state.roster import Roster
@@ -22,23 +22,24 @@ from latc_core._engine import FORECAST, Floats
 from latc_core._engine.live import steps_worth_fitting
 from worker.store import (
     FIT,
-    Draft,
     Fit,
-    Parcel,
+    Payload,
     QueueFullError,
     Record,
     StoreFullError,
     Stream,
     Streams,
+    Transaction,
 )
 
 _log = logging.getLogger("latc.api")
-# By then the API that claimed a fit has queued it, or has died.
+# A fit that was claimed this long ago but has no job was claimed by an API that died.
 _CLAIM_SECONDS = 20
 _RESULT_SECONDS = 600
 _FIT_BYTES, _FIT_BYTES_A_SERIES = 1 << 20, 2000
-# At most: a bit and a digest for each cell, and three profiles of a third of the steps.
-_SIFTING_BYTES_A_CELL = 6
+# An upper bound for a cleaning fit: a bit and a digest for each cell, and three seasonal profiles,
+# each at most a third as long as the history.
+_CLEANING_BYTES_A_CELL = 6
 _REFUSALS: dict[type[Exception], tuple[str, str]] = {
     QueueFullError: ("queue_full", "The queue is at its limit (LATC_MAX_QUEUE)."),
     StoreFullError: ("store_full", "Redis has no room for the fit. Raise its maxmemory."),
@@ -53,7 +54,7 @@ def start(streams: Streams, stream: Stream, plan: Plan, reason: str, settings: S
     n_cells = len(roster.rows) * (span.head + 1 - first + plan.horizon)
     is_small, n_bytes = n_cells <= SMALL_CELLS, _FIT_BYTES + _FIT_BYTES_A_SERIES * len(roster.rows)
     if plan.asked.clean:
-        n_bytes += _SIFTING_BYTES_A_CELL * n_cells
+        n_bytes += _CLEANING_BYTES_A_CELL * n_cells
     # No key has such a name, so these jobs are in nobody's list.
     owner, jobs = "small-fits" if is_small else "large-fits", streams.jobs
     if not jobs.has_idle_worker_for(owner):
@@ -80,9 +81,9 @@ def start(streams: Streams, stream: Stream, plan: Plan, reason: str, settings: S
     window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
     window.read(span.head)
     try:
-        parcel, claim = _input(window, plan, claim, settings)
+        payload, claim = _input(window, plan, claim, settings)
         if streams.change(stream.id, partial(_complete_claim, claim)):
-            jobs.submit(record, parcel, settings.max_queue)
+            jobs.submit(record, payload, settings.max_queue)
             _log.info(
                 "fit accepted", extra={"job_id": record.id, "stream": stream.name, "cause": reason}
             )
@@ -100,9 +101,9 @@ def _steps_to_fit(plan: Plan, span: Span, roster: Roster, settings: Settings) ->
     return max(1, min(plan.asked.history or worth, room))
 
 
-def _claim(seen: Stream, claim: Fit, draft: Draft) -> bool:
+def _claim(seen: Stream, claim: Fit, transaction: Transaction) -> bool:
     """Only one API may start a fit, and only if the stream is still as it was `seen`."""
-    stream = draft.stream
+    stream = transaction.stream
     is_same = (
         stream.sampling.epoch == seen.sampling.epoch and stream.fits.current == seen.fits.current
     )
@@ -111,13 +112,13 @@ def _claim(seen: Stream, claim: Fit, draft: Draft) -> bool:
     return is_free
 
 
-def _complete_claim(claim: Fit, draft: Draft) -> bool:
-    if is_ours := draft.stream.fits.is_under_way(claim.id):
-        draft.stream.fits = draft.stream.fits.claimed(claim)
+def _complete_claim(claim: Fit, transaction: Transaction) -> bool:
+    if is_ours := transaction.stream.fits.is_under_way(claim.id):
+        transaction.stream.fits = transaction.stream.fits.claimed(claim)
     return is_ours
 
 
-def _input(window: Window, plan: Plan, claim: Fit, settings: Settings) -> tuple[Parcel, Fit]:
+def _input(window: Window, plan: Plan, claim: Fit, settings: Settings) -> tuple[Payload, Fit]:
     """Return the job's input, and the claim with what only the readings show."""
     panel, roster = window.panel(), window.roster
     if not roster.names:
@@ -132,13 +133,13 @@ def _input(window: Window, plan: Plan, claim: Fit, settings: Settings) -> tuple[
     )
     options = for_forecasts(plan.asked) | {"past_covariates": roster.past_covariates(plan.asked)}
     asked = ForecastOptions.model_validate(options)
-    parcel = to_parcel(validated(FORECAST, panel, asked, settings, roster.known_as))
+    payload = to_payload(validated(FORECAST, panel, asked, settings, roster.known_as))
     # A young series is fitted again each time that its history has doubled.
     n_youngest = window.n_steps - int(starts.max())
     claim = replace(
         claim, first=window.first + n_empty, ripe=window.first + window.n_steps + n_youngest
     )
-    return Parcel(parcel.document, parcel.arrays | {"numbers": roster.numbers}), claim
+    return Payload(payload.document, payload.arrays | {"numbers": roster.numbers}), claim
 
 
 def _starts(values: Floats) -> Any:
@@ -159,25 +160,25 @@ def collect(streams: Streams, stream: Stream, plan: Plan) -> bool:
     return True
 
 
-def _end(job_id: str, job: Record | None, is_outdated: bool, draft: Draft) -> None:
-    stream, claim = draft.stream, draft.stream.fits.under_way
+def _end(job_id: str, job: Record | None, is_outdated: bool, transaction: Transaction) -> None:
+    stream, claim = transaction.stream, transaction.stream.fits.under_way
     if claim is None or claim.id != job_id:
         return
     if job and not is_outdated and claim.epoch == stream.sampling.epoch:
         if job.error:
-            _fail(job_id, job.error["code"], job.error["message"], draft)
-        elif draft.take_fit(job):
+            _fail(job_id, job.error["code"], job.error["message"], transaction)
+        elif transaction.take_fit(job):
             assert job.finished_at
             assert job.started_at
             fit = replace(claim, at=job.finished_at, seconds=job.finished_at - job.started_at)
             stream.take_fit(fit, replaces_forecasts=fit.reason in AWAITED)
     stream.fits = stream.fits.abandoned()
     if job:
-        draft.drop_job(job)
+        transaction.drop_job(job)
 
 
-def _fail(job_id: str, code: str, message: str, draft: Draft) -> None:
-    stream = draft.stream
+def _fail(job_id: str, code: str, message: str, transaction: Transaction) -> None:
+    stream = transaction.stream
     if stream.fits.is_under_way(job_id):
         _log.warning("fit failed", extra={"job_id": job_id, "stream": stream.name, "cause": code})
         stream.fits = stream.fits.failed(code, message, time.time())

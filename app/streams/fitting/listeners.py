@@ -2,7 +2,7 @@
 
 from app.streams.fitting.event import Change, StepCompleted
 from app.streams.serving import DRIFT_STEPS, LiveModel, has_drifted, interval_widths
-from worker.store import Draft, Made
+from worker.store import IssuedForecast, Transaction
 
 _MOST_KEPT = 200
 _KEPT_BYTES = 8 << 20
@@ -16,7 +16,7 @@ def keep_forecast(event: StepCompleted) -> Change:
     n_kept = min(
         _MOST_KEPT, _KEPT_BYTES // (_step_bytes(live) * n_steps), live.plan.retention // n_steps
     )
-    issued = Made(
+    issued = IssuedForecast(
         origin=event.step + 1,
         fit_id=live.fit.id,
         levels=sorted(result.intervals),
@@ -25,10 +25,10 @@ def keep_forecast(event: StepCompleted) -> Change:
         widths=interval_widths(result, live.window)[..., :n_steps],
     )
 
-    def change(draft: Draft) -> int:
-        stream, until = draft.stream, draft.stream.steps.forecast_until
+    def change(transaction: Transaction) -> int:
+        stream, until = transaction.stream, transaction.stream.steps.forecast_until
         if until is None or event.step >= until:
-            draft.add_forecast(issued, n_kept + 1)
+            transaction.add_forecast(issued, n_kept + 1)
             stream.steps = stream.steps.forecast_up_to(until := event.step + n_steps)
         return until
 
@@ -43,9 +43,9 @@ def watch_fit(event: StepCompleted) -> Change:
     elif event.live.forecaster.is_outdated():
         reason = "growth"
 
-    def change(draft: Draft) -> int:
-        if reason and not draft.stream.fits.wanted:
-            draft.stream.fits = draft.stream.fits.wanting(reason)
+    def change(transaction: Transaction) -> int:
+        if reason and not transaction.stream.fits.wanted:
+            transaction.stream.fits = transaction.stream.fits.wanting(reason)
         return event.step + _STEPS_BETWEEN_WATCHES
 
     return change

@@ -15,12 +15,12 @@ from app.streams.serving import ModelCache
 from app.streams.state import schedule
 from app.streams.state.plan import Plan
 from worker.store import (
-    Draft,
     NewerFormatError,
     NoStreamError,
     StoreUnavailableError,
     Stream,
     Streams,
+    Transaction,
     cause_of,
 )
 
@@ -57,10 +57,10 @@ class Scheduler:
                 pause = _AWAY_SECONDS
 
     def _want_readable_fits(self) -> None:
-        def want(fit_id: str, draft: Draft) -> None:
-            if (stream := draft.stream).fits.is_current(fit_id):
+        def want(fit_id: str, transaction: Transaction) -> None:
+            if (stream := transaction.stream).fits.is_current(fit_id):
                 stream.fits = stream.fits.wanting("upgrade")
-                draft.set_due(time.time(), may_postpone=False)
+                transaction.set_due(time.time(), may_postpone=False)
 
         while not self._models.unreadable.empty():
             stream_id, fit_id = self._models.unreadable.get()
@@ -105,11 +105,11 @@ class Scheduler:
             except (NotReadyError, RequestError):
                 pause = _TURN_SECONDS
 
-        def settle(draft: Draft) -> None:
-            now, latest = time.time(), Plan.of(draft.stream, self._settings)
-            intake.tidy(draft, latest, self._settings)
-            due = schedule.next_due(draft.stream, latest, now) if latest else None
-            draft.set_due(due and max(due, now + pause), may_postpone=True)
+        def settle(transaction: Transaction) -> None:
+            now, latest = time.time(), Plan.of(transaction.stream, self._settings)
+            intake.tidy(transaction, latest, self._settings)
+            due = schedule.next_due(transaction.stream, latest, now) if latest else None
+            transaction.set_due(due and max(due, now + pause), may_postpone=True)
 
         self._streams.change(stream_id, settle)
 

@@ -6,7 +6,7 @@ from app.streams.fitting.event import Listener, StepCompleted
 from app.streams.fitting.listeners import keep_forecast, watch_fit
 from app.streams.serving import LiveModel
 from app.streams.state.schedule import bring_forward, is_step_due
-from worker.store import Draft, Streams
+from worker.store import Streams, Transaction
 
 LISTENERS: tuple[Listener, ...] = (keep_forecast, watch_fit)
 
@@ -17,14 +17,14 @@ def announce_step(streams: Streams, live: LiveModel) -> None:
         return
     changes = [listener(StepCompleted(streams, live)) for listener in LISTENERS]
 
-    def change(draft: Draft) -> None:
-        stream = draft.stream
+    def change(transaction: Transaction) -> None:
+        stream = transaction.stream
         is_same = stream.sampling.epoch == live.stream.sampling.epoch
         # Another API may have announced the step meanwhile, or taken a new fit.
         is_due = stream.steps.next_due is None or stream.steps.next_due <= live.span.head
         if is_same and is_due and stream.fits.is_current(live.fit.id):
-            next_due = min([change(draft) for change in changes])
+            next_due = min([change(transaction) for change in changes])
             stream.steps = stream.steps.due_at(next_due)
-            bring_forward(draft, live.plan, time.time())
+            bring_forward(transaction, live.plan, time.time())
 
     streams.change(live.stream.id, change)

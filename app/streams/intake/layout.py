@@ -8,26 +8,26 @@ from app.options import StreamOptions
 from app.settings import Settings
 from app.streams.intake.membership import note_members
 from app.streams.intake.survey import is_as_good, survey
-from app.streams.state.grid import Grid
+from app.streams.state.grid import StreamGrid
 from app.streams.state.plan import Plan, options_of
 from app.streams.state.roster import released
 from app.streams.state.span import Span, with_first, with_head
 from latc_core._engine import Ints
-from worker.store import Draft, Readings, Stream
+from worker.store import Readings, Stream, Transaction
 
 _YOUNG_READINGS, _YOUNG_STEPS = 4096, 4
 _SETTLED_STEPS, _SETTLED_READINGS_A_SERIES = 100, 30
 _NEARBY_LEAVES, _READINGS_A_LEAF = 16, 1024
 
 
-def change_roles(draft: Draft, was_asked: StreamOptions) -> None:
+def change_roles(transaction: Transaction, was_asked: StreamOptions) -> None:
     """Follow new options. The forecast may then start elsewhere, as covariates run ahead."""
-    stream, before = draft.stream, draft.stream.members.covariate_numbers
-    for series in released(draft.all_series(), was_asked, options_of(stream)):
-        draft.put_series(series)
-    note_members(draft)
+    stream, before = transaction.stream, transaction.stream.members.covariate_numbers
+    for series in released(transaction.all_series(), was_asked, options_of(stream)):
+        transaction.put_series(series)
+    note_members(transaction)
     if stream.members.covariate_numbers != before:
-        times = own_readings(stream, draft.leaves.between()).times
+        times = own_readings(stream, transaction.leaves.between()).times
         stream.change_covariates(newest=int(times[-1]) if times.size else None)
 
 
@@ -38,10 +38,13 @@ def own_readings(stream: Stream, readings: Readings) -> Readings:
     return readings[~np.isin(readings.series, stream.members.covariate_numbers)]
 
 
-def update(draft: Draft, new: Readings, n_before: int, settings: Settings) -> Plan | None:
+def update(
+    transaction: Transaction, new: Readings, n_before: int, settings: Settings
+) -> Plan | None:
     """Bring the grid and the span up to date with `new` readings, which are already merged."""
-    stream, leaves, now = draft.stream, draft.leaves, time.time_ns() // 1000
-    # A few first readings may be the odd ones, so until there are more, all is decided anew.
+    stream, leaves, now = transaction.stream, transaction.leaves, time.time_ns() // 1000
+    # A young stream's first readings may be untypical, so its grid and span are found anew each
+    # time.
     is_young = n_before < max(_YOUNG_READINGS, _YOUNG_STEPS * stream.members.n_series)
     is_young &= not stream.sampling.is_settled
     is_due = (
@@ -50,7 +53,7 @@ def update(draft: Draft, new: Readings, n_before: int, settings: Settings) -> Pl
     if is_young or is_due or stream.sampling.grid is None:
         n_leaves = _NEARBY_LEAVES + 8 * stream.members.n_series // _READINGS_A_LEAF
         sample = own_readings(stream, leaves.between() if is_young else leaves.newest(n_leaves))
-        _lay_grid(draft, sample)
+        _lay_grid(transaction, sample)
     if (plan := Plan.of(stream, settings)) is None:
         return None
 
@@ -78,13 +81,13 @@ def update(draft: Draft, new: Readings, n_before: int, settings: Settings) -> Pl
     return plan
 
 
-def _lay_grid(draft: Draft, sample: Readings) -> None:
-    stream, asked = draft.stream, options_of(draft.stream)
+def _lay_grid(transaction: Transaction, sample: Readings) -> None:
+    stream, asked = transaction.stream, options_of(transaction.stream)
     stream.sampling = stream.sampling.surveyed(stream.extent.n_ever)
     if stream.sampling.sent_freq and not asked.freq:
         asked = asked.model_copy(update={"freq": stream.sampling.sent_freq})
     found = survey(sample, asked, asked.timezone or stream.sampling.zone)
-    old = Grid.from_stored(stream.sampling.grid) if stream.sampling.grid else None
+    old = StreamGrid.from_stored(stream.sampling.grid) if stream.sampling.grid else None
     if found and not (old and is_as_good(old, found, sample.times)):
         stream.set_grid(found.to_stored())
-        draft.drop("fit", "forecasts")
+        transaction.drop("fit", "forecasts")

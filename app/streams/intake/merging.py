@@ -14,7 +14,7 @@ from app.streams.state.address import Address
 from app.streams.state.plan import Plan
 from app.streams.state.schedule import bring_forward
 from app.tables.batch import Batch, Meter, Refusals, Role
-from worker.store import FORMAT, Draft, SavedStream, Store, Stream, Streams
+from worker.store import FORMAT, SavedStream, Store, Stream, Streams, Transaction
 
 # A restore does not know the service's limits, and must delete nothing by its own.
 _UNLIMITED = Settings(
@@ -39,10 +39,12 @@ def merge_saved(
     return replace(receipt, has_changed=receipt.has_changed or has_changed), batch.refusals
 
 
-def _take_options(saved: Stream, overwrites: bool, draft: Draft) -> tuple[bool, set[str]]:
+def _take_options(
+    saved: Stream, overwrites: bool, transaction: Transaction
+) -> tuple[bool, set[str]]:
     """Return whether anything changed, and the names of the stream's series."""
-    stream = draft.stream
-    names = {one.name for retired in (False, True) for one in draft.all_series(retired)}
+    stream = transaction.stream
+    names = {one.name for retired in (False, True) for one in transaction.all_series(retired)}
     # A sender has made it anew, so it lacks what was set and found before.
     is_remade = stream.created_at != saved.created_at
     options = saved.options | stream.options if is_remade else stream.options
@@ -52,17 +54,17 @@ def _take_options(saved: Stream, overwrites: bool, draft: Draft) -> tuple[bool, 
     earlier = Plan.of(stream, _UNLIMITED)
     if is_remade:
         stream.continue_from(saved)
-    set_options(draft, options, _UNLIMITED)
+    set_options(transaction, options, _UNLIMITED)
     if options.get("retention") == saved.options.get("retention"):
         retention.keep_length(stream, Plan.of(saved, _UNLIMITED), _UNLIMITED)
     if retention.would_cut(stream, Plan.of(stream, _UNLIMITED)):
         retention.keep_length(stream, earlier, _UNLIMITED)
-    bring_forward(draft, Plan.of(stream, _UNLIMITED), time.time())
+    bring_forward(transaction, Plan.of(stream, _UNLIMITED), time.time())
     return True, names
 
 
-def _allow_old_names(draft: Draft) -> None:
-    draft.stream.members = draft.stream.members.with_old_names()
+def _allow_old_names(transaction: Transaction) -> None:
+    transaction.stream.members = transaction.stream.members.with_old_names()
 
 
 def _as_batch(saved: SavedStream, keeps_roles: set[str]) -> Batch:

@@ -14,7 +14,7 @@ from app.streams.state.plan import Plan
 from app.tables.batch import Batch, Meter
 from app.tables.time.axis import DAY
 from latc_core._engine import Ints, Notice
-from worker.store import Draft, Readings
+from worker.store import Readings, Transaction
 
 # Intervals are joined only within an hour, so a batch can be stored in pieces of whole hours.
 HOUR = DAY // 24
@@ -37,16 +37,16 @@ class Conformed:
     notices: list[Notice] = field(default_factory=list)
 
 
-def conform(draft: Draft, plan: Plan | None, batch: Batch, numbers: Ints) -> Conformed:
+def conform(transaction: Transaction, plan: Plan | None, batch: Batch, numbers: Ints) -> Conformed:
     """Return meters' readings on their series' scales. `numbers` go by the places in the batch."""
     conformed = Conformed()
     if not (present := np.unique(numbers[batch.series]).tolist()):
         return conformed
-    documents = zip(present, draft.find_meters(present), strict=True)
+    documents = zip(present, transaction.find_meters(present), strict=True)
     meters = {number: Meter.from_stored(stored) for number, stored in documents if stored}
     # A series that came by another way shows its interval in the stream's latest readings.
     has_new = len(meters) < len(present)
-    latest = draft.leaves.newest(_LEAVES_LOOKED_AT) if has_new else Readings.join([])
+    latest = transaction.leaves.newest(_LEAVES_LOOKED_AT) if has_new else Readings.join([])
     for place, own in batch.by_series():
         number, sent = int(numbers[place]), batch.meters[place]
         if (kept := meters.get(number)) is None:
@@ -63,8 +63,8 @@ def conform(draft: Draft, plan: Plan | None, batch: Batch, numbers: Ints) -> Con
             current = _joined(current, sent.interval, kept.interval)
             conformed.notices.append(Notice("intervals_joined", _JOINED))
         conformed.readings.append(_in_unit(current, sent.unit, kept.unit))
-        meters[number] = _revised(kept, sent, draft.stream.extent.cutoff)
-        draft.put_meter(number, meters[number].to_stored())
+        meters[number] = _revised(kept, sent, transaction.stream.extent.cutoff)
+        transaction.put_meter(number, meters[number].to_stored())
     return conformed
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from app.tables.batch import Batch
 from app.tables.names import canonical
-from worker.store import Draft, Series
+from worker.store import Series, Transaction
 
 
 class Known(NamedTuple):
@@ -19,15 +19,15 @@ class Known(NamedTuple):
     alias: str | None = None
 
 
-def resolve(draft: Draft, batch: Batch, names: list[str]) -> dict[str, Known]:
+def resolve(transaction: Transaction, batch: Batch, names: list[str]) -> dict[str, Known]:
     """Two of the `names` are never one series, or one's readings would replace the other's."""
-    found = zip(names, draft.find_series(names), strict=True)
+    found = zip(names, transaction.find_series(names), strict=True)
     resolved = {name: Known(name, batch.aliases.get(name)) for name, series in found if series}
     if not (unknown := [name for name in names if name not in resolved]):
         return resolved
     spellings = [batch.aliases.get(name) or canonical(name) for name in unknown]
-    by_name, by_alias = draft.find_series(spellings), draft.find_aliases(spellings)
-    old_series = _old_series(draft, batch, unknown)
+    by_name, by_alias = transaction.find_series(spellings), transaction.find_aliases(spellings)
+    old_series = _old_series(transaction, batch, unknown)
     taken, taken_aliases = set(names), set[str]()
     for name, spelling, series, aliased in zip(unknown, spellings, by_name, by_alias, strict=True):
         is_free = not (series or aliased) and spelling not in taken_aliases
@@ -42,14 +42,14 @@ def resolve(draft: Draft, batch: Batch, names: list[str]) -> dict[str, Known]:
     return resolved
 
 
-def _old_series(draft: Draft, batch: Batch, names: list[str]) -> dict[str, Series]:
+def _old_series(transaction: Transaction, batch: Batch, names: list[str]) -> dict[str, Series]:
     """Return the series in which these names' readings landed before format 5.
 
     Exports from InfluxDB were then named as any table is, and Prometheus' without escapes.
     """
-    if not (n_old := draft.stream.members.n_old_names):
+    if not (n_old := transaction.stream.members.n_old_names):
         return {}
     given = batch.old_names()
     old_names = [given.get(name) or re.sub(r'\\(["\\])', r"\1", name) for name in names]
-    found = zip(names, draft.find_series(old_names), strict=True)
+    found = zip(names, transaction.find_series(old_names), strict=True)
     return {name: one for name, one in found if one and one.number < n_old and not one.alias}

@@ -12,9 +12,9 @@ from app.streams.intake import membership
 from app.streams.state.plan import Plan
 from app.streams.state.span import Span
 from latc_core._engine import Ints, Notice
-from worker.store import FARTHEST_TIME, Draft, Stream
+from worker.store import FARTHEST_TIME, Stream, Transaction
 
-# Deleting waits until this fraction of the retention can go at once, and frees as much of a limit.
+# Readings are deleted in batches of one part in this many: of the retention, or of the limit.
 _DELETIONS_A_RETENTION = 32
 _LEAVES_A_TRANSACTION = 64
 
@@ -44,23 +44,23 @@ def oldest_worth_storing(stream: Stream, plan: Plan | None, settings: Settings) 
     return min(stream.extent.cutoff, _expired_before(stream, plan))
 
 
-def expire(draft: Draft, plan: Plan | None, settings: Settings) -> int:
+def expire(transaction: Transaction, plan: Plan | None, settings: Settings) -> int:
     """Delete what is due, some leaves at a time. Return how many readings went for the limit."""
-    stream = draft.stream
+    stream = transaction.stream
     was_draining, oldest = stream.extent.is_draining, stream.extent.oldest_stored
     stream.extent = stream.extent.draining(False)
     if plan and oldest is not None and (cutoff := _expired_before(stream, plan)) > -FARTHEST_TIME:
         stride = max(1, plan.retention // _DELETIONS_A_RETENTION) * plan.grid.micros
         if was_draining or cutoff >= oldest + stride:
-            _delete_before(draft, cutoff)
+            _delete_before(transaction, cutoff)
     limit = settings.max_stream_readings
     if stream.extent.is_draining or stream.extent.n_readings <= limit:
         return 0
     n_over = stream.extent.n_readings - limit + limit // _DELETIONS_A_RETENTION
-    times = draft.leaves.between(most=_LEAVES_A_TRANSACTION).times
+    times = transaction.leaves.between(most=_LEAVES_A_TRANSACTION).times
     cutoff = int(times[min(n_over, len(times)) - 1]) + 1
     n_deleted = _delete_before(
-        draft, cutoff if stream.extent.head is None else min(cutoff, stream.extent.head)
+        transaction, cutoff if stream.extent.head is None else min(cutoff, stream.extent.head)
     )
     if n_deleted and oldest is not None:
         # Unlike the retention, the limit does not spare the steps that live models hold.
@@ -99,16 +99,16 @@ def _expired_before(stream: Stream, plan: Plan | None) -> int:
     if stream.fits.current:
         # The stored fit is applied from its own first step on, and is soon renewed.
         kept = max(min(kept, stream.fits.current.first), kept - plan.retention // 4)
-    # By time as well, or a longer step would cut what a shorter one still shows.
+    # Keep the retention's length in time too, so that a change of step deletes nothing.
     by_time = max(stream.extent.head - plan.retention_time, -FARTHEST_TIME)
     return min(plan.grid.bounds(kept, kept)[0], by_time)
 
 
-def _delete_before(draft: Draft, cutoff: int) -> int:
-    stream = draft.stream
-    n_deleted = draft.leaves.drop_before(cutoff, _LEAVES_A_TRANSACTION)
-    oldest = int(draft.leaves.between(most=1).times.min(initial=FARTHEST_TIME))
+def _delete_before(transaction: Transaction, cutoff: int) -> int:
+    stream = transaction.stream
+    n_deleted = transaction.leaves.drop_before(cutoff, _LEAVES_A_TRANSACTION)
+    oldest = int(transaction.leaves.between(most=1).times.min(initial=FARTHEST_TIME))
     stream.extent = stream.extent.deleted(n_deleted, cutoff, oldest)
     if not stream.extent.is_draining:
-        membership.drop_emptied(draft, cutoff)
+        membership.drop_emptied(transaction, cutoff)
     return n_deleted

@@ -43,7 +43,8 @@ def _faults(batch: Batch, known: Stream | None, settings: Settings) -> Iterator[
             max(reach, 2 * plan.horizon * plan.grid.micros),
         )
     if times.max(initial=present) > present + reach:
-        # A simulation's readings, or a covariate's future, run on without such a leap.
+        # Future times are refused only after a long jump. A simulation or a covariate's future has
+        # none.
         later = np.unique(times[times > present])
         is_new = (
             len(later) > 2 and later[0] == times.min() and not (known and known.extent.n_readings)
@@ -52,7 +53,7 @@ def _faults(batch: Batch, known: Stream | None, settings: Settings) -> Iterator[
         last = steps[np.argmax(np.r_[np.diff(steps) > reach, True])]
         yield times > last, "has a time over a year ahead; check the sender's clock"
     if known and plan and (span := Span.of(known, plan)) and known.extent.earliest is not None:
-        # What is not older than everything before it may be a repeat, which must not fail.
+        # Refuse only times before all that were ever stored. A later one may be a harmless repeat.
         is_old = (times < known.extent.earliest) & ~is_beyond
         is_old[is_old] = plan.grid.steps(times[is_old]) < span.kept
         yield is_old, "is older than the stream keeps; check its time, or raise retention"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.options import ReadOptions
-from app.streams.state.grid import MONTH, Grid
+from app.streams.state.grid import MONTH, StreamGrid
 from app.tables.time.axis import DAY, SECOND, TimeAxis, to_wall
 from app.tables.time.grid import lay_out
 from app.tables.time.instants import Times
@@ -15,12 +15,13 @@ from worker.store import Readings
 
 _MINUTE = 60 * SECOND
 _LATEST_TIMES = 4096
-# Of a step: the quiet stretch in which it can be cut from the next without splitting any jitter.
+# Steps are divided in a stretch without readings, at least this share of a step long, so that
+# jitter cannot move a reading into the next step.
 _QUIET_SHARE = 0.1
 _LAST_DAY_OF_EVERY_MONTH = 28
 
 
-def survey(sample: Readings, asked: ReadOptions, zone: str | int | None) -> Grid | None:
+def survey(sample: Readings, asked: ReadOptions, zone: str | int | None) -> StreamGrid | None:
     """Return None if neither the options nor the readings give a step."""
     order = np.lexsort((sample.times, sample.series))
     # Each series may keep its own clock, so the step is judged within series.
@@ -38,16 +39,17 @@ def survey(sample: Readings, asked: ReadOptions, zone: str | int | None) -> Grid
     axis = lay_out(options, Times(distinct, zone), blank, np.zeros(len(distinct), int))[0].axis
     if axis.months and np.datetime64(axis.start, "us").item().day > _LAST_DAY_OF_EVERY_MONTH:
         axis = replace(axis, month_end=True)
-    grid = Grid(axis, 0, holds)
+    grid = StreamGrid(axis, 0, holds)
     has_several = bool(intervals.size) and np.median(intervals) < 0.6 * grid.micros
     lead = _lead(axis, distinct) if is_regular and not (holds or has_several) else None
     if lead is not None:
         return replace(grid, lead=lead)
-    # A change counts from the first step at or after it, and other readings from the one before.
-    return Grid(_aligned(axis), max(axis.step - 1, 0) if holds else 0, holds)
+    # A reading that holds belongs to the next step at or after it, and any other to the step before
+    # it.
+    return StreamGrid(_aligned(axis), max(axis.step - 1, 0) if holds else 0, holds)
 
 
-def is_as_good(old: Grid, new: Grid, times: Ints) -> bool:
+def is_as_good(old: StreamGrid, new: StreamGrid, times: Ints) -> bool:
     """Say whether a grid that is in use may stay: a new one would cost the stream its fit."""
     if (replace(old.axis, start=0), old.holds) != (replace(new.axis, start=0), new.holds):
         return False

@@ -5,31 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from app.tables.names import canonical
-from worker.store import FARTHEST_TIME, FORMAT, Draft
+from worker.store import FARTHEST_TIME, FORMAT, Transaction
 
 _RETIRING_FORMAT = 5
 
 
-def upgrade(draft: Draft) -> None:
-    if draft.stream.format < _RETIRING_FORMAT:
-        _add_times_and_aliases(draft)
-    draft.stream.format = FORMAT
+def upgrade(transaction: Transaction) -> None:
+    if transaction.stream.format < _RETIRING_FORMAT:
+        _add_times_and_aliases(transaction)
+    transaction.stream.format = FORMAT
 
 
-def _add_times_and_aliases(draft: Draft) -> None:
+def _add_times_and_aliases(transaction: Transaction) -> None:
     """Series had no aliases, and in place of their first and last times a bound on the last."""
-    stream, every_series = draft.stream, draft.all_series()
+    stream, every_series = transaction.stream, transaction.all_series()
     firsts, lasts = (np.full(stream.members.next_number, sign * FARTHEST_TIME) for sign in (1, -1))
-    for leaf in draft.leaves.scan():
+    for leaf in transaction.leaves.scan():
         np.minimum.at(firsts, leaf.series, leaf.times)
         np.maximum.at(lasts, leaf.series, leaf.times)
     taken = {series.name for series in every_series}
     for series in every_series:
         first, last = int(firsts[series.number]), int(lasts[series.number])
-        if first > last:  # It was only ever sent gaps.
+        # This series has no stored reading.
+        if first > last:
             first = last = min(series.last, stream.extent.head or series.last)
         alias = canonical(series.name)
-        draft.put_series(
+        transaction.put_series(
             replace(series, first=first, last=last, alias=None if alias in taken else alias)
         )
         taken.add(alias)

@@ -15,11 +15,11 @@ from app.streams.state.plan import Plan
 from app.streams.state.schedule import bring_forward
 from app.tables.batch import Batch
 from latc_core._engine import Ints, Notice
-from worker.store import FARTHEST_TIME, Draft, Readings, Series, Stream, Streams
+from worker.store import FARTHEST_TIME, Readings, Series, Stream, Streams, Transaction
 
 _PIECE_READINGS = 1 << 15
 _BYTES_A_READING, _BYTES_A_SERIES = 20, 150
-# A fit waits for the rest of a large batch, unless the API dies on the way.
+# Fits are held back this long after each piece of a large batch, to wait for the next piece.
 _PATIENCE_SECONDS = 5
 
 
@@ -104,39 +104,42 @@ def _pieces(batch: Batch) -> Iterator[_Piece]:
         yield _Piece(readings, readings if start else batch, stop == len(order))
 
 
-def _store(piece: _Piece, replaces: bool, settings: Settings, draft: Draft) -> _Stored:
-    upgrade(draft)
-    stream, batch = draft.stream, piece.readings
+def _store(piece: _Piece, replaces: bool, settings: Settings, transaction: Transaction) -> _Stored:
+    upgrade(transaction)
+    stream, batch = transaction.stream, piece.readings
     earlier = plan = Plan.of(stream, settings)
     if not stream.extent.n_ever:
         stream.sampling = stream.sampling.begun(batch.zone, batch.freq)
     stream.sampling = stream.sampling.keyed_by(batch.key_columns)
     oldest = retention.oldest_worth_storing(stream, plan, settings)
     batch = batch[batch.times >= oldest]
-    numbers = _admit_series(draft, plan, piece.listed[piece.listed.times >= oldest], settings)
-    sent, conformed = _on_their_scales(draft, plan, batch, numbers)
+    numbers = _admit_series(transaction, plan, piece.listed[piece.listed.times >= oldest], settings)
+    sent, conformed = _on_their_scales(transaction, plan, batch, numbers)
     new, n_before = sent[~np.isnan(sent.values)].in_order(), stream.extent.n_readings
-    n_added, earliest = draft.leaves.merge(new, replaces) if len(new) else (0, None)
+    n_added, earliest = transaction.leaves.merge(new, replaces) if len(new) else (0, None)
     if earliest is not None:
-        _count(draft, new, n_added)
+        _count(transaction, new, n_added)
         stream.log = stream.log.noting(earliest)
-        plan = layout.update(draft, new, n_before, settings)
+        plan = layout.update(transaction, new, n_before, settings)
     if earlier and plan and plan.grid != earlier.grid:
-        # A young stream's step is a guess, which binds the retention only if readings are at stake.
+        # A young stream's step is only a guess. Fix the retention in time only if the new step
+        # would otherwise delete readings.
         if retention.would_cut(stream, plan):
             plan = retention.keep_length(stream, earlier, settings)
-        membership.reconsider(draft, plan, settings.max_series)
+        membership.reconsider(transaction, plan, settings.max_series)
     if plan and len(sent) and not stream.members.covariate_numbers:
         _pass_gaps(stream, plan, int(sent.times.max()))
-    n_pushed_out = upkeep.tidy(draft, plan, settings)
-    bring_forward(draft, plan, time.time(), 0 if piece.is_last else _PATIENCE_SECONDS)
+    n_pushed_out = upkeep.tidy(transaction, plan, settings)
+    bring_forward(transaction, plan, time.time(), 0 if piece.is_last else _PATIENCE_SECONDS)
     limit = f"is of a series past the limit of {settings.max_series:,} (LATC_MAX_SERIES)"
     surplus = dict.fromkeys(np.unique(batch.series[numbers[batch.series] < 0]).tolist(), limit)
     refused = surplus | conformed.refused
     return _Stored(stream, earliest is not None, n_pushed_out, refused, conformed.notices)
 
 
-def _admit_series(draft: Draft, plan: Plan | None, batch: Batch, settings: Settings) -> Ints:
+def _admit_series(
+    transaction: Transaction, plan: Plan | None, batch: Batch, settings: Settings
+) -> Ints:
     """Return the stream's number for each of the batch's names, or -1. New ones join."""
     firsts, lasts = (np.full(len(batch.names), sign * FARTHEST_TIME) for sign in (1, -1))
     np.minimum.at(firsts, batch.series, batch.times)
@@ -146,33 +149,33 @@ def _admit_series(draft: Draft, plan: Plan | None, batch: Batch, settings: Setti
         if first <= last:
             other_first, other_last = spans.get(name, (first, last))
             spans[name] = min(first, other_first), max(last, other_last)
-    known, heard = naming.resolve(draft, batch, list(spans)), []
+    known, heard = naming.resolve(transaction, batch, list(spans)), []
     for name, (first, last) in spans.items():
         covariate, site, is_category = batch.roles.get(name, (None, None, False))
         own_name, alias = known[name]
         heard.append(Series(own_name, -1, last, covariate, site, is_category, first, alias))
-    numbers = membership.admit(draft, plan, heard, settings.max_series)
+    numbers = membership.admit(transaction, plan, heard, settings.max_series)
     by_sent_name = {name: numbers.get(own.name, -1) for name, own in known.items()}
     return np.array([by_sent_name.get(name, -1) for name in batch.names], np.int32)
 
 
 def _on_their_scales(
-    draft: Draft, plan: Plan | None, batch: Batch, numbers: Ints
+    transaction: Transaction, plan: Plan | None, batch: Batch, numbers: Ints
 ) -> tuple[Readings, meters.Conformed]:
     """Return the readings of the series that have room, those of meters converted."""
     batch = batch[numbers[batch.series] >= 0]
     is_metered = np.isin(batch.series, list(batch.meters))
     plain = Readings(batch.times, numbers[batch.series], batch.values)[~is_metered]
-    conformed = meters.conform(draft, plan, batch[is_metered], numbers)
+    conformed = meters.conform(transaction, plan, batch[is_metered], numbers)
     return Readings.join([plain, *conformed.readings]), conformed
 
 
-def _count(draft: Draft, new: Readings, n_added: int) -> None:
-    stream = draft.stream
+def _count(transaction: Transaction, new: Readings, n_added: int) -> None:
+    stream = transaction.stream
     own = layout.own_readings(stream, new)
     newest = int(own.times[-1]) if len(own) else None
     stream.extent = stream.extent.added(n_added, int(new.times[0]), newest)
-    draft.count("readings", n_added)
+    transaction.count("readings", n_added)
 
 
 def _pass_gaps(stream: Stream, plan: Plan, last: int) -> None:

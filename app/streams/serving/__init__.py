@@ -2,7 +2,7 @@
 
 from app.streams.serving.cache import ModelCache
 from app.streams.serving.exposition import scrape
-from app.streams.serving.filling import NoIdleWorkerError, Stretch
+from app.streams.serving.filling import NoIdleWorkerError, RangeQuery
 from app.streams.serving.forecasts import outcome_of
 from app.streams.serving.live_model import LiveModel
 from app.streams.serving.scoring import DRIFT_STEPS, has_drifted, interval_widths
@@ -13,9 +13,9 @@ __all__ = [
     "LiveModel",
     "ModelCache",
     "NoIdleWorkerError",
+    "RangeQuery",
     "StreamList",
     "StreamStatus",
-    "Stretch",
     "describe",
     "has_drifted",
     "interval_widths",

@@ -20,7 +20,7 @@ _RELEASE_SECONDS = 1
 class _Slot:
     lock: threading.Lock = field(default_factory=threading.Lock)
     live: LiveModel | None = None
-    # It is there, or being brought up to date, which takes only a moment.
+    # True also while a thread has taken the model out to update it.
     is_held: bool = False
     n_bytes: int = 0
     n_users: int = 0

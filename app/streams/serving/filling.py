@@ -1,4 +1,4 @@
-"""A stretch of a stream's readings with its gaps filled."""
+"""A range of a stream's readings with its gaps filled."""
 
 import threading
 from dataclasses import dataclass, replace
@@ -11,10 +11,10 @@ import numpy as np
 from app.errors import NotReadyError, RequestError
 from app.limits import admit_matrix
 from app.options import ImputeOptions
-from app.parcels import load_outcome, new_record, to_parcel
+from app.payloads import load_outcome, new_record, to_payload
 from app.settings import Settings
 from app.streams.serving.live_model import not_ready
-from app.streams.state.grid import Grid
+from app.streams.state.grid import StreamGrid
 from app.streams.state.plan import Plan, for_solving
 from app.streams.state.roster import Roster
 from app.streams.state.span import Span
@@ -29,23 +29,24 @@ from worker.store import Record, Series, Stream, Streams
 # Gaps are filled from the readings around them too, which the caller did not ask for.
 _CONTEXT_SEASONS, _CONTEXT_STEPS = 7, 500
 _RESULT_SECONDS = 60
-# A stream's series come and go, and the count of flags is also of the steps around.
-_BESIDE_THE_POINT = ("filled_outside_readings", "readings_flagged")
+# These warnings are left out. Series that start late are normal in a stream, and the count of
+# flagged readings includes the context around the range.
+_OMITTED_WARNINGS = ("filled_outside_readings", "readings_flagged")
 _UNFILLED = (
     "No worker filled the gaps in time, so they were bridged by straight lines. "
     "Ask again with 'Prefer: wait=SECONDS'."
 )
 _UNCHECKED = "No worker checked the readings in time, so all are given as they were sent."
-# Or several threads would find the same worker idle.
+# Without this lock, several threads could each count on the same idle worker.
 _queueing = threading.Lock()
 
 
 class NoIdleWorkerError(Exception):
-    """Every worker has a stretch to fill already."""
+    """Every worker is filling another range."""
 
 
 @dataclass(frozen=True)
-class Stretch:
+class RangeQuery:
     """The steps that were `asked` for, within those that are read `around` them."""
 
     streams: Streams
@@ -64,7 +65,7 @@ class Stretch:
         start: str | None,
         end: str | None,
         settings: Settings,
-    ) -> "Stretch":
+    ) -> "RangeQuery":
         plan = Plan.of(stream, settings)
         if not (plan and (span := Span.of(stream, plan))):
             raise not_ready(stream)
@@ -73,7 +74,8 @@ class Stretch:
         high = None if end is None else read_time("to", end, grid.axis.zone)
         if low is not None and high is not None and low > high:
             raise RequestError("from", "is after to")
-        # Readings that are not believed are there for a range that lies beyond all others.
+        # A range wholly outside the span is served from the outlying readings that the span leaves
+        # out.
         first, last = span.first, span.head
         if high is not None and grid.step(high) < first and stream.extent.earliest is not None:
             first = max(span.kept, grid.step(stream.extent.cutoff or stream.extent.earliest))
@@ -97,14 +99,14 @@ class Stretch:
 
     @property
     def key(self) -> tuple[object, ...]:
-        """Stretches with the same key need the same job."""
+        """Queries with the same key can share one job."""
         stream = self.stream
         revisions = stream.log.revision, stream.configuration.revision, stream.members.revision
         return stream.id, stream.sampling.epoch, *revisions, self.around, self.asked
 
     @property
     def owner(self) -> str:
-        """No key has such a name, so its job is in nobody's list. Each lane has its own."""
+        """An owner that no API key has, so that the job is in nobody's list. One for each lane."""
         is_small = len(self.roster.rows) * len(self.around) <= SMALL_CELLS
         return "small-fills" if is_small else "large-fills"
 
@@ -126,7 +128,7 @@ class Stretch:
         with _queueing:
             if not self.streams.jobs.has_idle_worker_for(self.owner):
                 raise NoIdleWorkerError
-            return self.streams.jobs.submit(record, to_parcel(job), self.settings.max_queue)
+            return self.streams.jobs.submit(record, to_payload(job), self.settings.max_queue)
 
     def outcome(self, record: Record | None) -> Outcome:
         """Return the job's result, or do without it."""
@@ -176,7 +178,7 @@ class Stretch:
             intervals={
                 p: Interval(b.lower[cells], b.upper[cells]) for p, b in result.intervals.items()
             },
-            warnings=[n for n in result.warnings if n.code not in _BESIDE_THE_POINT],
+            warnings=[n for n in result.warnings if n.code not in _OMITTED_WARNINGS],
         )
         axis = self.plan.grid.axis_from(self.asked.start)
         panel = replace(whole.panel, values=whole.panel.values[cells], axis=axis)
@@ -187,7 +189,9 @@ class Stretch:
         return slice(self.asked.start - self.around.start, self.asked.stop - self.around.start)
 
 
-def _series_within(streams: Streams, stream: Stream, grid: Grid, steps: range) -> list[Series]:
+def _series_within(
+    streams: Streams, stream: Stream, grid: StreamGrid, steps: range
+) -> list[Series]:
     """Return the active series, and the retired ones that were heard in these steps."""
     retired = streams.series(stream, are_retired=True)
     firsts = grid.steps(np.array([one.first for one in retired], np.int64))

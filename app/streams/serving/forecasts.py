@@ -12,7 +12,7 @@ from latc_core._engine import Notice
 def outcome_of(
     live: LiveModel, horizon: int | None = None, levels: list[float] | None = None
 ) -> Outcome:
-    """It shares nothing that the live model will change, so it can be written out at leisure."""
+    """Return a forecast that shares no array with the live model, so it is safe to send later."""
     stream, result, grid = live.stream, live.forecast(horizon, levels), live.plan.grid
     notices = []
     if stream.fits.failure:

@@ -44,7 +44,7 @@ def live_error(streams: Streams, live: LiveModel) -> Live | None:
     # The naive guess needs no fit, so it can be made now as it would have been made then.
     data, method = live.data.take(np.flatnonzero(window.roster.is_shown)), baseline_for(live.season)
     values, horizon = data.values, max(n_steps for _, n_steps in due)
-    origins = np.array([made.origin - window.first for made, _ in due])
+    origins = np.array([issued.origin - window.first for issued, _ in due])
     slots = live.plan.grid.axis_from(window.first).slots(window.n_steps + horizon)
     data = Dataset(values, data.series.with_kinds(kinds), slots=slots)
     guess = plain_forecasts(data, origins, replace(live.options, method=method, horizon=horizon))

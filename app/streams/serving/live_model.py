@@ -17,18 +17,18 @@ from app.submission import as_dataset
 from app.tables import about_rows
 from latc_core import Result
 from latc_core._engine import FORECAST, Interval, Notice, Options
-from latc_core._engine.live import Forecaster, Sieve, unpack_model
-from worker.store import Parcel, Stream, Streams, unpack_notices
+from latc_core._engine.live import Cleaner, Forecaster, unpack_model
+from worker.store import Payload, Stream, Streams, unpack_notices
 
-# Without a fit that serves, only the last readings matter.
+# The steps to load when there is no usable fit, and only a naive forecast is made.
 _PLAIN_STEPS = 1000
-# The roster and the result, as Python objects.
+# An estimate of what the Python objects for one series take.
 _BYTES_A_SERIES = 1000
 
 
 class LiveModel:
     def __init__(
-        self, streams: Streams, stream: Stream, stored: Parcel, settings: Settings
+        self, streams: Streams, stream: Stream, stored: Payload, settings: Settings
     ) -> None:
         plan, span = _laid_out(stream, settings)
         assert stream.fits.current
@@ -36,7 +36,7 @@ class LiveModel:
         self.fit = stream.fits.current
         self._streams, self.n_retired = streams, streams.n_retired(stream)
         self._settings, self._fit_bytes = settings, sum(a.nbytes for a in stored.arrays.values())
-        model, sifting = unpack_model(stored.document["packed"], stored.arrays)
+        model, cleaning_fit = unpack_model(stored.document["packed"], stored.arrays)
         self.is_unreadable = model is None
         if not serves(self.fit, span.head) or self.fit.method != plan.asked.method:
             model = None
@@ -47,7 +47,9 @@ class LiveModel:
         first = self.fit.first if model else max(span.first, span.head - _PLAIN_STEPS)
         self.window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
         self.forecaster, self._has_model = Forecaster(model), model is not None
-        self._sieve = Sieve(sifting) if model and sifting and plan.asked.clean else None
+        self._cleaner = (
+            Cleaner(cleaning_fit) if model and cleaning_fit and plan.asked.clean else None
+        )
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
         self.season = model.season if model else 1
         asked = for_forecasts(plan.asked)
@@ -85,9 +87,9 @@ class LiveModel:
         self._read_at = self._streams.latest_revision(self.stream)
         self.panel = window.panel()
         self.data = as_dataset(self.panel, self._series, self.plan.horizon)
-        if self._sieve:
-            column = self._sieve.update(self.data, column, self.options)
-            self.data = replace(self.data, values=self._sieve.believed)
+        if self._cleaner:
+            column = self._cleaner.update(self.data, column, self.options)
+            self.data = replace(self.data, values=self._cleaner.believed)
             window.cleaned = self.data.values
         self.forecaster.update(self.data, column, self.options)
         self._forecast: Result | None = None

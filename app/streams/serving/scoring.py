@@ -9,7 +9,7 @@ import numpy as np
 from app.streams.state.window import Window
 from latc_core import Result
 from latc_core._engine import Circle, Floats, Ints, error_metrics, scaled_mae
-from worker.store import Made
+from worker.store import IssuedForecast
 
 # The live error has drifted at this many times what the intervals expect.
 _DRIFT = 2.0
@@ -73,7 +73,7 @@ def interval_widths(result: Result, window: Window) -> Floats:
     return widths_of(result, circles_of(window, result.model["kinds"]))
 
 
-def has_drifted(issued: list[Made], latest: Result, window: Window) -> bool:
+def has_drifted(issued: list[IssuedForecast], latest: Result, window: Window) -> bool:
     """Say whether these forecasts missed by far more than their intervals allow."""
     if not (due := due_steps(issued, window)):
         return False
@@ -91,29 +91,34 @@ def truth_at(
     return truth
 
 
-def due_steps(made: list[Made], window: Window) -> list[tuple[Made, int]]:
+def due_steps(issued: list[IssuedForecast], window: Window) -> list[tuple[IssuedForecast, int]]:
     """Pair each forecast with how many of its steps have passed, until a later one took over."""
-    ends = [later.origin for _, later in pairwise(made)] + [window.first + window.n_steps]
+    ends = [later.origin for _, later in pairwise(issued)] + [window.first + window.n_steps]
     counts = (
         min(m.values.shape[1], end - m.origin, ends[-1] - m.origin)
-        for m, end in zip(made, ends, strict=False)
+        for m, end in zip(issued, ends, strict=False)
     )
-    return [(m, n) for m, n in zip(made, counts, strict=True) if n > 0 and m.origin > window.first]
+    return [
+        (m, n) for m, n in zip(issued, counts, strict=True) if n > 0 and m.origin > window.first
+    ]
 
 
 def side_by_side(
-    due: list[tuple[Made, int]], window: Window, levels: list[float], circles: dict[int, Circle]
+    due: list[tuple[IssuedForecast, int]],
+    window: Window,
+    levels: list[float],
+    circles: dict[int, Circle],
 ) -> Scored:
-    """Take them to the series and the levels that the stream has now."""
+    """Join the forecasts' due steps, for the series and the levels that the stream has now."""
     numbers, edges = window.roster.numbers, np.cumsum([0, *(n_steps for _, n_steps in due)])
     values = np.full((len(numbers), edges[-1]), np.nan)
     widths, columns = np.full((2, len(levels), *values.shape), np.nan), np.zeros(edges[-1], int)
-    for (made, n_steps), (start, stop) in zip(due, pairwise(edges), strict=True):
-        _, rows, theirs = np.intersect1d(numbers, made.numbers, return_indices=True)
-        values[rows, start:stop] = made.values[theirs, :n_steps]
-        for index, level in enumerate(made.levels):
+    for (issued, n_steps), (start, stop) in zip(due, pairwise(edges), strict=True):
+        _, rows, theirs = np.intersect1d(numbers, issued.numbers, return_indices=True)
+        values[rows, start:stop] = issued.values[theirs, :n_steps]
+        for index, level in enumerate(issued.levels):
             if level in levels:
-                own = made.widths[:, index]
+                own = issued.widths[:, index]
                 widths[:, levels.index(level)][:, rows, start:stop] = own[:, theirs, :n_steps]
-        columns[start:stop] = made.origin - window.first + np.arange(n_steps)
+        columns[start:stop] = issued.origin - window.first + np.arange(n_steps)
     return Scored(values, widths, levels, truth_at(window, columns, values, circles))

@@ -13,7 +13,7 @@ MONTH = DAY * 146_097 // 4800
 
 
 @dataclass(frozen=True)
-class Grid:
+class StreamGrid:
     """A step takes readings from `lead` before its time on. If it `holds`, they fill later gaps."""
 
     axis: TimeAxis
@@ -21,7 +21,7 @@ class Grid:
     holds: bool
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "Grid":
+    def from_stored(cls, stored: dict[str, Any]) -> "StreamGrid":
         return cls(TimeAxis(**stored["axis"]), stored["lead"], stored["holds"])
 
     def to_stored(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import orjson
 from app.errors import RequestError, quote
 from app.options import ForecastOptions, SolveOptions, StreamOptions, validate
 from app.settings import Settings
-from app.streams.state.grid import MONTH, Grid
+from app.streams.state.grid import MONTH, StreamGrid
 from app.submission import as_request_error, validated
 from app.tables import Panel
 from app.tables.time.axis import DAY, TimeAxis
@@ -25,8 +25,8 @@ _RETENTION_STEPS, _RETENTION_TIME = 100_000, 35 * DAY
 _FEWEST_KEPT, _FEWEST_BETWEEN_FITS, _FEWEST_FAR, _USUAL_FAR = 2, 24, 3, 100
 _BOUNDS = {"min_value", "max_value"}
 _SOLVING = {"season", "method", "params", "point", "holidays", "clean", "sensitivity", *FACTS}
-# A stored fit is as good as a new one whatever these are.
-_BESIDE_THE_FIT = {"retention", "refit_every", "level", "point"}
+# Changing these options does not call for a new fit.
+_NOT_OF_THE_FIT = {"retention", "refit_every", "level", "point"}
 GRID_OPTIONS = ("freq", "timezone", "on_change")
 
 
@@ -35,7 +35,7 @@ class Plan:
     """Lengths are in steps, but for `retention_time`, which is in microseconds."""
 
     asked: StreamOptions
-    grid: Grid
+    grid: StreamGrid
     retention_time: int
 
     @classmethod
@@ -43,7 +43,7 @@ class Plan:
         """Return None until the readings have shown their step."""
         if stream.sampling.grid is None:
             return None
-        asked, grid = options_of(stream), Grid.from_stored(stream.sampling.grid)
+        asked, grid = options_of(stream), StreamGrid.from_stored(stream.sampling.grid)
         if isinstance(asked.retention, str):
             length = _micros("retention", asked.retention)
         else:
@@ -83,7 +83,7 @@ class Plan:
     @property
     def fit_key(self) -> int:
         # With `clean`, the bounds decide which readings a fit sees.
-        beside = _BESIDE_THE_FIT | (set() if self.asked.clean else _BOUNDS)
+        beside = _NOT_OF_THE_FIT | (set() if self.asked.clean else _BOUNDS)
         options = self.asked.model_dump(exclude=beside, exclude_unset=True)
         return zlib.crc32(orjson.dumps(options, option=orjson.OPT_SORT_KEYS))
 
@@ -157,7 +157,7 @@ def _validate(asked: StreamOptions, settings: Settings) -> None:
             _micros(name, span)
     step, months = parse_freq(asked.freq or "1h")
     axis = TimeAxis(time.time_ns() // 1000, step, months, zone=named_zone(asked))
-    n_kept = _steps(asked.retention, Grid(axis, 0, False))
+    n_kept = _steps(asked.retention, StreamGrid(axis, 0, False))
     if n_kept > settings.max_retention and (asked.freq or isinstance(asked.retention, int)):
         limit = f"the limit of {settings.max_retention:,} (LATC_MAX_RETENTION)"
         raise RequestError("retention", f"asks for {n_kept:,} steps, over {limit}")
@@ -177,5 +177,5 @@ def _micros(field: str, span: str) -> int:
     return step or months * MONTH
 
 
-def _steps(span: int | str | None, grid: Grid) -> int:
+def _steps(span: int | str | None, grid: StreamGrid) -> int:
     return -(-_micros("", span) // grid.micros) if isinstance(span, str) else span or 0

@@ -3,17 +3,19 @@
 import time
 
 from app.streams.state.plan import Plan
-from worker.store import Draft, Fit, Stream
+from worker.store import Fit, Stream, Transaction
 
-# For these the stored fit is of little use, so a caller who prefers to wait gets the new one.
+# Reasons to fit that make the stored fit of little use. A caller who prefers to wait gets the new
+# one.
 AWAITED = ("first", "options", "outage", "history", "upgrade", "series")
-# These skip the rest after a fit. The last two above can recur without end, so they do not.
+# These start a fit without the usual pause after the last. "upgrade" and "series" do not, since
+# they can recur without end.
 _URGENT = AWAITED[:-2]
 _MUCH_GROWTH, _GROWTH = 0.5, 0.25
 # A fit is applied to a matrix that begins where its own did, and that must not grow for ever.
 _SERVED_TIMES, _SERVED_STEPS = 3, 10_000
 _QUICKEST_POLL, _SLOWEST_POLL = 0.05, 1.0
-# The other series of the newest step are usually on their way.
+# After a step's first reading, the other series get this long to send theirs.
 _SETTLING_SECONDS = 1.0
 
 
@@ -85,6 +87,8 @@ def next_due(stream: Stream, plan: Plan, now: float) -> float | None:
     return min(times, default=None)
 
 
-def bring_forward(draft: Draft, plan: Plan | None, now: float, delay: float = 0) -> None:
-    if plan and (due := next_due(draft.stream, plan, now)) is not None:
-        draft.set_due(due + delay, may_postpone=False)
+def bring_forward(
+    transaction: Transaction, plan: Plan | None, now: float, delay: float = 0
+) -> None:
+    if plan and (due := next_due(transaction.stream, plan, now)) is not None:
+        transaction.set_due(due + delay, may_postpone=False)

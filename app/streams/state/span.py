@@ -1,8 +1,4 @@
-"""Which of a stream's readings are believed to be its oldest and its newest.
-
-All are stored. But one whose time is far from the others' must not stretch the grid, start the
-forecast or expire the history, until further readings bear it out.
-"""
+"""The first and last step of a stream, leaving out stray readings whose times look wrong."""
 
 from dataclasses import dataclass
 
@@ -13,9 +9,9 @@ from app.tables.time.axis import DAY
 from latc_core._engine import Ints
 from worker.store import Extent, Stream
 
-# So many steps close together bear each other out.
+# Readings on this many steps close together are taken to have true times.
 _RUN = 3
-# So many are believed however far apart they are, all but the outermost.
+# With this many outlying steps, all but the outermost are accepted, however far apart they are.
 _MANY = 8
 _LARGEST_OFFSET = 14 * DAY // 24
 

@@ -37,7 +37,7 @@ def read_batch(
     if isinstance(zone, str):
         defaults.setdefault("timezone", zone)
 
-    def check(asked: dict[str, Any]) -> SolveOptions:
+    def validated(asked: dict[str, Any]) -> SolveOptions:
         options = validate("inspect", defaults | asked)
         foreign = sorted(options.model_fields_set - ReadOptions.model_fields.keys())
         foreign += [name for name in _OF_THE_GRID if name in asked]
@@ -49,10 +49,10 @@ def read_batch(
 
     precision = (given := dict(given)).pop("precision", None)
     if line_protocol.matches(body):
-        return _under(check(given), line_protocol.read(body, precision, limits), defaults)
+        return _under(validated(given), line_protocol.read(body, precision, limits), defaults)
     most_readings = max(limits.max_cells, limits.max_stream_readings)
     for_decoding = {name: defaults[name] for name in ("encoding", "sheet") if name in defaults}
-    with open_body(body, for_decoding | given, check, limits, most_readings) as opened:
+    with open_body(body, for_decoding | given, validated, limits, most_readings) as opened:
         content, options = opened.content, opened.options
         match content:
             case Columns():

@@ -14,7 +14,7 @@ def from_samples(samples: Samples, options: ReadOptions) -> Batch:
     times = in_named_zone(samples.times, options)
     ticks, zone = instants_of(times, options, samples.readings[None], samples.series)
     names = list(map(usual_spelling, samples.stream_names or samples.names))
-    # Of two that now have one name, the first is the one that goes on.
+    # If two old names now map to one series, the first of them continues it.
     old_names = dict(zip(names[::-1], map(usual_spelling, samples.names[::-1]), strict=True))
     meters = dict(enumerate(samples.meters or ()))
     return Batch(

@@ -47,7 +47,7 @@ def _from_rows(
     parsed = parse_table(content, options, limits, stream_keys=key_columns)
     table, roles, records = parsed.table, parsed.roles, parsed.records
     readings, columns = records.readings, [*records.names, *roles.covariates]
-    categories = {name for name in roles.covariates if table.kinds[name] == "text"}
+    categories = {name for name in roles.covariates if table.cell_types[name] == "text"}
     for name in categories:
         words = table.columns[name].mask(np.isnan(category_numbers(table.columns[name], options)))
         readings[columns.index(name)] = category_codes(words.to_numpy(object))[records.rows]

@@ -54,13 +54,13 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
 
 def _without_comments(text: bytes, separator: bytes) -> bytes:
     """Blank the comment lines between the data. Those above it may hold the column names."""
-    # A legend's lines may open with a number too, but go on in words.
+    # A row of data opens with a number. So may a line of a legend, but that goes on in words.
     is_plain = rb"(?=[^\n]*%b)(?![^\n]*[a-z]{2})" % re.escape(separator)
     head = text[:_HEAD_BYTES]
     first_row = re.search(rb'(?m)^[ "]*[-+]?\d' + is_plain, head)
     first_row = first_row or re.search(rb'(?m)^[ "]*[-+]?\d', text)
     start = first_row.start() if first_row else len(text)
-    # Between spaces, the mark would count as a column.
+    # If spaces separate the columns, a header's "#" would count as one, so it is removed.
     above = re.sub(rb"(?m)^#+ +", b"", text[:start]) if separator == b" " else text[:start]
     return above + re.sub(rb"(?m)^#(?: |#|$).*", b"", text[start:])
 
@@ -70,7 +70,7 @@ def _sniff(text: bytes) -> str:
     head = text.split(b"\n", 10 * _SAMPLE_LINES)[: 10 * _SAMPLE_LINES]
     filled = [line[:100_000].strip(b" ") for line in head if line.strip() and line[:1] != b"#"]
     sample = filled[:: len(filled) // _SAMPLE_LINES + 1]
-    # A lone column of decimal commas has a name with no comma in it.
+    # One column of decimal commas looks like two, except that its header has no comma.
     is_lone = len(sample) > 2 and b"," not in sample[0] and any(b"," in line for line in sample)
     if is_lone and all(re.fullmatch(rb"-?\d+(,\d+)?", line.strip()) for line in sample[1:]):
         return ";"
@@ -112,7 +112,7 @@ def _is_aligned(text: bytes) -> bool:
     """Say whether runs of spaces are padding, rather than single spaces around empty fields."""
     filled = filter(bytes.strip, text.split(b"\n"))
     runs = groupby(filled, lambda line: bool(_OPENS_WITH_A_NUMBER.match(line)))
-    # A legend has such lines too, but fewer in a row.
+    # Take the longest run of lines that open with a number. A legend has only short runs of them.
     longest = max((list(run) for is_numeric, run in runs if is_numeric), key=len, default=[])
     lines = [_QUOTED.sub(b"x", line) for line in longest]
     if len(lines) > 2 and re.search(b"[a-z]{4}", lines[0]):

@@ -61,7 +61,8 @@ def _legacy(body: bytes) -> str:
     if len(lenient) - len(lenient.encode("ascii", "ignore")) > 3 * n_stray:
         return "utf-8"
     if _OTHER_SCRIPT.search(body, 0, _SAMPLE_BYTES):
-        from charset_normalizer import from_bytes  # Late: few files need it.
+        # Imported here, as few files need it.
+        from charset_normalizer import from_bytes
 
         lines = [line for line in body[:_SAMPLE_BYTES].splitlines() if not line.isascii()]
         candidates = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1250", "cp1252"]

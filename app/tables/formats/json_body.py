@@ -64,7 +64,7 @@ def _from_request(fields: dict[str, Any], values: Any) -> Read:
 
 
 def _has_own_axis(fields: dict[str, Any]) -> bool:
-    """`values` beside a list of times or of column names is a table's, and no request's."""
+    """Say whether `values` stands beside times or column names, as in a table but not a request."""
     foreign = fields.keys() - _MATRIX_FIELDS - set(_OPTIONS)
     has_times = any(is_time_axis(name, fields[name]) for name in foreign)
     return "timestamps" not in fields and (has_times or "columns" in foreign)
@@ -76,7 +76,7 @@ def _is_matrix(document: dict[str, Any]) -> bool:
         return False
     first, last = values[:1], values[-1:]
     if first and isinstance(first[0], list) and isinstance(last[0], list):
-        # Rows that start with a date, or hold records, are a table's.
+        # If a row starts with a date or holds records, this is a table and not a matrix.
         return not any(
             isinstance(c, dict) or (isinstance(c, str) and is_time(c)) for c in last[0][:2]
         )
@@ -135,7 +135,7 @@ def _is_one_record(document: dict[str, Any]) -> bool:
 
 
 def _only_hold_tables(key: str, first: dict[str, Any], tables: list[Found]) -> bool:
-    """Records at the top are the table, with or without times, unless they describe others."""
+    """Say whether the top records only wrap other tables. If not, they are the table themselves."""
     is_timed = any(is_time_axis(name, [value]) for name, value in first.items())
     if is_timed and any(table.path == (key,) and table.n_cells for table in tables):
         return False

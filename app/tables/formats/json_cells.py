@@ -14,7 +14,7 @@ from app.tables.content import Columns
 
 # Name to cells. The axis that pandas leaves unnamed has the name "".
 Fields = dict[str, list[Any]]
-# It is repeated in the name of each field beneath it.
+# A nested key is repeated in the name of every field beneath it, so its length is limited.
 _LONGEST_PREFIX = 1000
 
 
@@ -49,7 +49,8 @@ def of_rows(rows: list[Any], names: list[Any]) -> Fields:
     for position, label in enumerate(names):
         name = "/".join(map(str, label)) if isinstance(label, list) else str(label)
         while name in fields:
-            name += " "  # The table's own step numbers the repeats.
+            # Keep a repeated name distinct until `name_columns` numbers it.
+            name += " "
         fields[name] = [row[position] for row in rows]
     return fields
 

@@ -88,7 +88,7 @@ def _labels(family: list[Found], parts: list[Fields]) -> tuple[str, list[str]]:
     named = [name for name in facts if _LABEL.fullmatch(name) and name not in dated]
     if not named and (dated or by_path or _name_themselves(parts)):
         return "", []
-    # Names before other facts, and text before numbers.
+    # To name a series, prefer fields that are called names, and then text to numbers.
     ranked = sorted(
         facts.keys() - set(dated),
         key=lambda n: (n not in named, is_reading(facts[n][0]), list(facts).index(n)),

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from app.settings import Settings
-from app.tables.cells import COMPACT_DATE, TIME_NAME, cell_kind
+from app.tables.cells import COMPACT_DATE, TIME_NAME, cell_type
 from app.tables.formats import json_cells
 from app.tables.formats.json_cells import Fields, flatten
 
@@ -33,11 +33,11 @@ class Found:
 def is_time(value: Any) -> bool:
     if type(value) not in (str, int, float):
         return False
-    return bool(_EPOCH.fullmatch(str(value))) or cell_kind(str(value)) == "date"
+    return bool(_EPOCH.fullmatch(str(value))) or cell_type(str(value)) == "date"
 
 
 def is_reading(value: Any) -> bool:
-    return type(value) in (int, float) or (isinstance(value, str) and cell_kind(value) == "number")
+    return type(value) in (int, float) or (isinstance(value, str) and cell_type(value) == "number")
 
 
 def is_time_axis(name: str, values: Any) -> bool:
@@ -58,7 +58,7 @@ def search(node: Any, path: tuple[str, ...] = (), owners: tuple[Any, ...] = ()) 
     elif isinstance(node, list) and node and isinstance(node[0], dict | list):
         found = (_records if isinstance(node[0], dict) else _rows)(node, path, owners)
         yield from filter(None, [found])
-        # A day's record may hold its hours.
+        # Look inside the records too: a day's record may hold a table of its hours.
         if not found or any(search(node[0], path, owners)):
             for child in node:
                 yield from search(child, path, owners)
@@ -69,8 +69,8 @@ def _records(node: list[Any], path: tuple[str, ...], owners: tuple[Any, ...]) ->
     fields = {name: value for record in some for name, value in record.items() if value is not None}
     numbers = [name for name, value in fields.items() if is_reading(value) and not is_time(value)]
     is_timed = any(is_time_axis(name, [value]) for name, value in fields.items())
-    has_own_date = is_timed and any(cell_kind(str(value)) == "date" for value in fields.values())
-    has_clock = any(cell_kind(str(value)) == "clock" for value in fields.values())
+    has_own_date = is_timed and any(cell_type(str(value)) == "date" for value in fields.values())
+    has_clock = any(cell_type(str(value)) == "clock" for value in fields.values())
     date = (
         _date_of(owners[-1]) if owners and not has_own_date and (has_clock or not is_timed) else {}
     )
@@ -81,7 +81,7 @@ def _records(node: list[Any], path: tuple[str, ...], owners: tuple[Any, ...]) ->
         own = json_cells.of_records(node, limits)
         return {name + " " * (name in own): [at] * len(node) for name, at in date.items()} | own
 
-    # Records with no time of their own weigh less, and a lone one is a mere remark.
+    # Records without a time count for less, and a single such record for nothing.
     n_cells = bool(numbers) * (2 * len(node) if is_timed or has_clock else len(node) - 1)
     return Found(path, owners, frozenset(some[0]), n_cells, read)
 

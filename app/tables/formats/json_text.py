@@ -50,7 +50,7 @@ def loads(text: bytes, limits: Settings) -> Any:
 def _depths(text: bytes) -> Ints:
     """Return how deep the text is nested after each of its brackets."""
     brackets = np.frombuffer(_STRING.sub(b"", text).translate(None, _NOT_BRACKETS), np.uint8)
-    # [ and { have this bit set; ] and } do not.
+    # The bit of value 2 is set in [ and {, and clear in ] and }.
     return np.cumsum((brackets & 2).view(np.int8) - 1, dtype=np.int32)
 
 
@@ -113,7 +113,7 @@ def _read_row(text: bytes, start: int, end: int, out: Floats, row: int) -> int:
         if b"N" in piece:
             piece = piece.replace(b"NaN", b"null")
         try:
-            # A quote, or a letter of true or false: NumPy would take those for numbers.
+            # Refuse strings, true and false, which NumPy would silently convert to numbers.
             if b'"' in piece or b"t" in piece or b"f" in piece:
                 raise ValueError
             cells = orjson.loads(b"[" + piece + b"]")

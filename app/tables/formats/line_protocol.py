@@ -18,7 +18,7 @@ _NANOSECONDS |= {"nanosecond": 1, "microsecond": 10**3, "millisecond": 10**6, "s
 # With the precision "auto", InfluxDB 3 takes the largest unit that gives a time below this.
 _LATEST_GUESS = 5 * 10**18
 _NAME = r"(?:[^\\,= \n]|\\[^\n])++"
-# Only text may hold a line break.
+# A line break may occur only within a quoted string.
 _VALUE = r'"(?:[^"\\]|\\[\s\S])*+"|[^", \r\n]++'
 _KEY = rf"(?:[^\\, \n]|\\[^\n])++(?:,{_NAME}=(?:[^\\, \n]|\\[^\n])++)*+"
 _FIELDS = rf"{_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+"
@@ -41,7 +41,7 @@ _YEAR_SECONDS = 366 * 86_400
 
 def matches(body: bytes) -> bool:
     """For a route that takes any format. A table's first line is a header, with no such numbers."""
-    # To the end of a line, since one that is cut short is no line protocol.
+    # Cut at the end of a line, since half a line would not match.
     end = body.find(b"\n", _OPENING_BYTES, _LONGEST_FIRST_LINE)
     for line in _LINE.finditer(
         body[: _LONGEST_FIRST_LINE if end < 0 else end].decode(errors="replace")

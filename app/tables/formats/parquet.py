@@ -38,7 +38,8 @@ def shape(body: bytes) -> tuple[int, int]:
 
 @contextmanager
 def _opened(body: bytes) -> Iterator[Any]:
-    import pyarrow.parquet as pq  # Late: it loads every file system that Arrow knows.
+    # Imported here, as it loads every file system that Arrow knows.
+    import pyarrow.parquet as pq
 
     try:
         yield pq.ParquetFile(pa.BufferReader(body))
@@ -116,7 +117,7 @@ def _column(cells: Any, rows: pd.RangeIndex) -> Column:
 
 
 def _as_text(cells: Any) -> Any:
-    """Bytes that are no text may yet name a series, as a UUID does."""
+    """Cast to text. Binary cells such as UUIDs are kept too, since they may name a series."""
     try:
         return cells.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):

@@ -41,16 +41,16 @@ class _Thrift:
         """Return the whole numbers among the fields, and pass over the others."""
         numbers, field = {}, 0
         while opening := self._byte():
-            step, kind = divmod(opening, 16)
+            step, field_type = divmod(opening, 16)
             field = field + step if step else self._signed()
-            if kind in _INTEGERS:
+            if field_type in _INTEGERS:
                 numbers[field] = self._signed()
-            elif kind == _BINARY:
+            elif field_type == _BINARY:
                 length = self._unsigned()
                 self.position += length
-            elif kind == _STRUCT:
+            elif field_type == _STRUCT:
                 self.struct()
-            elif kind not in _BOOLEANS:
+            elif field_type not in _BOOLEANS:
                 raise ValueError("no page header has such a field")
         return numbers
 

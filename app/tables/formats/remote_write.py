@@ -79,13 +79,13 @@ def _fields(message: bytes) -> Iterator[tuple[int, Any]]:
     position = 0
     while position < len(message):
         tag, position = _varint(message, position)
-        if (kind := tag & 7) in (_VARINT, _BYTES):
+        if (wire_type := tag & 7) in (_VARINT, _BYTES):
             size, position = _varint(message, position)
-        elif kind in (_FIXED_64, _FIXED_32):
-            size = 8 if kind == _FIXED_64 else 4
+        elif wire_type in (_FIXED_64, _FIXED_32):
+            size = 8 if wire_type == _FIXED_64 else 4
         else:
             raise ValueError
-        if kind == _VARINT:
+        if wire_type == _VARINT:
             yield tag, size
         elif (position := position + size) > len(message):
             raise ValueError

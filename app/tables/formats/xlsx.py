@@ -18,7 +18,7 @@ from app.settings import Settings
 from app.tables.content import Sheet
 from latc_core._engine import Notice
 
-# They concern styles and extensions, which are not read, and they quote cells.
+# openpyxl warns about styles and extensions, which we do not read. Its warnings can quote cells.
 warnings.filterwarnings("ignore", module="openpyxl")
 _UNSAVED = re.compile(rb"(?:</f>|<f [^<>]{0,200}/>)\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 _LAST_ROW, _LONGEST_FORMULA = 1_048_576, 10_000
@@ -81,7 +81,8 @@ def _sheets(
     body: bytes, wanted: str | None, limits: Settings
 ) -> Iterator[tuple[str, Rows, str | None]]:
     """Return each sheet's title, its filled rows, and its first formula with no value."""
-    import openpyxl  # Late: it takes a fifth of a second, and most files are not workbooks.
+    # Imported here, as it takes a fifth of a second and most files are not workbooks.
+    import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(body)) as archive:
         # zipfile stops at a member's stated size, so the sum is a true bound.

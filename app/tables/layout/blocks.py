@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from app.errors import RequestError
-from app.tables.cells import DATE_PATTERN, MISSING_WORDS, SUMMARY, CellKind
+from app.tables.cells import DATE_PATTERN, MISSING_WORDS, SUMMARY, CellType
 from app.tables.layout.header import choose_header, merit, told_apart
 from app.tables.layout.rows import (
     Row,
@@ -25,11 +25,11 @@ _MAX_TITLE_ROWS = 3
 
 @dataclass
 class Block:
-    """`spans` are positions in `Rows`. `skipped` are those of the rows that deserve a word."""
+    """One table in a sheet. `spans` are its rows' positions, and `skipped` those to warn about."""
 
     names: Row
     header: int | None
-    kinds: list[CellKind]
+    cell_types: list[CellType]
     spans: list[range]
     skipped: list[int] = field(default_factory=list)
     date_pattern: str = ""
@@ -44,7 +44,7 @@ def find_blocks(rows: Rows, spine: Spine, names: Row | None) -> list[Block]:
     if names and any(names):
         runs = [range(max(run.start, 1), run.stop) for run in runs if run.stop > 1]
     if not runs:
-        # With no row that is plainly data, the later steps name what is wrong with the rest.
+        # No row is clearly data. Take all but the first, and let the later steps name the fault.
         if len(rows) < 2:
             raise RequestError("body", "holds column names but no readings")
         runs = [range(1, len(rows))]
@@ -77,35 +77,39 @@ def _without_titles(runs: list[range], rows: Rows, spine: Spine) -> list[range]:
 
 
 def _first_block(rows: Rows, spine: Spine, run: range, names: Row | None) -> Block:
-    kinds = kinds_of(rows.sample(run))
+    cell_types = kinds_of(rows.sample(run))
     if names is not None:
-        return _under(rows, spine, 0 if any(names) else None, names, kinds, run)
+        return _under(rows, spine, 0 if any(names) else None, names, cell_types, run)
     start = run.start
     if not spine.is_dated:
         # Without dates, a row is data as soon as it holds readings and no words.
-        while start > 0 and is_record(rows[start - 1], kinds, spine):
+        while start > 0 and is_record(rows[start - 1], cell_types, spine):
             start -= 1
-        if len(run) > 1 and start == 0 and _is_numbered_header(rows[0], rows, kinds, spine):
+        if len(run) > 1 and start == 0 and _is_numbered_header(rows[0], rows, cell_types, spine):
             start = 1
     run = range(start, run.stop)
     if start == 0:
-        return Block([""] * len(kinds), None, kinds, [run])
-    return _under(rows, spine, *_best_header(rows, spine, range(start), kinds), kinds, run)
+        return Block([""] * len(cell_types), None, cell_types, [run])
+    return _under(
+        rows, spine, *_best_header(rows, spine, range(start), cell_types), cell_types, run
+    )
 
 
-def _is_numbered_header(row: Row, rows: Rows, kinds: list[CellKind], spine: Spine) -> bool:
+def _is_numbered_header(row: Row, rows: Rows, cell_types: list[CellType], spine: Spine) -> bool:
     """Recognise a header with numbers for names: beside words, or as pandas numbers columns."""
     names = [cell for cell in row if cell]
     is_counted = len(rows) > 2 and len(names) > 1 and names == list(map(str, range(len(names))))
-    return is_counted or readings_in(row, kinds, spine)[1] > 0
+    return is_counted or readings_in(row, cell_types, spine)[1] > 0
 
 
-def _best_header(rows: Rows, spine: Spine, gap: range, kinds: list[CellKind]) -> tuple[int, Row]:
+def _best_header(
+    rows: Rows, spine: Spine, gap: range, cell_types: list[CellType]
+) -> tuple[int, Row]:
     gap, merits, paragraph = gap[-_MAX_HEADER_ROWS:], [], 0
     cells = [rows[position] for position in gap]
     for position, row in zip(gap, cells, strict=True):
         paragraph += rows.follows_a_blank(position)
-        merits.append(merit(row, kinds, spine, paragraph))
+        merits.append(merit(row, cell_types, spine, paragraph))
     chosen = choose_header(cells, merits, spine)
     return gap[chosen], told_apart(cells, merits, chosen, spine)
 
@@ -115,31 +119,31 @@ def _next_block(
 ) -> Block | None:
     """Return the block that the words in `gap` open, unless they are only a note or a fault."""
     if len(gap) == 1 and rows[gap.start] == last.names:
-        return Block(last.names, gap.start, last.kinds, [run])
-    kinds = kinds_of(rows.sample(run))
-    header, names = _best_header(rows, spine, gap, kinds)
-    found = merit(rows[header], kinds, spine)
+        return Block(last.names, gap.start, last.cell_types, [run])
+    cell_types = kinds_of(rows.sample(run))
+    header, names = _best_header(rows, spine, gap, cell_types)
+    found = merit(rows[header], cell_types, spine)
     stands_apart = rows.follows_a_blank(header) or header > gap.start or last.header is None
     has_words_only = found.has_no_numbers and (stands_apart or found.mentions_time)
     names_the_same_time = names[spine.position] == last.names[spine.position] != ""
     is_new = found.names_most_columns and found.n_distinct > 1
     is_new &= has_words_only or names_the_same_time or (found.names_the_time and stands_apart)
     if is_new or tuple(names) in headers:
-        return _under(rows, spine, header, names, kinds, run)
+        return _under(rows, spine, header, names, cell_types, run)
     return None
 
 
 def _under(
-    rows: Rows, spine: Spine, header: int | None, names: Row, kinds: list[CellKind], run: range
+    rows: Rows, spine: Spine, header: int | None, names: Row, cell_types: list[CellType], run: range
 ) -> Block:
-    """Start the data after the units, so that no reading under the names is dropped unseen."""
-    block = Block(names, header, kinds, [run])
+    """Return the block under a header. Only rows of units are skipped, never one of readings."""
+    block = Block(names, header, cell_types, [run])
     for position in range(0 if header is None else header + 1, run.start):
         row = rows[position]
         cell = row[spine.position]
         if re.search(DATE_PATTERN, cell, re.IGNORECASE):
             block.date_pattern = cell
-        if not is_record(row, kinds, spine) or _is_units(row):
+        if not is_record(row, cell_types, spine) or _is_units(row):
             continue
         is_damaged = len(cell) > 5 and cell[0].isdigit()
         if is_damaged or cell.lower() in MISSING_WORDS or not spine.is_dated:
@@ -153,7 +157,7 @@ def _under(
 
 
 def _is_units(row: Row) -> bool:
-    """Units and field widths, such as 10m or 14n, pass for numbers."""
+    """Recognise cells such as 10m or 14n, which look like numbers but are units or field widths."""
     return all(cell[-1].isalpha() for cell in row if cell[:1].isdigit())
 
 
@@ -162,7 +166,7 @@ def _bridge(block: Block, rows: Rows, spine: Spine, gap: range, run: range) -> N
     start = block.spans.pop().start
     for position in gap if spine.is_dated else ():
         row = rows[position]
-        is_note = row[spine.position] and not readings_in(row, block.kinds, spine)[0]
+        is_note = row[spine.position] and not readings_in(row, block.cell_types, spine)[0]
         if is_note or SUMMARY.match(next(filter(None, row))):
             block.spans.append(range(start, position))
             block.skipped.append(position)
@@ -176,7 +180,9 @@ def _close(block: Block, rows: Rows, spine: Spine, rest: range) -> None:
     if spine.is_dated or rest.stop < len(rows):
         stop = next((p for p in rest if _opens_a_footer(rows, p, block, spine)), rest.stop)
         footer = range(stop, rest.stop)
-        records = [p for p in footer[:_MAX_HEADER_ROWS] if is_record(rows[p], block.kinds, spine)]
+        records = [
+            p for p in footer[:_MAX_HEADER_ROWS] if is_record(rows[p], block.cell_types, spine)
+        ]
         if len(records) > _MAX_STRAY_RECORDS and records[0] == stop:
             stop = rest.stop
         block.skipped += range(stop, rest.stop)[:1]
@@ -185,7 +191,7 @@ def _close(block: Block, rows: Rows, spine: Spine, rest: range) -> None:
 
 def _opens_a_footer(rows: Rows, position: int, block: Block, spine: Spine) -> bool:
     row = rows[position]
-    cell, has_readings = row[spine.position], readings_in(row, block.kinds, spine)[0] > 0
+    cell, has_readings = row[spine.position], readings_in(row, block.cell_types, spine)[0] > 0
     if cell.lower() in MISSING_WORDS:
         opening = next(filter(None, row))
         return bool(SUMMARY.match(opening)) or (rows.follows_a_blank(position) and not has_readings)

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from app.tables.cells import DATE_PATTERN, TIME_NAME, CellKind, cell_kind, is_unit
+from app.tables.cells import DATE_PATTERN, TIME_NAME, CellType, cell_type, is_unit
 from app.tables.layout.rows import Row, Spine
 
 _TIME_WORD = re.compile(
@@ -28,19 +28,19 @@ class Merit(NamedTuple):
     n_distinct: int
 
 
-def merit(row: Row, kinds: list[CellKind], spine: Spine, paragraph: int = 0) -> Merit:
-    used = [kind != "missing" for kind in kinds]
+def merit(row: Row, cell_types: list[CellType], spine: Spine, paragraph: int = 0) -> Merit:
+    used = [own_type != "missing" for own_type in cell_types]
     cells = [cell for cell, is_used in zip(row, used, strict=True) if cell and is_used]
     over_readings = [
         cell
         for position, cell in enumerate(row)
-        if cell and kinds[position] == "number" and position != spine.position
+        if cell and cell_types[position] == "number" and position != spine.position
     ]
     above_spine = row[spine.position]
     is_note = (
         row[0].endswith(":")
         or any(map(_LEGEND.search, row))
-        or sum(cell_kind(cell) == "date" for cell in cells) > len(cells) / 10
+        or sum(cell_type(cell) == "date" for cell in cells) > len(cells) / 10
     )
     # Only the time column may go unnamed in a header; a title names far fewer.
     is_full = len(cells) >= sum(used) - (not above_spine or not row[0])
@@ -53,7 +53,7 @@ def merit(row: Row, kinds: list[CellKind], spine: Spine, paragraph: int = 0) -> 
         any(TIME_NAME.search(cell) and not _ABOUT_TIME.search(cell) for cell in row),
         is_full,
         paragraph,
-        not any(cell_kind(cell) == "number" for cell in over_readings),
+        not any(cell_type(cell) == "number" for cell in over_readings),
         len(set(cells)),
     )
 
@@ -63,9 +63,11 @@ def choose_header(rows: list[Row], merits: list[Merit], spine: Spine) -> int:
     best = max(merits)
     tied = [index for index, found in enumerate(merits) if found == best]
     if not rows[tied[0]][spine.position]:
-        # Of a device's model, its serial number and what it measures, the last has most words.
+        # Headers may give a device's model, its serial number and its quantity. The quantity names
+        # the series best, and has the most words.
         return max(tied, key=lambda index: _wordiness(rows[index]))
-    # Units come under names, but key-value lines, as wide as a narrow table, above them.
+    # Prefer the upper row, since units come under names. But in a table of two columns take the
+    # lower, since the rows above it are key-value lines.
     return tied[-1] if best.n_distinct <= 2 else tied[0]
 
 

@@ -38,13 +38,13 @@ def key_columns(
 
     `identifiers` are numbers that look like names. With `knows_values`, none is a reading.
     """
-    numeric = [name for name in free if table.kinds[name] == "number"]
-    texts = [name for name in free if table.kinds[name] == "text"]
+    numeric = [name for name in free if table.cell_types[name] == "number"]
+    texts = [name for name in free if table.cell_types[name] == "text"]
     hinted = [
         name
         for name in free
         if (_KEY_NAME.fullmatch(name) or _ID_NAME.fullmatch(name))
-        and table.kinds[name] != "missing"
+        and table.cell_types[name] != "missing"
     ]
     has_value = knows_values or any(VALUE_NAME.fullmatch(name) for name in numeric)
     could_name = [n for n in numeric if n in hinted or n in identifiers or has_value]
@@ -85,9 +85,9 @@ def steady_keys(
     chosen = table.named("value_column", options.value_column)
     free = [name for name in table.columns if name not in (*taken, *chosen)]
     has_value = bool(chosen) or any(VALUE_NAME.fullmatch(name) for name in free)
-    texts = [n for n in free if table.kinds[n] == "text" and not _is_about_a_reading(n)]
+    texts = [n for n in free if table.cell_types[n] == "text" and not _is_about_a_reading(n)]
     hinted = [n for n in free if _KEY_NAME.fullmatch(n) or _ID_NAME.fullmatch(n)]
-    keys = [n for n in hinted if n in texts or (has_value and table.kinds[n] == "number")]
+    keys = [n for n in hinted if n in texts or (has_value and table.cell_types[n] == "number")]
     keys = earlier if earlier and set(earlier) <= set(free) else keys or texts * has_value
     codes = {name: pd.factorize(table.columns[name])[0] for name in (*keys, *texts[:50])}
     known: dict[str, Ints] = {name: codes.pop(name) for name in keys}

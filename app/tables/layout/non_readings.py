@@ -87,7 +87,7 @@ class Suspect:
 
 
 def _is_a_list(suspect: Suspect) -> bool:
-    """Several numbers in a cell: unlike thousands, they are misgrouped, too many or all alike."""
+    """Recognise cells that list numbers. Unlike thousands, those are misgrouped, many or alike."""
     if suspect.column.dtype.kind in "fiu":
         return False
     lists = [cell for cell in suspect.cells if _SERIES_OF_NUMBERS.fullmatch(cell)]
@@ -123,7 +123,7 @@ def _is_an_identifier(suspect: Suspect) -> bool:
     if _IDENTIFIER.search(suspect.words):
         return True
     cell = suspect.cells[0]
-    # A size in bytes is as long and as steady, but round.
+    # A size in bytes can be as long and as constant as an identifier, but is a round number.
     is_long = len(cell) >= _LONG_DIGITS and cell.isdigit() and int(cell) % 512 and int(cell) % 1000
     is_padded = len(cell) > 6 and cell[0] == "0"
     is_placed = suspect.is_before_time and cell.isdigit()
@@ -193,14 +193,14 @@ _TESTS: tuple[tuple[str, Callable[[Suspect], bool], bool], ...] = (
 def suspects(table: Table, time: list[str], times: Times | None, keys: list[str]) -> list[Suspect]:
     """Return the free columns of numbers."""
     order = {name: position for position, name in enumerate(table.columns)}
-    numeric = [name for name in table.of_kind("number") if name not in (*time, *keys)]
-    # What stands before the time names the rows, if the readings come after it.
+    numeric = [name for name in table.of_type("number") if name not in (*time, *keys)]
+    # If the readings stand right of the time, the columns left of it are probably labels.
     edge = order[time[0]] if time and numeric and order[numeric[-1]] > order[time[0]] else 0
     return [Suspect(table, name, times, keys, order[name] < edge) for name in numeric]
 
 
 def why_no_readings(suspect: Suspect, is_alone: bool) -> str | None:
-    """`is_alone`: no other column could hold the readings."""
+    """Return why a column holds no readings, if so. `is_alone`: no other column could hold them."""
     tests = ((reason, test) for reason, test, is_sure in _TESTS if is_sure or not is_alone)
     return next((reason for reason, test in tests if test(suspect)), None)
 

@@ -143,7 +143,8 @@ def _unambiguous_mark(text: Column, commas_are_decimal: bool, index: int, place:
     doubtful = text.str.contains("[.,]" if commas_are_decimal else ",")
     if not (doubtful & text.str.fullmatch(_NUMBER["."])).any():
         return "."
-    # Fixed decimals would give 987 as 987,000; trimmed ones would not always be three.
+    # A plain 987 among many cells such as 1,234 shows a thousands mark. With three fixed decimals
+    # it would be written 987,000.
     if doubtful.sum() >= 20 and text.str.fullmatch("-?[0-9]{3}").any():
         return "." if "," in text[doubtful].iloc[0] else ","
     raise RequestError(

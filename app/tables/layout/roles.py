@@ -49,7 +49,7 @@ def assign_roles(
     keys = _keys(options, table, timing, chosen, covariates, known_keys)
     taken = {*timing.columns, *keys}
     for name in chosen:
-        if name in taken or table.kinds[name] in ("date", "clock"):
+        if name in taken or table.cell_types[name] in ("date", "clock"):
             raise RequestError("value_column", f"{quote(name)} holds times or names, not readings")
     taken |= set(covariates)
     stand_ins: list[str] = []
@@ -68,9 +68,9 @@ def assign_roles(
         )
     taken |= {*values, *stand_ins}
     skipped = {
-        name: reasons.get(name) or _CONTENTS.get(kind, "other numbers")
-        for name, kind in table.kinds.items()
-        if name not in taken and not (kind == "missing" and name in table.unnamed)
+        name: reasons.get(name) or _CONTENTS.get(own_type, "other numbers")
+        for name, own_type in table.cell_types.items()
+        if name not in taken and not (own_type == "missing" and name in table.unnamed)
     }
     roles = Roles(timing.columns, keys, values + stand_ins, stand_ins, covariates, skipped)
     return roles, [] if options.value_column else _about(skipped)
@@ -114,7 +114,7 @@ def _keys(
         return [key for key in found if key not in covariates and key not in chosen]
     taken = {*timing.columns, *chosen, *covariates}
     free = [name for name in table.columns if name not in taken]
-    # Among many columns of readings, the names come first.
+    # Only the first few numeric columns are tried, since identifiers come before readings.
     numbers = suspects(table, timing.columns, timing.times, [])[:_LISTED]
     identifiers = [suspect.name for suspect in numbers if could_name_a_series(suspect)]
     return key_columns(options, table, free, identifiers, timing.times.ticks, bool(chosen))
@@ -130,7 +130,7 @@ def _readings(
     # A named column with no reading is a sensor that was silent throughout.
     silent = {
         name
-        for name in table.of_kind("missing")
+        for name in table.of_type("missing")
         if name not in taken and name not in table.unnamed and not is_for_notes(name)
     }
     is_alone = len(numbers) == 1 and not silent
@@ -144,7 +144,7 @@ def _of_a_long_table(
     table: Table, names: list[str], keys: list[str]
 ) -> tuple[list[str], list[str]]:
     """Return the columns of readings, and those that stand in where a series has none in them."""
-    numeric = [name for name in names if table.kinds[name] == "number"]
+    numeric = [name for name in names if table.cell_types[name] == "number"]
     named = [name for name in numeric if VALUE_NAME.fullmatch(name)]
     if not named:
         # A number that is the same in every row describes the table.
@@ -152,7 +152,8 @@ def _of_a_long_table(
     others = [name for name in numeric if name not in named]
     if not others or len(named) > 1:
         return named, []
-    # A thermostat's state is a word, and its readings are in columns of their own.
+    # Some groups have only words in the named column, as a thermostat does for its state. Their
+    # readings are taken from the other columns.
     groups = [table.columns[key] for key in keys]
     lacks = ~_has_digits(table, named[0]).groupby(groups).transform("any")
     return named, [name for name in others if (_has_digits(table, name) & lacks).any()]

@@ -11,10 +11,10 @@ import pyarrow as pa
 from app.tables.cells import (
     COMPACT_DATE,
     MISSING_WORDS,
-    CellKind,
+    CellType,
     Column,
-    cell_kind,
-    commonest_kind,
+    cell_type,
+    commonest_type,
     could_be_a_date,
 )
 from latc_core._engine import Ints, Mask
@@ -48,7 +48,7 @@ class Rows:
         return position > 0 and self.number(position) - self.number(position - 1) > 1
 
     def sample(self, span: range) -> list[Row]:
-        # An odd stride meets both kinds where two kinds of rows take turns.
+        # The stride is odd, so that the sample has both sorts of row where two alternate.
         positions = pa.array(span[:: len(span) // _SAMPLE_ROWS | 1], pa.int64())
         cells = (column.take(positions).to_pylist() for column in self._columns)
         return [list(row) for row in zip(*cells, strict=True)]
@@ -67,16 +67,16 @@ class Spine:
 
 
 def is_date(cell: str) -> bool:
-    return bool(_COMPACT_DATE.fullmatch(cell)) or cell_kind(cell) == "date"
+    return bool(_COMPACT_DATE.fullmatch(cell)) or cell_type(cell) == "date"
 
 
-def kinds_of(rows: list[Row]) -> list[CellKind]:
-    return [commonest_kind(cells) for cells in zip(*rows, strict=True)]
+def kinds_of(rows: list[Row]) -> list[CellType]:
+    return [commonest_type(cells) for cells in zip(*rows, strict=True)]
 
 
 def find_spine(rows: list[Row]) -> Spine:
     """Judge by a sample, in which prose and legends may outnumber the data."""
-    found = np.array([[cell_kind(cell) for cell in row] for row in rows])
+    found = np.array([[cell_type(cell) for cell in row] for row in rows])
     numbers, dates = found == "number", found == "date"
     if not dates.sum(axis=0).max() > 1:
         dates |= np.array([[bool(_COMPACT_DATE.fullmatch(cell)) for cell in row] for row in rows])
@@ -100,14 +100,15 @@ def mark_rows(rows: Rows, spine: Spine) -> tuple[Mask, Mask]:
     is_words[others] = ~column.iloc[others].str.lower().isin(MISSING_WORDS)
     if spine.partner is not None and others.size:
         beside = rows.grid.iloc[others, spine.partner]
-        # A header need not name its first column, and a reading may stand beside "offline".
-        is_words[others] |= _are(beside, lambda cell: cell_kind(cell) == "text")
+        # Judge by the next column too: a header may leave its first cell empty, and a row of data
+        # may have "offline" beside a reading.
+        is_words[others] |= _are(beside, lambda cell: cell_type(cell) == "text")
         is_words[others] &= spine.is_dated | ~_are(beside, _is_number)
     return is_data, is_words
 
 
 def _is_number(cell: str) -> bool:
-    return cell_kind(cell) == "number"
+    return cell_type(cell) == "number"
 
 
 def _are(cells: Column, test: Callable[[str], bool]) -> Mask:
@@ -125,16 +126,16 @@ def runs_of_data(is_data: Mask, is_words: Mask) -> list[range]:
     return list(map(range, starts.tolist(), stops.tolist()))
 
 
-def readings_in(row: Row, kinds: list[CellKind], spine: Spine) -> tuple[int, int]:
+def readings_in(row: Row, cell_types: list[CellType], spine: Spine) -> tuple[int, int]:
     """Count the numbers and the words in the row's columns of numbers."""
     found = [
-        cell_kind(cell)
-        for position, (cell, kind) in enumerate(zip(row, kinds, strict=True))
-        if kind == "number" and not (spine.is_dated and position == spine.position)
+        cell_type(cell)
+        for position, (cell, own_type) in enumerate(zip(row, cell_types, strict=True))
+        if own_type == "number" and not (spine.is_dated and position == spine.position)
     ]
     return found.count("number"), found.count("text") + found.count("date")
 
 
-def is_record(row: Row, kinds: list[CellKind], spine: Spine) -> bool:
-    n_numbers, n_words = readings_in(row, kinds, spine)
+def is_record(row: Row, cell_types: list[CellType], spine: Spine) -> bool:
+    n_numbers, n_words = readings_in(row, cell_types, spine)
     return n_numbers > 0 and not n_words

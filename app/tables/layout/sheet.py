@@ -8,7 +8,7 @@ import pandas as pd
 from app.errors import RequestError, quote
 from app.limits import admit_matrix
 from app.settings import Settings
-from app.tables.cells import TIME_NAME, Column, cell_kind
+from app.tables.cells import TIME_NAME, Column, cell_type
 from app.tables.content import Columns, Sheet
 from app.tables.layout.blocks import Block, find_blocks
 from app.tables.layout.rows import Row, Rows, Spine, find_spine, is_date
@@ -79,11 +79,11 @@ def _row_of_times(rows: Rows) -> int | None:
     """Return the position of the row of dates, if the times run across the sheet."""
     for position in range(min(len(rows) - 1, _MAX_TITLE_ROWS)):
         cells = [cell for cell in rows[position][1:][-50:] if cell]
-        if len(cells) > 2 and all(cell_kind(cell) == "date" for cell in cells[len(cells) // 4 :]):
+        if len(cells) > 2 and all(cell_type(cell) == "date" for cell in cells[len(cells) // 4 :]):
             return (
                 None if is_date(rows[position + 1][-1]) or is_date(rows[position][0]) else position
             )
-        if sum(cell_kind(cell) == "number" for cell in cells) > 2:
+        if sum(cell_type(cell) == "number" for cell in cells) > 2:
             return None
     return None
 
@@ -105,12 +105,12 @@ def _from_header(rows: Rows, header: int | None) -> tuple[Rows, Spine, Row | Non
 
 def _shifted_for_row_names(names: Row, block: Block) -> Row:
     """R writes no name above its row numbers."""
-    is_short = block.kinds[:2] == ["number", "date"] and not names[-1]
+    is_short = block.cell_types[:2] == ["number", "date"] and not names[-1]
     return ["", *names[:-1]] if is_short and TIME_NAME.search(names[0]) else names
 
 
 def _refuse_series_in_rows(block: Block, spine: Spine, n_rows: int) -> None:
-    if block.kinds[0] == "text" and not spine.is_dated and len(block.kinds) > 8 * n_rows:
+    if block.cell_types[0] == "text" and not spine.is_dated and len(block.cell_types) > 8 * n_rows:
         raise RequestError(
             "body",
             "seems to hold a series in each row, with no dates above; put the dates in the top "
@@ -172,7 +172,7 @@ def _dated_elsewhere(blocks: list[Block], rows: Rows) -> Iterator[int]:
     is_loose[positions_of(blocks)] = False
     n_in_a_row = 0
     for position in np.flatnonzero(is_loose)[:_MAX_LOOSE_ROWS].tolist():
-        is_dated = {"date", "number"} <= set(map(cell_kind, rows[position]))
+        is_dated = {"date", "number"} <= set(map(cell_type, rows[position]))
         n_in_a_row = (n_in_a_row + 1) * is_dated
         if n_in_a_row == 2 and position > 1:
             yield rows.number(position - 2)

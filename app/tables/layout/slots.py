@@ -44,7 +44,7 @@ def find_slots(
     table: Table, free: list[str], step: int | None
 ) -> tuple[Slots | None, list[Notice]]:
     """Look among the `free` columns of a table of days. `step` is the caller's, if any."""
-    names = [name for name in free if table.kinds[name] in ("number", "missing")]
+    names = [name for name in free if table.cell_types[name] in ("number", "missing")]
     names = [name for name in names if name not in table.unnamed]
     if slots := _by_the_clock(table, names):
         return slots, [slots.notice()]
@@ -89,7 +89,7 @@ def _by_the_clock(table: Table, names: list[str]) -> Slots | None:
     families = {
         label: some
         for label, some in _families(names, split_clock).items()
-        if any(table.kinds[name] == "number" for name in some)
+        if any(table.cell_types[name] == "number" for name in some)
     }
     if not families:
         return None

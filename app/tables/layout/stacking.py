@@ -61,12 +61,14 @@ def stack(blocks: list[Block], rows: Rows, spine: Spine, limits: Settings) -> St
 
 
 def _labels(block: Block, layer: int, spine: Spine) -> list[tuple[str, int, int]]:
-    """Name each column, with its count among its namesakes. Only readings go by layer."""
+    """Identify each column: its name, its place among those so named, and a reading's layer."""
     seen: Counter[str] = Counter()
     labels = []
-    for position, (name, kind) in enumerate(zip(block.names, block.kinds, strict=True)):
+    for position, (name, own_type) in enumerate(zip(block.names, block.cell_types, strict=True)):
         seen[name] += 1
-        labels.append((name, seen[name], layer * (kind == "number" and position != spine.position)))
+        labels.append(
+            (name, seen[name], layer * (own_type == "number" and position != spine.position))
+        )
     return labels
 
 
@@ -74,7 +76,7 @@ def _layers(blocks: list[Block], rows: Rows, spine: Spine) -> list[int]:
     """Number the blocks, so that those with other readings for the same times differ."""
     if len(blocks) == 1 or not spine.is_dated:
         return [0] * len(blocks)
-    timing = [p for p, k in enumerate(blocks[0].kinds) if k == "clock" or p == spine.position]
+    timing = [p for p, k in enumerate(blocks[0].cell_types) if k == "clock" or p == spine.position]
     times, contents = (
         pd.util.hash_pandas_object(frame, index=False).to_numpy()
         for frame in (rows.grid.iloc[:, timing], rows.grid)
@@ -85,7 +87,8 @@ def _layers(blocks: list[Block], rows: Rows, spine: Spine) -> list[int]:
         positions = positions_of([block])
         own = dict(zip(times[positions].tolist(), contents[positions].tolist(), strict=True))
         if len(own) < 0.8 * len(positions):
-            return [0] * len(blocks)  # A long table, which names its series itself.
+            # This is a long table, whose rows name their series, so it needs no layers.
+            return [0] * len(blocks)
         number = next((n for n, layer in enumerate(layers) if not _clash(own, layer)), len(layers))
         if number == len(layers):
             layers.append({})
@@ -95,7 +98,7 @@ def _layers(blocks: list[Block], rows: Rows, spine: Spine) -> list[int]:
 
 
 def _clash(block: dict[int, int], layer: dict[int, int]) -> bool:
-    """Downloads that overlap share their rows too."""
+    """Say whether they have different rows for the same times. Overlapping downloads do not."""
     shared = [time for time in block if time in layer]
     n_differing = sum(block[time] != layer[time] for time in shared)
     return len(shared) > len(block) / 2 and n_differing > len(shared) / 10

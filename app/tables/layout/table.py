@@ -1,11 +1,11 @@
-"""Columns under distinct names, each with the kind of its cells."""
+"""Columns under distinct names, each with the type of its cells."""
 
 from dataclasses import dataclass
 
 from app.errors import RequestError, RowPlace, quote
 from app.limits import admit_matrix
 from app.settings import Settings
-from app.tables.cells import CellKind, Column, column_kind
+from app.tables.cells import CellType, Column, column_type
 from app.tables.content import Columns
 from latc_core._engine import Notice
 
@@ -15,7 +15,7 @@ class Table:
     """Columns with distinct names. Their index is the row number in the caller's file."""
 
     columns: dict[str, Column]
-    kinds: dict[str, CellKind]
+    cell_types: dict[str, CellType]
     unnamed: set[str]
     row_word: str
 
@@ -26,8 +26,8 @@ class Table:
     def cell(self, name: str, row: int) -> RowPlace:
         return RowPlace.at(row, f"{self.row(row)}, column {quote(name)}")
 
-    def of_kind(self, kind: CellKind) -> list[str]:
-        return [name for name, found in self.kinds.items() if found == kind]
+    def of_type(self, own_type: CellType) -> list[str]:
+        return [name for name, found in self.cell_types.items() if found == own_type]
 
     def find(self, wanted: str) -> str | None:
         """Return the column of that name, in whatever case."""
@@ -73,8 +73,8 @@ def name_columns(content: Columns, limits: Settings) -> tuple[Table, list[Notice
             unnamed.add(name)
         elif copy > 1:
             renamed.append(name)
-    kinds = {name: column_kind(column) for name, column in columns.items()}
-    table = Table(columns, kinds, unnamed, content.row_word)
+    cell_types = {name: column_type(column) for name, column in columns.items()}
+    table = Table(columns, cell_types, unnamed, content.row_word)
     message = f"Repeated column names were numbered: {', '.join(map(quote, renamed[:10]))}."
     return table, [Notice("repeated_names", message)] if renamed else []
 

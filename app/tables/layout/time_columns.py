@@ -52,14 +52,14 @@ def time_columns(
     """
     if options.time_column:
         return table.named("time_column", options.time_column), []
-    numeric = [name for name in table.of_kind("number") if name not in others]
-    dates = table.of_kind("date") or [n for n in numeric if _holds_compact_dates(table.columns[n])]
+    numeric = [name for name in table.of_type("number") if name not in others]
+    dates = table.of_type("date") or [n for n in numeric if _holds_compact_dates(table.columns[n])]
     free = [name for name in table.columns if name not in others and name not in dates]
     if dates:
         # A date that never changes is the export's, not the reading's.
         varying = [name for name in dates if table.columns[name].nunique() > 1]
         timed = [name for name in varying if _has_time_of_day(table.columns[name])]
-        has_clock = bool(table.of_kind("clock"))
+        has_clock = bool(table.of_type("clock"))
         date = (timed or varying)[0] if varying and not has_clock else dates[0]
         notices = []
         if len(varying) > 1:
@@ -87,12 +87,12 @@ def time_columns(
         is_named = bool(TIME_NAME.search(name)) and name != "T"
         if name in others:
             continue
-        if table.kinds[name] == "number" and (is_named or position == 0):
+        if table.cell_types[name] == "number" and (is_named or position == 0):
             if _counts_steps(
                 table.columns[name], is_named or (name in table.unnamed and len(table.unnamed) == 1)
             ):
                 return [name], []
-        elif table.kinds[name] == "clock" or (is_named and table.kinds[name] == "text"):
+        elif table.cell_types[name] == "clock" or (is_named and table.cell_types[name] == "text"):
             raise RequestError(
                 f"column {quote(name)}",
                 "looks like the time but holds no dates that can be read; write them as "
@@ -104,17 +104,17 @@ def time_columns(
 def _with_its_clock(table: Table, date: str) -> list[str]:
     names = list(table.columns)
     beside = names[names.index(date) + 1 :][:1]
-    return [date, *(name for name in beside if table.kinds[name] == "clock")]
+    return [date, *(name for name in beside if table.cell_types[name] == "clock")]
 
 
 def _holds_compact_dates(column: Column) -> bool:
-    """A total or a sign-off may stand under them."""
+    """Recognise dates such as 20240131. Cells of words, such as "Total", are passed over."""
     cells = [cell for cell in map(str, column.iloc[:200].tolist()) if cell[:1].isdigit()]
     return bool(cells) and all(map(_COMPACT_DATE.fullmatch, cells)) and column.nunique() > 1
 
 
 def holds_excel_days(table: Table, name: str) -> bool:
-    if table.kinds[name] != "number":
+    if table.cell_types[name] != "number":
         return False
     numbers = distinct_numbers(table.columns[name]).to_numpy(np.float64)
     return excel.could_be_dates(numbers) and not (numbers % 1).any()
@@ -158,7 +158,7 @@ def distinct_numbers(column: Column) -> Column:
 
 def _time_of_day(table: Table, date: list[str], free: list[str]) -> list[str]:
     """Return the columns that say when in the day a row was read."""
-    if clocks := [name for name in free if table.kinds[name] == "clock"]:
+    if clocks := [name for name in free if table.cell_types[name] == "clock"]:
         return clocks[:1]
     is_named = (CALENDAR_NAMES["hour"], PERIOD_NAME, _CLOCK_NAME)
     named = [name for pattern in is_named for name in free if pattern.fullmatch(name)]
@@ -169,7 +169,8 @@ def _time_of_day(table: Table, date: list[str], free: list[str]) -> list[str]:
         cells = sample(table.columns[name])
         if sum(map(bool, map(_HOUR.fullmatch, cells))) <= 0.8 * len(cells):
             continue
-        # Hours worked or a flux called H are readings; a time of day tells a date's rows apart.
+        # "Hours" or "H" could be a reading. It is a time of day only if it tells the rows of one
+        # date apart.
         is_plain = name.lower() in ("hour", "hr", "hh", "stunde")
         if (
             is_plain
@@ -178,7 +179,9 @@ def _time_of_day(table: Table, date: list[str], free: list[str]) -> list[str]:
             if counts_periods(table, [*date, name]):
                 return [name]
             if _is_a_clock(table.columns[name]):
-                rest = [other for other in free if other != name and table.kinds[other] == "number"]
+                rest = [
+                    other for other in free if other != name and table.cell_types[other] == "number"
+                ]
                 return [name, *_calendar_parts(rest, ("minute", "second"))]
     return []
 
@@ -195,14 +198,14 @@ def counts_periods(table: Table, names: list[str]) -> bool:
     is_hour = CALENDAR_NAMES["hour"].fullmatch(name)
     if (
         len(names) < 2
-        or table.kinds[name] != "number"
+        or table.cell_types[name] != "number"
         or not (is_hour or PERIOD_NAME.fullmatch(name))
     ):
         return False
     numbers = distinct_numbers(table.columns[name])
     if numbers.min() != 1 or (numbers % 1).any() or not slot_length(int(numbers.max())):
         return False
-    # Hours from 1 to 24 are the clock's, but a 25th shows that they are counted.
+    # Hours up to 24 are read as clock times. An hour 25 shows that they count the hours of the day.
     return not is_hour or numbers.max() > 24
 
 

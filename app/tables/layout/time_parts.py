@@ -23,7 +23,7 @@ def join_time(table: Table, names: list[str]) -> tuple[Column, list[Notice]]:
         return table.columns[names[0]], []
     parts = [table.columns[name].astype("str").fillna("").str.removesuffix(".0") for name in names]
     date = parts.pop(0)
-    is_year = table.kinds[names[0]] == "number" and date.str.len().median() in (2, 4)
+    is_year = table.cell_types[names[0]] == "number" and date.str.len().median() in (2, 4)
     is_excel = holds_excel_days(table, names[0])
     notices = [excel.notice(names[0])] if is_excel else []
     if is_year:
@@ -58,7 +58,7 @@ def _from_excel_days(date: Column) -> Column:
 
 def _holds_day_fractions(table: Table, date: str, clock: str, is_excel_date: bool) -> bool:
     """Excel keeps noon as 0.5. Within one written date, that may as well be half an hour."""
-    if table.kinds[clock] != "number" or CALENDAR_NAMES["hour"].fullmatch(clock):
+    if table.cell_types[clock] != "number" or CALENDAR_NAMES["hour"].fullmatch(clock):
         return False
     numbers = distinct_numbers(table.columns[clock])
     if not (numbers.between(0, 1).all() and (numbers % 1).any()):

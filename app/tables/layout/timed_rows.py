@@ -6,10 +6,10 @@ from app.errors import RequestError, quote
 from app.tables.cells import (
     MISSING_WORDS,
     SUMMARY,
-    CellKind,
+    CellType,
     Column,
-    cell_kind,
-    column_kind,
+    cell_type,
+    column_type,
     could_be_a_date,
     first_row,
 )
@@ -40,7 +40,7 @@ def keep_timed_rows(table: Table, time_names: list[str]) -> tuple[Table, Column,
         message = f"The undated rows before {table.row_word} {stamps.index[0]} were skipped."
         notices.append(Notice("rows_skipped", message))
     untimed = stamps.index[stamps.isna()]
-    for name in table.of_kind("number") if len(untimed) else ():
+    for name in table.of_type("number") if len(untimed) else ():
         has_reading = table.columns[name].loc[untimed].dropna().astype("str").str.contains("[0-9]")
         if name not in time_names and has_reading.any():
             rule = "has readings but no time; add it or delete the row"
@@ -55,10 +55,13 @@ def _of_rows(table: Table, stamps: Column, were_settings: bool) -> Table:
     columns = {name: column.loc[stamps.index] for name, column in table.columns.items()}
     if not were_settings:
         return replace(table, columns=columns)
-    # Where rows are of several sorts, an empty column is another sort's, and no silent sensor.
-    kinds = {name: column_kind(column) for name, column in columns.items()}
-    emptied: dict[str, CellKind] = {n: "text" for n, kind in kinds.items() if kind == "missing"}
-    return replace(table, columns=columns, kinds=kinds | emptied)
+    # A column that only the skipped rows filled belongs to them. It must not become an empty
+    # series.
+    cell_types = {name: column_type(column) for name, column in columns.items()}
+    emptied: dict[str, CellType] = {
+        n: "text" for n, own_type in cell_types.items() if own_type == "missing"
+    }
+    return replace(table, columns=columns, cell_types=cell_types | emptied)
 
 
 def _closing_rows(table: Table, stamps: Column) -> int:
@@ -74,4 +77,4 @@ def _closing_rows(table: Table, stamps: Column) -> int:
 
 
 def _could_be_a_time(stamp: str) -> bool:
-    return cell_kind(stamp) != "text" or could_be_a_date(stamp[:80])
+    return cell_type(stamp) != "text" or could_be_a_date(stamp[:80])

@@ -107,7 +107,10 @@ def parse_dates(text: Column, known: Known, place: Place) -> tuple[Ints, Ints | 
 
 
 def _rewritten(text: Column, rewrites: tuple[tuple[str, str], ...]) -> Column:
-    """A column has few shapes, its cells but for their digits, and they show what applies."""
+    """Apply only the rewrites that change something, which is tested on the cells' few shapes.
+
+    A cell's shape is its text with every digit replaced by 1.
+    """
     shapes = set("\0".join(text.tolist()).translate(_DIGITS_TO_ONES).split("\0"))
     for pattern, replacement in rewrites:
         rewritten = {shape: re.sub(pattern, replacement, shape) for shape in shapes}
@@ -130,7 +133,8 @@ def _without_words(text: Column) -> Column:
 def _period_starts(text: Column) -> Column:
     text = _rewritten(text, _PERIODS)
     if text.str.fullmatch(_HYPHENATED).all():
-        # A zone's offset takes two values in a year, but periods have as many ends as starts.
+        # "10:00-11:00" is a period or a time with a UTC offset. Offsets take at most two values in
+        # a year, while periods have about as many different ends as starts.
         starts, ends = (text.str.replace(_HYPHENATED, part, regex=True) for part in (r"\2", r"\3"))
         if ends.nunique() > 2 and abs(ends.nunique() - starts.nunique()) <= 1:
             return text.str.replace(_HYPHENATED, r"\1 \2", regex=True)
@@ -192,7 +196,7 @@ def _settle_order(
         return read_as(templates["day first" if known.day_first else "month first"]), []
     if cleaned.str.match("[0-9]{2}[-/][0-9]{2}[-/][0-9]{2}(?:[^0-9]|$)").all():
         templates["year first"] = r"\1-\2-\3\4"
-    # An order in which some month would be past the twelfth need not be tried, if the other is not.
+    # A number above 12 must be the day, which settles the order if it occurs in only one place.
     past_twelve = "(?:1[3-9]|[23][0-9])[-/.]"
     is_day, is_second_day = (
         cleaned.str.match(before + past_twelve).any() for before in ("", "[0-9]{1,2}[-/.] ?")
@@ -208,7 +212,8 @@ def _settle_order(
     rivals = [other for other, wall in valid.items() if not wall.equals(valid[order])]
     if not rivals:
         return valid[order], []
-    # Hours that run on from one date into the next settle it; whole dates could be monthly.
+    # With several rows a date, the order that leaves no long holes is the right one. With one row a
+    # date, the holes could be real, as in monthly data.
     runs_on = valid[order].dt.normalize().nunique() < len(text) or rivals == ["year first"]
     if (runs_on or known.runs_on) and all(spans[other] > 5 * spans[order] for other in rivals):
         message = (

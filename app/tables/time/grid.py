@@ -27,7 +27,7 @@ _LEAST_FILL, _ALWAYS_PLAUSIBLE_STEPS = 0.01, 50_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class Placement:
     """An axis, and for each row its step on it and its own time."""
 
     axis: TimeAxis
@@ -114,7 +114,7 @@ def _lacks_weekends(axis: TimeAxis, steps: Ints) -> bool:
 
 def lay_out(
     options: ReadOptions, times: Times, readings: Floats, groups: Ints
-) -> tuple[Grid, list[Notice]]:
+) -> tuple[Placement, list[Notice]]:
     step, months = _given_step(options.freq, times)
     wall = times.ticks if times.is_local else to_wall(times.ticks, times.zone)
     distinct = np.unique(wall)
@@ -149,7 +149,7 @@ def lay_out(
     if is_business_days(options.freq):
         has_reading = np.logical_and(~np.isnan(readings).all(axis=0), not options.on_change)
         axis, steps = _without_weekends(axis, steps, has_reading)
-    return Grid(axis, steps, ticks), notices
+    return Placement(axis, steps, ticks), notices
 
 
 def _given_step(freq: str | None, times: Times) -> tuple[int, int]:
@@ -221,7 +221,7 @@ def _round_phase(axis: TimeAxis, phase: int, offsets: Ints) -> int:
     """Return where in the step the grid lies, given the times' mean place in it."""
     step, minute = axis.step, 60 * SECOND
     if axis.on_wall_clock and not axis.is_index:
-        # Days are timed at the hour at which they are read.
+        # A daily grid takes the time of day at which most readings were taken.
         places, counts = np.unique(offsets, return_counts=True)
         if counts.max() > max(1, 0.2 * len(offsets)):
             return phase + (int(places[counts.argmax()]) - phase + step // 2) % step - step // 2
@@ -257,7 +257,7 @@ def _monthly(axis: TimeAxis, wall: Ints) -> tuple[TimeAxis, Ints]:
 
 
 def _merge(
-    options: ReadOptions, readings: Floats, cells: Ints, grid: Grid, n_steps: int
+    options: ReadOptions, readings: Floats, cells: Ints, grid: Placement, n_steps: int
 ) -> tuple[Ints, Floats, list[Notice]]:
     """Return the distinct cells, and one reading for each where rows share it."""
     rule = "last" if options.on_change else options.duplicates

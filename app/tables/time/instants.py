@@ -16,7 +16,7 @@ from app.tables.time.dates import Known, Place, parse_dates
 from app.tables.time.strict_iso import parse_strict_iso
 from latc_core._engine import Floats, Ints, Mask, Notice
 
-# For these, as in a stream's batch, pandas' fixed costs would be most of a request's time.
+# Up to this many times are first tried without pandas, whose overhead would dominate a small write.
 _FEW_TIMES = 1000
 
 

@@ -39,7 +39,8 @@ def write_csv(outcome: Outcome) -> Iterator[bytes]:
 
 
 def write_parquet(outcome: Outcome) -> Iterator[bytes]:
-    import pyarrow.parquet as pq  # Late, as in the reader.
+    # Imported here, as it is slow to load.
+    import pyarrow.parquet as pq
 
     stream, writer = io.BytesIO(), None
     for table in _tables(outcome, _PARQUET_CELLS, as_text=False):
@@ -70,7 +71,7 @@ def _matrices(outcome: Outcome) -> dict[str, Any]:
     matrices |= {} if result.filled is None else {"_filled": result.filled}
     for level, band in result.intervals.items():
         matrices |= {f"_{side}_{level_name(level)}": m for side, m in band._asdict().items()}
-    # A forecast's flags are on other steps than its table's.
+    # Only an imputation's table gets these columns. A forecast's flags are about the past.
     if result.flags is not None and result.filled is not None:
         matrices |= {"_flag": result.flags, "_score": result.scores, "_sent": outcome.panel.values}
     return matrices
@@ -106,8 +107,8 @@ def _tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
                 absent = {"b": False, "O": None}.get(part.dtype.kind, np.nan)
                 whole = np.full((len(names), n_groups, len(steps)), absent, part.dtype)
                 whole[column_of[series], group_of[series] - some.start] = part
-                kind = pa.string() if part.dtype == object else None
-                columns += [pa.array(c.reshape(-1), kind, from_pandas=True) for c in whole]
+                arrow_type = pa.string() if part.dtype == object else None
+                columns += [pa.array(c.reshape(-1), arrow_type, from_pandas=True) for c in whole]
             yield pa.table(columns, titles)
 
 

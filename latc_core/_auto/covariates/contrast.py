@@ -31,7 +31,8 @@ class Contrast:
         entries = np.broadcast_to(np.r_[1, -weights].astype(np.float32), columns.shape)
         starts = np.arange(0, columns.size + 1, columns.shape[1])
         shape = len(self.steps), n_steps - self.span.start
-        from scipy import sparse  # Late, as in `signals`.
+        # Imported here, as SciPy's sparse matrices are slow to load.
+        from scipy import sparse
 
         self._matrix = sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape)
         self._phases = _phases(self.steps, scope)
@@ -66,7 +67,7 @@ def _lags(scope: Scope) -> Ints:
 
 
 def _sample(steps: Ints, n_series: int, scope: Scope) -> Ints:
-    """Thin the steps to what is needed. For a forecast, the later are the denser."""
+    """Sample as many steps as the fit needs. A forecast's sample favours the recent ones."""
     most = int(np.clip(_ROW_CELLS // n_series, _FEWEST_ROWS, _MOST_ROWS))
     if len(steps) <= most:
         return steps
@@ -81,7 +82,7 @@ def _fit_weights(filled: Floats, observed: Mask, steps: Ints, lags: Ints) -> Flo
         own = steps[seen[steps]]
         changes = (row[own] - row[own - lags[:, None]]).astype(np.float64)
         sizes = np.abs(changes).mean(axis=0)
-        # Wild steps count less.
+        # Scale down the steps with large changes, so that outliers do not decide the weights.
         changes /= np.sqrt(sizes + sizes.sum() / max(len(own), 1) + 1e-9)
         gram += divide(changes @ changes.T, np.vdot(changes, changes) / len(lags))
     ridge = (1e-3 + len(lags) / (len(steps) + 1) / 10) * np.trace(gram) / len(lags) + 1e-12

@@ -11,7 +11,7 @@ from latc_core._series.profile import repeat, seasonal_profile
 
 _SAMPLED_SERIES, _RECENT_STEPS = 16, 10_000
 _LEAST_DELAYS = 72
-# In standard errors. Many delays are tried, and none must pass by chance.
+# The evidence that a delay needs, in standard errors. It is high because many delays are tried.
 _SIGNIFICANCE = 6
 
 

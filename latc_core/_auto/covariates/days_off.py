@@ -15,7 +15,7 @@ _NEAR_DAYS = 6
 
 
 class DaysOff:
-    """Without a calendar there are none, and without `holidays` only weekends."""
+    """Weekends and holidays. Without a calendar there are neither."""
 
     def __init__(self, calendar: Calendar | None, holidays: Holidays | None, scope: Scope) -> None:
         self._scope, self._holidays = scope, holidays or Holidays(np.zeros(0, int))
@@ -51,7 +51,7 @@ class DaysOff:
         return lifts * self._is_holiday(0)[span]
 
     def terms(self, moments: Moments) -> list[Terms]:
-        """The day itself, a lull between two, the days around, and a bridge to the weekend."""
+        """Return terms for the holiday, days between two, days around one, and bridge days."""
         if not self._are_days:
             return [Terms(_columns(self._counts()), moments.always)]
         today, is_weekend, works = self._is_holiday(0), self._is_weekend(0), ~self.is_rest

@@ -18,10 +18,11 @@ from latc_core._series.profile import first_guess, fold, repeat
 from latc_core._series.scaling import Scaling
 
 _FEWEST_READINGS = 20
-# The most helpful get every shape, and the others a few.
+# This many of the most helpful covariates get every shape of effect. The others get a few.
 _MOST_RICH = 5
-# In standard errors. An unrelated covariate reaches the first in about one series of a hundred.
-# One that plainly helps a common share of the series needs little proof in the others.
+# The evidence that a covariate needs to enter a series' fit and to stay in it, in standard errors.
+# An unrelated covariate reaches `_TO_ENTER` in about one series of a hundred. One that clearly
+# helps the share `_COMMON` of all series needs only `_IF_COMMON` in the others.
 _TO_ENTER, _TO_STAY, _IF_COMMON, _COMMON = 3.7, 2.5, 1.0, 0.2
 # Covariates × steps in one fit. Each such cell takes some hundred bytes.
 _MOST_CELLS = 1_000_000
@@ -68,13 +69,13 @@ def _fit_shared(
     hurdles = {n: _IF_COMMON if first.is_used[n].mean() >= _COMMON else _TO_STAY for n in kept}
     second, sizes = fit(rich, hurdles, first.final, True)
     by_phase = scaling.spread * _ever_varies(values, scope)
-    units, made = repeat(by_phase, scope.n_steps), [shapes.made[name] for name in kept]
+    units, shaped = repeat(by_phase, scope.n_steps), [shapes.shaped[name] for name in kept]
     return Effects(
         second.final * units,
         second.blind * units,
         effects.gains | second.gains,
         effects.is_used | second.is_used,
-        [Recipe(scope, made, sizes, shapes.usual_week, by_phase) if sizes else None],
+        [Recipe(scope, shaped, sizes, shapes.usual_week, by_phase) if sizes else None],
     )
 
 
@@ -99,14 +100,14 @@ class _Shapes:
         self.names = [*self._courses, *[HOLIDAYS] * (covariates.holidays is not None)]
         self.usual_week = week = self._days_off.usual_week(filled)
         self.as_rest_days = None if week is None else self._days_off.as_rest_days(week)
-        self.made: dict[str, Shape] = {}
+        self.shaped: dict[str, Shape] = {}
 
     def terms(self, name: str, is_rich: bool) -> list[Terms]:
         if name not in self._courses:
-            self.made[name] = Shape(name, is_rich, None, [])
+            self.shaped[name] = Shape(name, is_rich, None, [])
             return self._days_off.terms(self._moments)
         (course, is_category, delay), memo = self._courses[name], Memo()
-        self.made[name] = Shape(name, is_rich, delay, memo.notes)
+        self.shaped[name] = Shape(name, is_rich, delay, memo.notes)
         build = category_terms if is_category else number_terms
         return build(course, self._moments, self._scope, is_rich, memo)
 

@@ -7,7 +7,7 @@ _T = TypeVar("_T")
 
 
 class Memo:
-    """Notes what is found, in order. Given earlier `notes`, it returns those and finds nothing."""
+    """Records values as they are computed in a fit, and replays them when given earlier `notes`."""
 
     def __init__(self, notes: list[Any] | None = None) -> None:
         self.notes, self._n_asked = list(notes or ()), 0

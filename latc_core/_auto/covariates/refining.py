@@ -15,7 +15,8 @@ _MOST_PAIRED = 4
 _LATELY = np.array([110, 28])
 _TENT_SEASONS, _MOST_TENTS = 10, 40
 _STEADY_RIDGE, _CHANGING_RIDGE = 30, 8
-# Nothing checks these terms, so a history of this many seasons holds them back twice as much.
+# These terms are not validated on held-out data, so short histories are penalised more: twice as
+# much at this many seasons.
 _FEW_SEASONS = 300
 
 
@@ -67,7 +68,8 @@ def refine(
         for _ in range(2):
             weighted = design.T * robust_weights(misses - design @ sizes, seen, evidence.usual)
             gram = weighted @ design
-            # The last term is above float32's rounding, which an exact fit's penalty is not.
+            # The added diagonal keeps this solvable in float32 when an exact fit makes the penalty
+            # vanish.
             gram = gram + penalty + 1e-5 * np.diag(np.diag(gram))
             sizes = np.linalg.solve(gram, weighted @ misses).astype(np.float32)
         refinements.append(replace(blank, sizes=sizes))

@@ -113,7 +113,7 @@ def regress(
 
 
 class _Fits:
-    """The terms' sizes without each fold in turn, the held-out steps last, and then with all."""
+    """The coefficients with each fold left out in turn, then the held-out steps, then nothing."""
 
     def __init__(
         self, terms: dict[str, list[Terms]], contrast: Contrast, evidence: Evidence, scope: Scope

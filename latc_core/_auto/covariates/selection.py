@@ -8,7 +8,7 @@ from latc_core._auto.covariates.contrast import Contrast
 from latc_core._series.arrays import Floats, Mask, divide
 
 _LARGEST_SCALE = 1.2
-# Before any is seen, a holiday is taken for this much of a rest day, give or take.
+# The prior for how much a holiday is like a weekend day: its mean and its standard deviation.
 _PRIOR_TRUST, _PRIOR_DOUBT = 0.9, 0.25
 _SAMPLED_SERIES, _LONGEST_MEMORY = 16, 100
 

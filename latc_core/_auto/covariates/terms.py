@@ -53,7 +53,7 @@ class Moments:
         self.of_season = _waves(scope.n_steps, scope.season, n_harmonics)
         year = scope.cycles.year
         n_years = scope.n_fitted / year if year > 2 * scope.season else 0
-        # A forecast leaves the stretch that was fitted, so must have seen that time of year.
+        # A yearly term needs a longer history in a forecast, which has to extrapolate it.
         has_year = n_years > (1.5 if scope.is_forecast else 0.5)
         self.of_year = _waves(scope.n_steps, year or 1, int(has_year))
         rest = is_rest[:, None] - is_rest[: scope.n_fitted].mean()
@@ -135,7 +135,7 @@ def _bends(course: Floats, n_fitted: int, quantiles: tuple[float, ...], memo: Me
 
 
 def _knots(known: Floats, quantiles: tuple[float, ...]) -> tuple[Floats, Floats]:
-    # Rain is mostly 0, and its bends belong among the rest.
+    # Place the knots between the extremes. Otherwise most of rain's would lie at 0.
     inner = known[(known > known.min()) & (known < known.max())]
     knots = np.unique(np.quantile(inner, quantiles)) if inner.size else inner
     return knots.astype(np.float32), np.where(knots >= np.median(known), 1, -1).astype(np.float32)

@@ -17,11 +17,11 @@ _EPOCHS = 2
 _SHARES = np.array([0, 0.5, 1])
 # A share whose held-out loss is higher by this much counts 1/e as much.
 _TOLERANCE = 0.005
-# A history of few windows has shown little of what can happen, and adapting to it would unlearn
-# the rest. With this many, the rate and the share are halved.
+# A short history shows little of what can happen, and adapting to it would undo the pretraining. So
+# the learning rate and the share are halved when the history holds this many horizons.
 _WINDOWS_FOR_RATE, _WINDOWS_FOR_SHARE = 1000, 50
-# The held-out steps are one spell among many. After this many windows in a row, the rest of the
-# history counts as much as their doubt.
+# The held-out steps are only one period of the history, so a long history adapts further than
+# they suggest. With this many horizons a series, the share that is left out is squared.
 _WINDOWS_FOR_DOUBT = 40
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from latc_core._auto.forecasting.features import describe
 from latc_core._auto.forecasting.history import Cells, History
-from latc_core._auto.forecasting.record import Record, keep_record, probed_steps
+from latc_core._auto.forecasting.skill_record import SkillRecord, keep_record, probed_steps
 from latc_core._auto.forecasting.training import Examples
 from latc_core._series.arrays import Floats, Ints, Mask, Progress
 from latc_core._series.gaps import gap_lengths
@@ -23,7 +23,7 @@ class Backtests:
     `n_windows` is how many separate horizons, or seasons if longer, the series span in all.
     """
 
-    record: Record
+    record: SkillRecord
     earlier: Examples | None
     held_out: Examples | None
     held_out_cells: Cells
@@ -73,7 +73,7 @@ def run_backtests(
         ),
         _draw(history.starts, observed, split - 1, n_steps, horizon, counts[1], rng),
     )
-    records: list[Record] = []
+    records: list[SkillRecord] = []
     found: list[Examples | None] = [None, None]
     for block in history.blocks():
         record = keep_record(block, n_steps, n_held_out, horizon)
@@ -88,7 +88,7 @@ def run_backtests(
     earlier, held_out = found
     n_spanned = (n_steps - np.maximum(history.starts, first)).sum()
     n_windows = float(n_spanned / max(horizon, history.cycles.season))
-    return Backtests(Record.join(records), earlier, held_out, wanted[1], n_windows, n_series)
+    return Backtests(SkillRecord.join(records), earlier, held_out, wanted[1], n_windows, n_series)
 
 
 def _draw(

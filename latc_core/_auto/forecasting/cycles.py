@@ -8,7 +8,8 @@ from latc_core._series.arrays import Floats
 from latc_core._series.calendar import Calendar, steps_a_week, steps_a_year
 from latc_core._series.season import autocovariance
 
-# With no season, the features still need some unit of time. Their record shows it to be idle.
+# Without a season, the features still need a unit of time. The skill record will show that the
+# seasonal candidates are useless.
 _PLAIN_SEASON = 10
 _MIN_PEAK = 0.1
 

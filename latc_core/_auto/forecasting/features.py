@@ -9,7 +9,7 @@ from latc_core._auto.forecasting.candidates import CANDIDATES, gather
 from latc_core._auto.forecasting.context import FACTS, NUDGES, SIZES
 from latc_core._auto.forecasting.history import LONG_RUN, Block, Cells
 from latc_core._auto.forecasting.moments import Outlook
-from latc_core._auto.forecasting.record import CHUNK_CELLS, Record
+from latc_core._auto.forecasting.skill_record import CHUNK_CELLS, SkillRecord
 from latc_core._series.arrays import Floats, Ints
 
 # In standard scores. Anything smaller is float32's rounding.
@@ -17,7 +17,7 @@ _LEAST_SCALE = np.float32(1e-4)
 # A candidate that has erred twice as much as another is trusted 2³ times less.
 _TRUST_POWER = np.float32(3)
 _DISAGREEMENT_SHARES = np.array([0.85, 0.15], np.float32)
-# In scales. Beyond this, even a sliver of a wild candidate would spoil the mix.
+# The largest offset of a candidate, in scales. With more, even a tiny weight would spoil the mix.
 _FARTHEST_OFFSET = 100
 _RECORD_NAMES = (
     "consensus' error",
@@ -61,7 +61,7 @@ class Features:
 
 
 def describe(
-    block: Block, cells: Cells, record: Record, first_row: int = 0
+    block: Block, cells: Cells, record: SkillRecord, first_row: int = 0
 ) -> Iterator[tuple[slice, Features]]:
     """Yield the block's share of `cells`, in pieces that stay in cache.
 
@@ -105,11 +105,12 @@ def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     offsets = np.concatenate([says, nudges.T], axis=1)
     offsets *= 1 / scale[:, None]
     offsets.clip(-_FARTHEST_OFFSET, _FARTHEST_OFFSET, out=offsets)
-    # Between a line and a root, so that one wild candidate does not drown the others.
+    # Compress large offsets like a square root, so that one outlying candidate does not dominate.
     squashed = np.abs(offsets)
     squashed += 1
     np.divide(offsets, np.sqrt(squashed, out=squashed), out=squashed).clip(-5, 5, out=squashed)
-    # No gain is ever quite 0, so a nudge far beyond the scale would only add noise.
+    # Nudges are used in compressed form too: their gains are never exactly 0, so a huge one adds
+    # noise.
     offsets[:, says.shape[1] :] = squashed[:, says.shape[1] :]
     priors = skill[:, None] - skills
     np.copyto(priors, -60, where=missing)

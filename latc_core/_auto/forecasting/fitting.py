@@ -10,7 +10,7 @@ from latc_core._auto.forecasting.backtests import more_outages, run_backtests
 from latc_core._auto.forecasting.history import Cells, History
 from latc_core._auto.forecasting.network import MEDIAN, Network, pretrained, pretrained_names
 from latc_core._auto.forecasting.quantiles import fit_widening
-from latc_core._auto.forecasting.record import Record
+from latc_core._auto.forecasting.skill_record import SkillRecord
 from latc_core._auto.forecasting.structure import Structure
 from latc_core._auto.low_rank import complete_low_rank
 from latc_core._contract.method import Setup
@@ -32,7 +32,7 @@ class Fit:
 
     scaling: Scaling
     structure: Structure
-    record: Record
+    record: SkillRecord
     network: Network
     widening: Floats
 

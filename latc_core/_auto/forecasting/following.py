@@ -10,13 +10,13 @@ from latc_core._auto.covariates.recipe import Effect
 from latc_core._auto.forecasting.applying import predict
 from latc_core._auto.forecasting.grouping import GroupFit
 from latc_core._auto.forecasting.history import Block, History
-from latc_core._auto.forecasting.running_tape import RunningTape
+from latc_core._auto.forecasting.online_ops import OnlineOps
 from latc_core._contract.method import Estimate, Setup
 from latc_core._series.arrays import Floats, Ints, Mask, first_difference
 
 _PIECE_CELLS, _SHORTEST_PIECE, _FEWEST_PIECES = 1 << 16, 64, 6
 _SPARE_SHARE, _SPARE_STEPS = 0.125, 256
-# These are always gone over again, so that a forecast can start from any of the last few.
+# A forecast can start from any of this many latest steps, so those are recomputed on every update.
 _RECENT_ORIGINS = 4
 _REDONE_STEPS = _RECENT_ORIGINS + 3
 
@@ -55,12 +55,12 @@ class GroupsFollower:
 
 class _GroupFollower:
     def __init__(self, group: GroupFit) -> None:
-        self._group, self._tape, self._n_steps = group, RunningTape(0, 0, 0), 0
+        self._group, self._ops, self._n_steps = group, OnlineOps(0, 0, 0), 0
         self._effects: list[Effect | None] = []
 
     @property
     def n_bytes(self) -> int:
-        return self._tape.n_bytes
+        return self._ops.n_bytes
 
     def advance(
         self,
@@ -72,18 +72,18 @@ class _GroupFollower:
     ) -> None:
         """Take in the steps from `changed` on. `read` returns the rows' readings between two."""
         changed = min(changed, self._n_steps, self._renew_effects(n_steps + horizon, setup))
-        first, tape = max(0, min(changed, n_steps - _REDONE_STEPS)), self._tape
-        can_go_on = self._n_steps <= n_steps <= tape.capacity and horizon <= tape.horizon
-        if not can_go_on or first < self._n_steps - tape.piece:
+        first, ops = max(0, min(changed, n_steps - _REDONE_STEPS)), self._ops
+        can_go_on = self._n_steps <= n_steps <= ops.capacity and horizon <= ops.horizon
+        if not can_go_on or first < self._n_steps - ops.piece:
             capacity = int(n_steps * (1 + _SPARE_SHARE)) + _SPARE_STEPS
-            # Most of a tape's memory goes with the length of its pieces.
+            # The buffers' memory grows with the length of a piece.
             longest = min(_PIECE_CELLS // len(self._group.rows), n_steps // _FEWEST_PIECES)
             piece = max(_SHORTEST_PIECE, longest)
-            self._tape = tape = RunningTape(capacity, piece, horizon)
+            self._ops = ops = OnlineOps(capacity, piece, horizon)
             first = 0
         self._n_steps = 0  # Should this fail, the next call starts afresh.
-        for start, stop in pairwise([first, *range(n_steps, first, -tape.piece)[::-1]]):
-            tape.first = start
+        for start, stop in pairwise([first, *range(n_steps, first, -ops.piece)[::-1]]):
+            ops.first = start
             self._block = self._take(read(start, stop), setup)
         self._n_steps = n_steps
 
@@ -91,22 +91,22 @@ class _GroupFollower:
         self, origins: Ints, horizon: int, means: Mask, is_signed: Mask, setup: Setup
     ) -> Estimate:
         """Return series × origins × horizon. The origins are among the last few steps."""
-        effect = self._effect(slice(self._tape.first, int(origins[-1]) + horizon))
+        effect = self._effect(slice(self._ops.first, int(origins[-1]) + horizon))
         first_negative = np.where(is_signed, 0, self._n_steps)
         fit, blocks = self._group.fit, [self._block]
         return predict(fit, blocks, origins, horizon, means, first_negative, setup, effect)
 
     def _take(self, values: Floats, setup: Setup) -> Block:
-        fit, tape = self._group.fit, self._tape
-        if (effect := self._effect(slice(tape.first, tape.first + values.shape[1]))) is not None:
+        fit, ops = self._group.fit, self._ops
+        if (effect := self._effect(slice(ops.first, ops.first + values.shape[1]))) is not None:
             values = values - effect
         # Whether a reading is a spike depends on the one before it, however long ago that was.
-        latest = tape.held("held reading", values, tape.latest("latest sent", ~np.isnan(values)))
-        before = tape.recall("held reading", latest, 1)[:, : -values.shape[1]]
+        latest = ops.held("held reading", values, ops.latest("latest sent", ~np.isnan(values)))
+        before = ops.recall("held reading", latest, 1)[:, : -values.shape[1]]
         scores, observed = fit.scaling.standardise(np.hstack([before, values]))
         own = np.s_[:, before.shape[1] :]
         return next(
-            History(scores[own], observed[own], fit.structure, setup.calendar, tape).blocks()
+            History(scores[own], observed[own], fit.structure, setup.calendar, ops).blocks()
         )
 
     def _renew_effects(self, n_steps: int, setup: Setup) -> int:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from latc_core._auto.forecasting.causal_ops import WHOLE, CausalOps, lagged
 from latc_core._auto.forecasting.structure import Structure, departures, like_days, reading_weights
-from latc_core._auto.forecasting.tape import WHOLE, Tape, lagged
 from latc_core._auto.forecasting.tracks import Track
 from latc_core._series.arrays import Floats, Ints, Mask, divide
 from latc_core._series.calendar import Calendar
@@ -15,7 +15,7 @@ from latc_core._series.calendar import Calendar
 # Added under a root, in standard scores, so that its slope stays finite at the minimum.
 ROOT_OFFSET = np.float32(0.05)
 _BLOCK_CELLS = 1 << 17
-# In mean departures from the usual.
+# A reading is a one-off if it departs from the usual by this many mean departures.
 _ONE_OFF = np.float32(4)
 _MEMORY_SEASONS, _MEMORY_WEEKS, _MEMORY_LONG = 8, 10, 30
 # The seasons that the long run is judged over.
@@ -57,16 +57,16 @@ class History:
         observed: Mask,
         structure: Structure,
         calendar: Calendar | None,
-        tape: Tape = WHOLE,
+        ops: CausalOps = WHOLE,
     ) -> None:
         self.structure, self.cycles, self.observed = structure, structure.cycles, observed
-        self.tape, self.first, self.n_steps = tape, tape.first, tape.first + scores.shape[1]
-        self.starts, season = tape.starts(observed), self.cycles.season
+        self.ops, self.first, self.n_steps = ops, ops.first, ops.first + scores.shape[1]
+        self.starts, season = ops.starts(observed), self.cycles.season
         self.filled = scores
-        if not (tape.is_whole and observed.all()):
-            self.filled = structure.nowcast.fill(scores, observed, season, tape)
-        self.usual = like_days(self.filled, observed, self.cycles, structure.likeness, tape)
-        self.residuals = departures(self.filled, self.usual, season, tape)
+        if not (ops.is_whole and observed.all()):
+            self.filled = structure.nowcast.fill(scores, observed, season, ops)
+        self.usual = like_days(self.filled, observed, self.cycles, structure.likeness, ops)
+        self.residuals = departures(self.filled, self.usual, season, ops)
         self.residual_factors = structure.residuals.right @ self.residuals
         self.neighbours = structure.closeness @ self.residuals
         self.mood, self.unrest = self.residuals.mean(axis=0), np.abs(self.residuals).mean(axis=0)
@@ -87,7 +87,7 @@ class History:
         return self._calendar.months_back(n_months)
 
     def blocks(self) -> Iterator["Block"]:
-        for rows in self.tape.row_blocks(len(self.filled), self.n_steps, _BLOCK_CELLS):
+        for rows in self.ops.row_blocks(len(self.filled), self.n_steps, _BLOCK_CELLS):
             yield Block(self, rows)
 
 
@@ -96,37 +96,37 @@ class Block:
 
     def __init__(self, history: History, rows: slice) -> None:
         self.history, self.rows, self.cycles = history, rows, history.cycles
-        self.starts, structure, tape = history.starts[rows], history.structure, history.tape
+        self.starts, structure, ops = history.starts[rows], history.structure, history.ops
         filled, observed = history.filled[rows], history.observed[rows]
-        self.stride = tape.stride(history.n_steps)
-        weights, residuals = reading_weights(observed, tape), history.residuals[rows]
+        self.stride = ops.stride(history.n_steps)
+        weights, residuals = reading_weights(observed, ops), history.residuals[rows]
         season, long = self.cycles.season, self.cycles.long
         ages = np.arange(history.first, history.n_steps, dtype=np.float32)
         ages = ages - self.starts[:, None].astype(np.float32)
 
         def track(name: str, matrix: Floats | Mask, reach: int | None) -> Track:
-            return tape.track(name, matrix, self.starts, reach)
+            return ops.track(name, matrix, self.starts, reach)
 
         def faded(name: str, matrix: Floats, period: int, memory: int) -> Track:
-            totals = tape.faded(f"{name}: totals", matrix * weights, period, memory)
-            counts = tape.faded(f"{name}: weights", weights, period, memory)
+            totals = ops.faded(f"{name}: totals", matrix * weights, period, memory)
+            counts = ops.faded(f"{name}: weights", weights, period, memory)
             return track(name, divide(totals, counts), period + season)
 
         self.readings = track("readings", filled, None)
         self.usual = track("usual", history.usual[rows], long + 2 * season)
-        recalled = tape.recall("filled", filled, long)
-        tamed = _without_one_offs(recalled, residuals, ages, long, tape)
+        recalled = ops.recall("filled", filled, long)
+        tamed = _without_one_offs(recalled, residuals, ages, long, ops)
         self.all_seasons = faded("all seasons", tamed, season, _MEMORY_SEASONS)
         self.all_weeks = faded("all weeks", tamed, long, _MEMORY_WEEKS)
-        is_complete = tape.is_whole and len(weights) == 1 and weights.min() == 1
+        is_complete = ops.is_whole and len(weights) == 1 and weights.min() == 1
         self.weights = None if is_complete else track("weights", weights, None)
         changes = _changes(recalled, filled.shape[1], 1)
         changes[ages == 0] = 0
         self.jumps = track("jumps", np.abs(changes), LONG_RUN * season)
         self.misses = track("misses", np.abs(residuals), LONG_RUN * season)
-        self.latest_reading = None if is_complete else tape.latest("latest reading", observed)
-        self.latest_change = tape.latest("latest change", changes != 0)
-        self.lowest = tape.accumulate("lowest", np.minimum, np.where(observed, filled, np.inf))
+        self.latest_reading = None if is_complete else ops.latest("latest reading", observed)
+        self.latest_change = ops.latest("latest change", changes != 0)
+        self.lowest = ops.accumulate("lowest", np.minimum, np.where(observed, filled, np.inf))
         self.at_lowest = track("at lowest", filled <= self.lowest, LONG_RUN * season)
         roots = np.sqrt(np.maximum(filled - self.lowest, 0) + ROOT_OFFSET)
         self.roots = track("roots", roots, season)
@@ -152,13 +152,13 @@ def _changes(recalled: Floats, n_steps: int, lag: int) -> Floats:
 
 
 def _without_one_offs(
-    recalled: Floats, residuals: Floats, ages: Floats, period: int, tape: Tape
+    recalled: Floats, residuals: Floats, ages: Floats, period: int, ops: CausalOps
 ) -> Floats:
     """Cut back what is far from the usual and from one period before, such as a holiday.
 
     A mean over the periods would copy it into every forecast. What comes again is kept.
     """
-    n_steps, missed = ages.shape[1], tape.accumulate("missed", np.add, np.abs(residuals))
+    n_steps, missed = ages.shape[1], ops.accumulate("missed", np.add, np.abs(residuals))
     limits, changes = missed * (_ONE_OFF / np.maximum(ages, 1)), _changes(recalled, n_steps, period)
     above = np.maximum(np.minimum(residuals, changes) - limits, 0)
     below = np.minimum(np.maximum(residuals, changes) + limits, 0)

@@ -9,7 +9,8 @@ from latc_core._auto.forecasting.history import Block, Cells
 from latc_core._auto.forecasting.tracks import MARGIN, Track
 from latc_core._series.arrays import Floats, Ints
 
-# What a moment can say. "+ span" adds how today's level over that span differs from the one then.
+# The ways to predict from an earlier moment. "+ span" corrects for how the level over that span has
+# changed since.
 VARIANTS = ("as it was", "smoothed", "+ last", "+ moment", "+ hours", "+ season", "levelled")
 # Three medians of three are cheap, and withstand a holiday or an outage.
 N_MOMENTS = 9
@@ -238,7 +239,7 @@ class Outlook:
         mismatch = np.abs(says[2:6]).sum(axis=0)
         says[2] += exact
         says[3:6] += says[1] if cycle.unit > 1 else says[0]
-        # The moment's place in its own period, set on the level of the latest period.
+        # The moment's deviation from its own period's mean, added to the latest period's mean.
         whole = round(cycle.period)
         end = np.maximum(self.now + least_lag - lags, self.before_start + 1)
         own_level = track.mean(np.maximum(end - whole, self.before_start), end)

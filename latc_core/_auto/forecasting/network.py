@@ -28,7 +28,7 @@ _STEPS[MEDIAN:, MEDIAN + 1 :] = np.tri(MEDIAN).T
 # The outer quantiles are seldom missed, and would otherwise hardly be learnt.
 _LOSS_WEIGHTS = ((QUANTILES * (1 - QUANTILES)) ** -0.3 / len(QUANTILES)).astype(np.float32)
 _LOSS_WEIGHTS[MEDIAN] *= 2
-# Rounds the loss's corner, so that a rounding error in the input stays one after training.
+# Smooths the pinball loss at 0. At a sharp corner, training would amplify rounding errors.
 _SOFTNESS = np.float32(0.01)
 _PRIOR_GAIN, _NUDGE_GAIN = np.float32(2), np.float32(0.2)
 _LOG_STEP_RANGE = (-10, 5)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latc_core._auto.forecasting.tape import Tape
+from latc_core._auto.forecasting.causal_ops import CausalOps
 from latc_core._auto.low_rank import precision
 from latc_core._series.arrays import Floats, Mask, divide
 from latc_core._series.profile import repeat, seasonal_profile
@@ -40,13 +40,13 @@ class Nowcast:
         )
         return cls(profile, inverse, persistence, np.sqrt((variances + 1e-6) / (wholes + 1e-6)))
 
-    def fill(self, scores: Floats, observed: Mask, season: int, tape: Tape) -> Floats:
+    def fill(self, scores: Floats, observed: Mask, season: int, ops: CausalOps) -> Floats:
         """Return `scores` with its gaps filled.
 
         A gap gets what the other series imply at that moment, plus what is left of the series' own
         departure from them at its last reading.
         """
-        steps = np.arange(tape.first, tape.first + scores.shape[1])
+        steps = np.arange(ops.first, ops.first + scores.shape[1])
         gaps, profile = ~observed, self.profile.take(steps % self.profile.shape[1], axis=1)
         residuals = (scores - profile) * observed
         variances, memory = 1 / np.diag(self.inverse)[:, None], max(season, 24)
@@ -56,14 +56,14 @@ class Nowcast:
 
         descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
         departures = (self.inverse @ residuals) * variances * observed
-        for block in tape.row_blocks(*residuals.shape):
+        for block in ops.row_blocks(*residuals.shape):
             own, weights = departures[block], observed[block].astype(np.float32)
-            latest = tape.latest("latest reading", observed[block])
+            latest = ops.latest("latest reading", observed[block])
             age = (steps - latest).astype(np.float32)
-            slow = tape.average("mean departure", own, memory)
-            slow = slow / (tape.average("mean weight", weights, memory) + 0.02)
-            slow = tape.held("held mean departure", slow, latest)
-            last = tape.held("held departure", own, latest)
+            slow = ops.average("mean departure", own, memory)
+            slow = slow / (ops.average("mean weight", weights, memory) + 0.02)
+            slow = ops.held("held mean departure", slow, latest)
+            last = ops.held("held departure", own, latest)
             fade = np.exp(np.maximum(np.log(self.persistence[block, None]) * age, -30))
             residuals[block] += profile[block] + slow + (last - slow) * fade
         return np.where(observed, scores, residuals)

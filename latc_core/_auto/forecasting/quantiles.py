@@ -7,10 +7,11 @@ from latc_core._series.arrays import Floats
 
 _KNOTS = np.log(QUANTILES / (1 - QUANTILES)).astype(np.float64)
 _CHECKED = MEDIAN - 1 - np.array([3, 4])
-# Held-out cells count for half once there are this many independent ones. A calm spell proves
-# less than a wild one.
+# With this many independent held-out cells, intervals move half as far as those cells suggest.
+# Narrowing needs more, since a calm period proves less than a volatile one.
 _PRIOR_TO_WIDEN, _PRIOR_TO_NARROW = 300, 1500
-# The future drifts from any past that was checked, and has more room above than below.
+# Extra width below and above, since the future drifts from the past that the widths were checked
+# on.
 _DRIFT = np.array([1.05, 1.12])
 
 

@@ -26,7 +26,7 @@ def roll(
     method: Method, values: Floats, origins: Ints, horizon: int, setup: Setup
 ) -> tuple[Estimate, Findings]:
     """Return series × origins × horizon."""
-    # A series that has never changed is never fitted, and keeps these.
+    # Start from flat forecasts. Constant series are never fitted, and keep them.
     estimate = Estimate.flat(last_readings(values, origins, setup.lookback), horizon, setup.levels)
     findings = Findings()
     began = int((~np.isnan(values)).any(axis=0).argmax())

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from latc_core._auto.forecasting.causal_ops import WHOLE, CausalOps, lagged
 from latc_core._auto.forecasting.cycles import Cycles, find_other_cycle
 from latc_core._auto.forecasting.nowcast import Nowcast
-from latc_core._auto.forecasting.tape import WHOLE, Tape, lagged
 from latc_core._auto.forecasting.traits import fit_traits
 from latc_core._auto.week import find_week, season_distances, weekday_likeness
 from latc_core._series.arrays import Floats, Mask, divide
@@ -101,45 +101,45 @@ def _closeness(residuals: Floats) -> Floats:
     return (shares * deviations[:, None] / deviations).astype(np.float32)
 
 
-def reading_weights(observed: Mask, tape: Tape) -> Floats:
+def reading_weights(observed: Mask, ops: CausalOps) -> Floats:
     """Return 1 for a reading, less for a filled gap, and 0 before a series' first reading."""
-    if tape.is_whole and observed.all():
+    if ops.is_whole and observed.all():
         return np.ones((1, observed.shape[1]), np.float32)
-    return np.maximum(observed, FILLED_WEIGHT * tape.accumulate("started", np.maximum, observed))
+    return np.maximum(observed, FILLED_WEIGHT * ops.accumulate("started", np.maximum, observed))
 
 
 def like_days(
-    filled: Floats, observed: Mask, cycles: Cycles, likeness: Floats, tape: Tape = WHOLE
+    filled: Floats, observed: Mask, cycles: Cycles, likeness: Floats, ops: CausalOps = WHOLE
 ) -> Floats:
     """Return at each step what is usual one season later, by the days like that one so far."""
     n_steps, season = filled.shape[1], cycles.season
-    days = np.arange(tape.first, tape.first + n_steps) // season
+    days = np.arange(ops.first, ops.first + n_steps) // season
     shares = [
         likeness[(days + 1) % cycles.n_days, (days - back) % cycles.n_days] + np.float32(1e-3)
         for back in range(min(cycles.n_days, days[-1] + 1))
     ]
 
     def pooled(name: str, matrix: Floats) -> Floats:
-        weekly = tape.faded(name, matrix, cycles.long, _MEMORY_WEEKS)
-        total, recalled = weekly * shares[0], tape.recall(name, weekly, cycles.long)
+        weekly = ops.faded(name, matrix, cycles.long, _MEMORY_WEEKS)
+        total, recalled = weekly * shares[0], ops.recall(name, weekly, cycles.long)
         for back, share in enumerate(shares[1:], 1):
             steps, earlier = lagged(recalled, n_steps, back * season)
             total[:, steps] += earlier * share[steps]
         return total
 
     usual = np.empty_like(filled)
-    for block in tape.row_blocks(*filled.shape):
-        weights = reading_weights(observed[block], tape)
+    for block in ops.row_blocks(*filled.shape):
+        weights = reading_weights(observed[block], ops)
         totals = pooled("weekly weights", weights)
         sums = pooled("weekly readings", filled[block] * weights)
         usual[block] = sums / np.where(totals > 0, totals, np.nan)
     return usual
 
 
-def departures(filled: Floats, usual: Floats, season: int, tape: Tape = WHOLE) -> Floats:
+def departures(filled: Floats, usual: Floats, season: int, ops: CausalOps = WHOLE) -> Floats:
     """Return the readings less what `like_days` expected, or 0 where it had nothing to go on."""
     residuals = np.zeros_like(filled)
-    steps, expected = lagged(tape.recall("expected", usual, season), filled.shape[1], season)
+    steps, expected = lagged(ops.recall("expected", usual, season), filled.shape[1], season)
     np.subtract(filled[:, steps], expected, out=residuals[:, steps])
     residuals[np.isnan(residuals)] = 0
     return residuals

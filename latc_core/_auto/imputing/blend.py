@@ -12,7 +12,8 @@ from latc_core._scoring.calibration import Calibration
 from latc_core._series.arrays import Floats, Ints, Progress, divide
 
 _MIN_TRAINING_CELLS = 100
-# The gate is scored one network at a time, against a candidate that was picked on the same cells.
+# The best single candidate must beat the gate by this factor to replace it. The comparison is
+# unfair to the gate: its networks are scored singly, and the candidate was picked on these cells.
 _HANDICAP = 1.2
 _PRIOR_CELLS = 100
 
@@ -53,7 +54,7 @@ class Examples:
         """`truth` is in scores, and the baseline's estimate, `naive`, in the data's units."""
         features = cells.features()[: self._capacity - self.size]
         if not self.size:
-            # Pages that are never written are never allocated.
+            # Full capacity is cheap, since memory is only taken as it is written to.
             self.features = np.empty((self._capacity, features.shape[1]), np.float32)
             self.places = np.empty((3, self._capacity), np.int32)
             self.scores = np.empty((2, self._capacity), np.float32)

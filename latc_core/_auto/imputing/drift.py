@@ -16,7 +16,7 @@ def shape_drift(scores: Floats, observed: Mask, season: int) -> Floats:
     if season < _FEWEST_STEPS or n_steps < _FEWEST_SEASONS * season:
         return np.zeros((1, 1), np.float32)
     offsets = np.arange(-3 * _WIDTH_SEASONS, 3 * _WIDTH_SEASONS + 1)
-    # A season has no say in its own drift, so a reading looks as a gap would.
+    # Leave each season out of its own estimate, so that readings are treated as gaps will be.
     kernel = np.exp(-0.5 * (offsets / _WIDTH_SEASONS) ** 2) * (offsets != 0)
 
     def around(seasons: Floats) -> Floats:

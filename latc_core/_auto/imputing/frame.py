@@ -95,7 +95,7 @@ def _steady_slope(scores: Floats, observed: Mask, season: int) -> float:
     """Return the slope of a series that moves one way nearly all the time, else 0."""
     lag = season * max(1, len(scores) // (20 * season))
     changes = (scores[lag:] - scores[:-lag])[observed[lag:] & observed[:-lag]]
-    # One season against one other could be the weather.
+    # A trend needs three seasons. A difference between two could be the weather.
     if len(changes) < 5 or len(scores) < 3 * lag:
         return 0.0
     is_steady = max(np.mean(changes > 1e-5), np.mean(changes < -1e-5)) >= _STEADY_SHARE

@@ -18,7 +18,8 @@ _MIN_STEPS, _MAX_STEPS = 120, 2000
 _LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.7
 _INPUT_NOISE = 0.5
-# With fewer readings than this, decay and noise rise; and a reading counts this often at most.
+# With fewer than `_AMPLE_READINGS`, weight decay and input noise rise, up to `_MAX_CAUTION` times.
+# A reading that is held out repeatedly counts at most `_REUSE` times.
 _AMPLE_READINGS, _MAX_CAUTION, _REUSE = 30_000, 6, 3
 _SPREAD_LOSS_WEIGHT = 0.05
 # Rounds the absolute error's corner. With smooth activations too, a rounding error in the input

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import latc_core
+from latc_core._checking.behaviour import NormalBehaviour, Residuals
 from latc_core._checking.features import feature_blocks
-from latc_core._checking.habits import Conduct, Habits
 from latc_core._checking.ranks import middle, trailing_median
 from latc_core._engine import FORECAST, TASKS, Options, solve
 from tests.support import codes, dataset, sensors, with_gaps
@@ -279,10 +279,10 @@ def test_a_long_series_is_judged_in_pieces_without_seams():
 
 def test_no_feature_looks_ahead():
     sent = with_gaps(sensors(4, 700).round())
-    habits = Habits.fit(sent[:, :500], 24)
+    behaviour = NormalBehaviour.fit(sent[:, :500], 24)
 
     def features(steps):
-        return next(feature_blocks(Conduct.of(sent, habits, steps)))[1]
+        return next(feature_blocks(Residuals.of(sent, behaviour, steps)))[1]
 
     whole = features(slice(0, 700))
     np.testing.assert_allclose(features(slice(0, 600)), whole[..., :600], atol=1e-4)

@@ -23,7 +23,7 @@ CHUNK_CELLS = 4000
 
 
 @dataclass(frozen=True)
-class Record:
+class SkillRecord:
     """Series × closing × band × …. Band b holds the leads up to `leads[b]`.
 
     `skills` is each candidate's log error over that of all of them. `summary` holds the error of
@@ -41,13 +41,13 @@ class Record:
         band = np.searchsorted(self.leads[:-1], cells.ahead)
         return self.skills[rows, closing, band], self.summary[rows, closing, band]
 
-    def closed(self) -> "Record":
+    def closed(self) -> "SkillRecord":
         """Return only the last closing, which is all that later forecasts need."""
         skills, summary = self.skills[:, -1:].copy(), self.summary[:, -1:].copy()
-        return Record(self.closings[-1:], self.leads, skills, summary)
+        return SkillRecord(self.closings[-1:], self.leads, skills, summary)
 
     @classmethod
-    def join(cls, parts: list["Record"]) -> "Record":
+    def join(cls, parts: list["SkillRecord"]) -> "SkillRecord":
         skills = np.concatenate([part.skills for part in parts])
         summary = np.concatenate([part.summary for part in parts])
         return cls(parts[0].closings, parts[0].leads, skills, summary)
@@ -70,7 +70,7 @@ def consensus(candidates: Floats) -> Floats:
 
 def keep_record(
     block: Block, n_steps: int, n_held_out: int, horizon: int, budget: int = _PROBE_BUDGET
-) -> Record:
+) -> SkillRecord:
     """Probe the first `n_steps`. One closing falls just before the last `n_held_out` of them."""
     reach = max(1, min(horizon, n_steps // 3))
     n_bands = int(np.clip(np.ceil(np.log(reach) / np.log(_BAND_RATIO)), 1, _MAX_BANDS))
@@ -109,7 +109,7 @@ def keep_record(
     means /= np.maximum(count, 1)
     means[..., 0] **= 2
     summary = np.concatenate([means, count], axis=-1)
-    return Record(closings, edges[1:], skills[..., :-1].swapaxes(1, 2), summary.swapaxes(1, 2))
+    return SkillRecord(closings, edges[1:], skills[..., :-1].swapaxes(1, 2), summary.swapaxes(1, 2))
 
 
 def _errors(block: Block, cells: Cells) -> Floats:

@@ -1,21 +1,21 @@
-"""A tape that takes a history piece by piece, at a cost that does not grow with its length."""
+"""Causal operations on a history that grows, at a cost that does not grow with its length."""
 
 from typing import Any
 
 import numpy as np
 
-from latc_core._auto.forecasting.tape import Tape, lagged
+from latc_core._auto.forecasting.causal_ops import CausalOps, lagged
 from latc_core._auto.forecasting.tracks import MARGIN, Track, faded_sums, moving_average
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.gaps import previous_reading
 
 # Spans such as `hours` have a least length, however short the season.
 _SPARE_STEPS = 16
-# Beyond this many memories, nothing is left of a value in float32.
+# After this many time constants of exponential decay, nothing is left of a value in float32.
 _FORGOTTEN = 16
 
 
-class _Reel:
+class _SlidingBuffer:
     """The latest columns of a growing matrix, laid out as a track's. `offset` have been dropped."""
 
     def __init__(self, like: Any, n_kept: int, width: int) -> None:
@@ -39,7 +39,7 @@ class _Reel:
 class _RecentTrack(Track):
     """It takes a whole track's positions, but holds only the latest steps."""
 
-    def __init__(self, values: _Reel, sums: _Reel, stride: int) -> None:
+    def __init__(self, values: _SlidingBuffer, sums: _SlidingBuffer, stride: int) -> None:
         super().__init__(values.cells, sums.cells)
         self._stride, self._width, self._offset = stride, values.cells.shape[1], values.offset
 
@@ -55,8 +55,10 @@ class _RecentTrack(Track):
         return super().sum_to(self._own(positions))
 
 
-class RunningTape(Tape):
-    """Holds up to `capacity` steps, given in pieces of at most `piece` from the step `first`.
+class OnlineOps(CausalOps):
+    """The operations on a history that comes in pieces, with what they need of it in buffers.
+
+    It holds up to `capacity` steps, given in pieces of at most `piece` from the step `first`.
 
     A piece may begin as many steps before the farthest end so far, and then replaces those.
     """
@@ -65,22 +67,22 @@ class RunningTape(Tape):
 
     def __init__(self, capacity: int, piece: int, horizon: int) -> None:
         self.capacity, self.piece, self.horizon = capacity, piece, horizon
-        self._reels: dict[str, _Reel] = {}
+        self._buffers: dict[str, _SlidingBuffer] = {}
         self._starts: Ints | int = capacity
 
     @property
     def n_bytes(self) -> int:
-        return sum(reel.cells.nbytes for reel in self._reels.values())
+        return sum(buffer.cells.nbytes for buffer in self._buffers.values())
 
-    def _reel(self, name: str, like: Any, reach: int = 1) -> _Reel:
-        if name not in self._reels:
+    def _buffer(self, name: str, like: Any, reach: int = 1) -> _SlidingBuffer:
+        if name not in self._buffers:
             n_kept = reach + self.piece
             width = min(self.capacity, n_kept + max(self.piece, reach // 4))
-            self._reels[name] = _Reel(like, n_kept, width)
-        return self._reels[name]
+            self._buffers[name] = _SlidingBuffer(like, n_kept, width)
+        return self._buffers[name]
 
-    def _before(self, reel: _Reel) -> Any:
-        return reel.steps(self.first - 1, self.first)
+    def _before(self, buffer: _SlidingBuffer) -> Any:
+        return buffer.steps(self.first - 1, self.first)
 
     def stride(self, n_steps: int) -> int:
         return MARGIN + self.capacity
@@ -89,7 +91,7 @@ class RunningTape(Tape):
         return [slice(0, shape_and_cells[0])]
 
     def starts(self, observed: Mask) -> Ints:
-        """A row with no reading yet starts beyond the tape's end."""
+        """A row with no reading yet gets `capacity` for its start."""
         found = np.where(observed.any(axis=1), self.first + observed.argmax(axis=1), self.capacity)
         self._starts = starts = np.where(self._starts < self.first, self._starts, found)
         return starts
@@ -99,7 +101,7 @@ class RunningTape(Tape):
         ages = np.arange(self.first - 1, self.first + matrix.shape[1]) - starts[:, None]
         own = np.where(ages[:, 1:] >= 0, matrix, 0).astype(np.float32)
         totals = own.cumsum(axis=1, dtype=np.float64)
-        values, sums = self._reel(name, own, reach), self._reel(f"{name}: sums", totals, reach)
+        values, sums = self._buffer(name, own, reach), self._buffer(f"{name}: sums", totals, reach)
         before = self._before(sums)
         totals += np.where(ages[:, :1] >= 0, before, 0)
         before[:] = np.where(ages[:, :1] >= 0, before, np.where(ages[:, :1] == -1, 0, np.nan))
@@ -110,29 +112,33 @@ class RunningTape(Tape):
         return _RecentTrack(values, sums, self.stride(0))
 
     def recall(self, name: str, matrix: Floats, reach: int) -> Floats:
-        reel = self._reel(name, matrix, reach)
-        reel.put(self.first, matrix)
-        return reel.steps(max(0, self.first - reach), self.first + matrix.shape[1])
+        buffer = self._buffer(name, matrix, reach)
+        buffer.put(self.first, matrix)
+        return buffer.steps(max(0, self.first - reach), self.first + matrix.shape[1])
 
     def faded(self, name: str, matrix: Floats, period: int, memory: float) -> Floats:
-        """Unlike the whole tape's, these sums are not cut off after some memories."""
-        reel, opening = self._reel(name, matrix, period), min(period, matrix.shape[1])
-        earlier = reel.steps(max(0, self.first - period), max(0, self.first + opening - period))
+        """Unlike those over a whole history, these sums are never truncated."""
+        buffer, opening = self._buffer(name, matrix, period), min(period, matrix.shape[1])
+        earlier = buffer.steps(max(0, self.first - period), max(0, self.first + opening - period))
         steps, sums = lagged(earlier, opening, 0)
         carried = matrix.copy()
         carried[:, steps] += np.float32(np.exp(-1 / memory)) * sums
-        return reel.put(self.first, faded_sums(carried, period, memory, _FORGOTTEN))
+        return buffer.put(self.first, faded_sums(carried, period, memory, _FORGOTTEN))
 
     def average(self, name: str, matrix: Floats, steps: float) -> Floats:
-        reel, means = self._reel(name, matrix), moving_average(matrix, steps)
+        buffer, means = self._buffer(name, matrix), moving_average(matrix, steps)
         if self.first:
             ages = np.arange(1, matrix.shape[1] + 1, dtype=np.float32) / np.float32(steps)
-            means += self._before(reel) * (np.exp(-ages.clip(0, _FORGOTTEN)) * (ages < _FORGOTTEN))
-        return reel.put(self.first, means)
+            means += self._before(buffer) * (
+                np.exp(-ages.clip(0, _FORGOTTEN)) * (ages < _FORGOTTEN)
+            )
+        return buffer.put(self.first, means)
 
     def accumulate(self, name: str, operation: np.ufunc, matrix: Any) -> Any:
-        reel, totals = self._reel(name, matrix), operation.accumulate(matrix, axis=1)
-        return reel.put(self.first, operation(self._before(reel), totals) if self.first else totals)
+        buffer, totals = self._buffer(name, matrix), operation.accumulate(matrix, axis=1)
+        return buffer.put(
+            self.first, operation(self._before(buffer), totals) if self.first else totals
+        )
 
     def latest(self, name: str, marks: Mask) -> Ints:
         own = previous_reading(marks)
@@ -140,7 +146,7 @@ class RunningTape(Tape):
         return steps
 
     def held(self, name: str, matrix: Floats, latest: Ints) -> Floats:
-        reel, values = self._reel(name, matrix), super().held(name, matrix, latest - self.first)
+        buffer, values = self._buffer(name, matrix), super().held(name, matrix, latest - self.first)
         if self.first:
-            values = np.where(latest < self.first, self._before(reel), values)
-        return reel.put(self.first, values)
+            values = np.where(latest < self.first, self._before(buffer), values)
+        return buffer.put(self.first, values)

@@ -1,7 +1,8 @@
 """Every way in which a step depends on earlier ones.
 
-`History` is written once, in these terms. On a `Tape` it is given all the steps at once. On a
-`RunningTape` it is given only the latest, and the tape keeps by name what it needs of the others.
+`History` is written once, in terms of these operations. `CausalOps` runs them on all the steps at
+once. `OnlineOps` is given only the latest, and keeps what it needs of the others under each call's
+`name`.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from latc_core._series.arrays import Floats, Ints, Mask, row_blocks
 from latc_core._series.gaps import previous_reading
 
 
-class Tape:
+class CausalOps:
     """`first` is the step at which the given matrices begin."""
 
     first = 0
@@ -55,7 +56,7 @@ class Tape:
         return np.take_along_axis(matrix, latest.clip(0), axis=1)
 
 
-WHOLE = Tape()
+WHOLE = CausalOps()
 
 
 def lagged(recalled: Floats, n_steps: int, lag: int) -> tuple[slice, Floats]:

@@ -6,9 +6,9 @@ from typing import Any
 import orjson
 
 from worker.store import keys
+from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
-from worker.store.made import Made
 from worker.store.record import Record
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream
@@ -31,7 +31,7 @@ def _part_for(is_retired: bool) -> str:
     return "retired" if is_retired else "series"
 
 
-class Draft:
+class Transaction:
     def __init__(self, pipe: Any, store: Store, stream: Stream, is_new: bool) -> None:
         self.stream, self.is_new, self.leaves = stream, is_new, Leaves(pipe, stream.id)
         self._pipe, self._store = pipe, store
@@ -100,8 +100,8 @@ class Draft:
     def drop(self, *parts: str) -> None:
         self._writes.append(lambda: self._pipe.unlink(*map(self._key, parts)))
 
-    def add_forecast(self, made: Made, n_kept: int) -> None:
-        key, stored = self._key("forecasts"), made.to_bytes()
+    def add_forecast(self, issued: IssuedForecast, n_kept: int) -> None:
+        key, stored = self._key("forecasts"), issued.to_bytes()
         self._writes.append(lambda: self._pipe.rpush(key, stored).ltrim(key, -n_kept, -1))
 
     def count(self, counter: str, amount: int) -> None:

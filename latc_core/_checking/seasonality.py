@@ -22,7 +22,7 @@ _LARGEST_MISS = 2.0
 
 
 @dataclass(frozen=True)
-class Routine:
+class Seasonality:
     """All but `mix` are series × steps of the season, in standard scores."""
 
     profile: Floats
@@ -31,7 +31,7 @@ class Routine:
     mix: Floats
 
     @classmethod
-    def fit(cls, movement: Movement, season: int) -> "Routine":
+    def fit(cls, movement: Movement, season: int) -> "Seasonality":
         is_read, n_series = movement.is_read, len(movement.scores)
         scores = np.where(is_read, movement.scores, np.nan)
         if season < 2 or scores.shape[1] < _FEWEST_SEASONS * season:
@@ -56,8 +56,8 @@ class Routine:
     def season(self) -> int:
         return self.profile.shape[1]
 
-    def from_step(self, step: int) -> "Routine":
-        """Return the routine for data that begins `step` steps after the fitted data did."""
+    def from_step(self, step: int) -> "Seasonality":
+        """Return the model for data that begins `step` steps after the fitted data did."""
         names = "profile", "zero_share", "loudness"
         return replace(self, **{name: np.roll(getattr(self, name), -step, 1) for name in names})
 

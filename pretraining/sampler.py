@@ -10,7 +10,7 @@ from latc_core._series.arrays import Floats, Mask
 _N_FACTORS = 2
 
 
-class Dice:
+class Sampler:
     """Draws are columns, one row a series. Related series share their settings and their causes.
 
     Twins share nearly all of them, so that one can stand in for another.

@@ -9,7 +9,7 @@ from latc_core._engine import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Made:
+class IssuedForecast:
     """`values` is series × step, from the step `origin` on. `numbers` are its series'.
 
     `widths` is side × level × series × step: how far the intervals reach below and above.
@@ -34,7 +34,7 @@ class Made:
         return b"".join([header, b"\n", *(array.tobytes() for array in arrays)])
 
     @classmethod
-    def from_bytes(cls, stored: bytes) -> "Made":
+    def from_bytes(cls, stored: bytes) -> "IssuedForecast":
         header, _, raw = stored.partition(b"\n")
         origin, fit_id, levels, (n_series, n_steps) = orjson.loads(header)
         numbers = np.frombuffer(raw, "<i4", n_series)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from latc_core._checking.behaviour import NormalBehaviour, Residuals
 from latc_core._checking.counters import counter_faults
 from latc_core._checking.features import LEAD_IN, feature_blocks
 from latc_core._checking.flat_runs import excuse_running_dry, settle_flat_runs
-from latc_core._checking.glances import Glance
-from latc_core._checking.habits import Conduct, Habits
 from latc_core._checking.network import pretrained
-from latc_core._checking.routine import SEASONS_BACK
+from latc_core._checking.seasonality import SEASONS_BACK
+from latc_core._checking.segments import Segment
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress
 from latc_core._series.groups import group_series
 from latc_core._series.kinds import detect_kind
@@ -25,8 +25,10 @@ _STEPS_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True)
-class Screen:
-    """`markers` has each series' lowest and highest, or NaN, and `states` its usual values.
+class Detector:
+    """A fitted detector of bad readings.
+
+    `markers` has each series' lowest and highest marker, or NaN, and `states` its usual values.
 
     `low` and `high` bound the valid readings: as columns, or in fits before format 5 as numbers.
     """
@@ -38,7 +40,7 @@ class Screen:
     markers: Floats
     states: list[Floats]
     groups: list[Ints]
-    habits: list[Habits]
+    behaviours: list[NormalBehaviour]
 
     @classmethod
     def fit(
@@ -47,7 +49,7 @@ class Screen:
         season: int | None,
         kinds: list[str | None],
         valid: tuple[Floats, Floats],
-    ) -> "Screen":
+    ) -> "Detector":
         (low, high), markers = valid, _markers(values)
         values = _without_invalid(values, markers, low, high)
         found = [kind or detect_kind(row, False) for kind, row in zip(kinds, values, strict=True)]
@@ -61,27 +63,27 @@ class Screen:
         rows = np.flatnonzero(np.array(is_watched) & ~np.isnan(values).all(axis=1))
         season = season or (find_season(values[rows]) if rows.size else 1)
         groups = group_series(values, rows)
-        habits = [Habits.fit(values[group], season) for group in groups]
-        return cls(found, season, low, high, markers, states, groups, habits)
+        behaviours = [NormalBehaviour.fit(values[group], season) for group in groups]
+        return cls(found, season, low, high, markers, states, groups, behaviours)
 
     def log_odds(
-        self, values: Floats, glances: list[Glance], progress: Progress = no_progress
+        self, values: Floats, segments: list[Segment], progress: Progress = no_progress
     ) -> Floats:
-        """Return the log-odds of being bad, with each glance's steps after the last one's.
+        """Return the log-odds of being bad, for the segments' steps end to end.
 
         `values` begins where the fitted readings did.
         """
-        parts, batches = [], list(_batches(glances))
+        parts, batches = [], list(_batches(segments))
         for done, batch in enumerate(batches):
-            first = max(0, batch[0].seen.start - LEAD_IN)
+            first = max(0, batch[0].context.start - LEAD_IN)
             oldest = max(0, first - SEASONS_BACK * self.season)
-            known = values[:, oldest : batch[-1].seen.stop]
+            known = values[:, oldest : batch[-1].context.stop]
             valid = _without_invalid(known, self.markers, self.low, self.high)
             odds = np.full((len(values), sum(_length(g.judged) for g in batch)), SOUND, np.float32)
             for rows, own in self._by_network(valid, oldest, first, batch):
                 odds[rows] = own.clip(SOUND + 1, CERTAIN - 1)
                 progress((done + (rows.max() + 1) / len(values)) / len(batches))
-            judged = np.r_[*(glance.judged for glance in batch)] - oldest
+            judged = np.r_[*(segment.judged for segment in batch)] - oldest
             self._by_kind(valid, oldest, batch, judged, odds)
             parts.append(np.maximum(odds, self.by_rules(known[:, judged])))
         return np.concatenate(parts, axis=1)
@@ -94,28 +96,28 @@ class Screen:
         return odds
 
     def _by_network(
-        self, valid: Floats, oldest: int, first: int, glances: list[Glance]
+        self, valid: Floats, oldest: int, first: int, segments: list[Segment]
     ) -> Iterator[tuple[Ints, Floats]]:
         steps = slice(first - oldest, valid.shape[1])
-        for group, habits in zip(self.groups, self.habits, strict=True):
-            conduct = Conduct.of(valid[group], habits.from_step(oldest), steps)
-            for rows, features in feature_blocks(conduct):
+        for group, behaviour in zip(self.groups, self.behaviours, strict=True):
+            residuals = Residuals.of(valid[group], behaviour.from_step(oldest), steps)
+            for rows, features in feature_blocks(residuals):
                 parts = []
-                for judged, seen in glances:
-                    in_sight = features[:, :, _moved(seen, first)]
+                for judged, context in segments:
+                    in_sight = features[:, :, _moved(context, first)]
                     settle_flat_runs(odds := pretrained().log_odds(in_sight), in_sight)
                     excuse_running_dry(odds, in_sight)
-                    parts.append(odds[:, _moved(judged, seen.start)])
+                    parts.append(odds[:, _moved(judged, context.start)])
                 yield group[rows], np.concatenate(parts, axis=1)
 
     def _by_kind(
-        self, valid: Floats, oldest: int, glances: list[Glance], judged: Ints, odds: Floats
+        self, valid: Floats, oldest: int, segments: list[Segment], judged: Ints, odds: Floats
     ) -> None:
         for row, kind in enumerate(self.kinds):
             if kind == "counter":
                 found = (
-                    counter_faults(valid[row, _moved(seen, oldest)])[_moved(own, seen.start)]
-                    for own, seen in glances
+                    counter_faults(valid[row, _moved(context, oldest)])[_moved(own, context.start)]
+                    for own, context in segments
                 )
                 odds[row, np.concatenate([*found])] = LIKELY
             elif kind == "state":
@@ -150,13 +152,13 @@ def _states(series: Floats) -> Floats:
     return np.array([0.0, 1.0]) if np.isin(values[is_usual], (0, 1)).all() else values[is_usual]
 
 
-def _batches(glances: list[Glance]) -> Iterator[list[Glance]]:
-    batch: list[Glance] = []
-    for glance in glances:
-        if batch and glance.seen.stop - batch[0].seen.start > _STEPS_AT_ONCE:
+def _batches(segments: list[Segment]) -> Iterator[list[Segment]]:
+    batch: list[Segment] = []
+    for segment in segments:
+        if batch and segment.context.stop - batch[0].context.start > _STEPS_AT_ONCE:
             yield batch
             batch = []
-        batch.append(glance)
+        batch.append(segment)
     yield batch
 
 

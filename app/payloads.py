@@ -8,7 +8,7 @@ from app.settings import Settings
 from app.submission import Submission
 from app.tables import Layout, Outcome, Panel, TimeAxis
 from worker.store import (
-    Parcel,
+    Payload,
     Record,
     Store,
     unpack_covariates,
@@ -34,7 +34,7 @@ def new_record(
     )
 
 
-def to_parcel(submission: Submission) -> Parcel:
+def to_payload(submission: Submission) -> Payload:
     panel = submission.panel
     document = {
         "options": submission.options,
@@ -45,8 +45,8 @@ def to_parcel(submission: Submission) -> Parcel:
     }
     data = submission.dataset
     arrays = {"values": data.values, "times": data.times, "slots": data.slots}
-    parcel = Parcel(document, {name: one for name, one in arrays.items() if one is not None})
-    return with_covariates(parcel, panel.covariates)
+    payload = Payload(document, {name: one for name, one in arrays.items() if one is not None})
+    return with_covariates(payload, panel.covariates)
 
 
 def load_outcome(store: Store, record: Record) -> Outcome | None:
@@ -58,13 +58,13 @@ def load_outcome(store: Store, record: Record) -> Outcome | None:
     return Outcome(panel, unpack_result(solved, panel.values), record.id)
 
 
-def panel_of(parcel: Parcel) -> Panel:
-    stored = parcel.document
+def panel_of(payload: Payload) -> Panel:
+    stored = payload.document
     return Panel(
-        parcel.arrays["values"],
+        payload.arrays["values"],
         stored["series"],
         TimeAxis(**stored["axis"]) if stored["axis"] else None,
         Layout(**stored["layout"]),
         unpack_notices(stored["warnings"]),
-        unpack_covariates(parcel),
+        unpack_covariates(payload),
     )

@@ -1,0 +1,47 @@
+import numpy as np
+import orjson
+
+from latc_core._engine import FORECAST, Options
+from latc_core._engine.live import Cleaner, fit_cleaning, fit_model, pack_model, unpack_model
+from tests.support import dataset, sensors
+
+OPTIONS = Options.of(FORECAST, horizon=4, season=24, clean=True, method="linear")
+
+
+def stored(values):
+    believed, cleaning_fit = fit_cleaning(dataset(values), OPTIONS)
+    document, arrays = pack_model(fit_model(believed, OPTIONS), cleaning_fit)
+    return unpack_model(orjson.loads(orjson.dumps(document)), arrays)[1]
+
+
+def at_once(cleaning_fit, values):
+    cleaner = Cleaner(cleaning_fit)
+    cleaner.update(dataset(values), 0, OPTIONS)
+    return cleaner.believed
+
+
+def test_what_is_believed_does_not_depend_on_how_the_readings_came():
+    sent = sensors(4, 1200)
+    sent[0, 100], sent[1, 490:510], sent[2, 700:740], sent[3, 1199] = 1e4, 0, sent[2, 699], 1e4
+    cleaning_fit = stored(sent[:, :500])
+    cleaner, known = Cleaner(cleaning_fit), 0
+    for n_steps in (500, 501, 627, 628, 629, 720, 756, 1100, 1200):
+        before = cleaner.believed
+        changed = cleaner.update(dataset(sent[:, :n_steps]), known, OPTIONS)
+        np.testing.assert_array_equal(cleaner.believed, at_once(cleaning_fit, sent[:, :n_steps]))
+        if known:
+            np.testing.assert_array_equal(cleaner.believed[:, :changed], before[:, :changed])
+        known = n_steps
+    np.testing.assert_allclose(np.isnan(cleaner.believed).sum(axis=1), [1, 20, 40, 1], rtol=0.05)
+
+
+def test_a_reading_that_is_sent_again_corrected_is_believed():
+    truth = sensors(3, 600)
+    sent = truth.copy()
+    sent[0, [100, 200, 550]] = 1e4
+    cleaner = Cleaner(stored(sent[:2, :500]))
+    cleaner.update(dataset(sent), 0, OPTIONS)
+    for step, left_out in ((550, [100, 200]), (100, [200])):
+        sent[0, step] = truth[0, step]
+        assert cleaner.update(dataset(sent), step, OPTIONS) == step
+        assert np.flatnonzero(np.isnan(cleaner.believed)).tolist() == left_out
