@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST_FLAGS := -n 3 --dist worksteal
 
-.PHONY: demo serve test test-floors lint image install lock
+.PHONY: demo serve test test-slow test-floors lint image install lock
 
 demo: install
 	$(BIN)/latc demo
@@ -10,11 +11,15 @@ serve: install
 	$(BIN)/latc serve
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest $(PYTEST_FLAGS) -m 'not slow'
+
+# The second tier: real data, fuzzing, browsers, installs, kills and fail-overs.
+test-slow: .venv/installed-dev
+	$(BIN)/pytest $(PYTEST_FLAGS) -m slow
 
 # With every dependency at the oldest version that pyproject.toml allows.
 test-floors: build/floors/installed
-	build/floors/bin/pytest -n 3 --dist worksteal $(TESTS)
+	build/floors/bin/pytest $(PYTEST_FLAGS) $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

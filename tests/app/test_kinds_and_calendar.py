@@ -30,8 +30,8 @@ def test_kinds_are_given_and_reported_by_name(options):
 
 def test_kinds_in_json_and_for_every_series():
     body = {"values": [[1, None, 3], [1, 2, 3]], "series": ["a", "b"], "kinds": {"b": "counter"}}
-    assert read(json.dumps(body)).dataset.series.kinds == {1: "counter"}
-    assert read(TABLE, kinds="counter").dataset.series.kinds == {0: "counter", 1: "counter"}
+    assert read(json.dumps(body)).dataset.series.kinds == [None, "counter"]
+    assert read(TABLE, kinds="counter").dataset.series.kinds == ["counter", "counter"]
 
 
 @pytest.mark.parametrize(("kinds", "cause"), [("rain=angle", "rain"), ("wind=arrow", "counter")])

@@ -88,6 +88,7 @@ def test_a_retry_after_a_lost_reply_makes_no_second_job(client):
     assert accepted == [f"/jobs/{job.id}"] * 2
 
 
+@pytest.mark.slow
 def test_a_key_is_sent_and_a_failure_is_raised(tmp_path):
     request = endless_request()
     with Service(tmp_path, api_keys="k", job_timeout=1) as service:

@@ -10,6 +10,8 @@ from latc_core._checking.features import NAMES
 from pretraining.faults.training import blank, gradient
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_shipped_weights_fit_todays_features():
     with np.load(files(network.__package__) / "weights.npz") as stored:

@@ -11,6 +11,8 @@ from latc_core._auto.forecasting.training import Examples
 from pretraining.examples import current_names, job_examples
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def pretrain(output, seed):
     flags = ["--jobs=6", "--steps=12", f"--seed={seed}", f"--output={output}"]

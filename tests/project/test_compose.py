@@ -49,6 +49,7 @@ def test_the_image_keeps_its_data_folder_in_a_volume():
     assert f"VOLUME {re.search(r'LATC_DATA_DIR=(.+)', text)[1]}" in text
 
 
+@pytest.mark.slow
 def test_the_commands_and_environments_make_a_working_service(services, tmp_path):
     require_tool("redis-server")
     with SystemRedis(tmp_path / "redis", *words(services["redis"]["command"])[1:]) as redis:

@@ -62,6 +62,7 @@ def source_files(packages):
     }
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_source_file_and_the_page(tmp_path):
     """Built from only what the image's build is given."""
     (source := tmp_path / "source").mkdir()
@@ -72,6 +73,7 @@ def test_the_wheel_holds_every_source_file_and_the_page(tmp_path):
     assert wheel_files(source, tmp_path) == source_files(PACKAGES)
 
 
+@pytest.mark.slow
 def test_the_client_builds_alone_at_the_same_version(tmp_path):
     source = shutil.copytree(ROOT / "latc_client", tmp_path / "source")
     assert wheel_files(source, tmp_path) == source_files(["latc_client"])

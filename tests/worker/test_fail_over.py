@@ -12,6 +12,8 @@ from tests.support import require_tool
 from worker.store import Store
 from worker.store.connection import UnconfirmedError, connect
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"values": [1, None, 3], "method": "linear"}
 
 

@@ -15,6 +15,8 @@ from benchmarks.service import LATC, Service, clean_environment, until
 from tests.support import endless_request, slow_request, submit, wait_for, wait_for_progress
 from worker.store.queue import SealedJob
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"values": [1, None, 3], "method": "linear"}
 
 

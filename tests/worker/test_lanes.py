@@ -8,6 +8,8 @@ from benchmarks.service import Service, until
 from tests.support import endless_request, read, sensors, submit, wait_for
 from worker.store import Store
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"values": [1, None, 3], "method": "linear"}
 
 

@@ -18,6 +18,8 @@ from tests.proxy import Proxy
 from tests.support import npy_body, require_tool, submit, wait_for
 from worker.store import Payload, Record, Store, jobs
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"values": [1, None, 3], "method": "linear"}
 # A few cells in, and 4 MB out.
 WIDE_FORECAST = {"values": [[1, 2]] * 50, "horizon": 10_000, "method": "linear"}

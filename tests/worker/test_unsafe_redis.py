@@ -11,6 +11,8 @@ from tests.support import require_tool
 from worker.store import Store, Streams
 from worker.store.connection import connect
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"values": [1, None, 3], "method": "linear"}
 
 

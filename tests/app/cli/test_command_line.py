@@ -32,6 +32,7 @@ def table(tmp_path, monkeypatch):
     return path
 
 
+@pytest.mark.slow
 def test_a_pipe_carries_only_the_table_whatever_modules_lie_in_the_folder(table):
     for name in ("app.py", "worker.py"):
         (table.parent / name).write_text("raise SystemExit(9)")
@@ -54,6 +55,7 @@ def test_a_terminal_gets_a_progress_bar(table):
     assert b"100%|" in os.read(ours, 100_000)
 
 
+@pytest.mark.slow
 def test_a_users_own_app_and_worker_do_not_shadow_ours(tmp_path):
     (tmp_path / "app").mkdir()
     for name in ("app/__init__.py", "worker.py"):
@@ -72,6 +74,7 @@ def test_help_loads_no_numerical_library():
 
 
 @pytest.mark.parametrize("remote", [False, True])
+@pytest.mark.slow
 def test_outputs_follow_their_ending_here_and_through_a_service(table, service, remote):
     flags = [*LINEAR, "--level", "90", "--plot", "out.png", *(["--url", service.url] * remote)]
     assert main(["forecast", "in.csv", "--horizon", "2", "-o", "out.json", *flags]) == 0
@@ -138,6 +141,7 @@ def test_listening_beyond_loopback_without_a_key_warns(monkeypatch, caplog):
     assert "LATC_API_KEYS" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_folder_or_port_in_use_is_refused(service, tmp_path):
     for settings, cause in (
         (

@@ -268,6 +268,7 @@ def test_the_openapi_examples_work_and_the_docs_are_local(service):
     assert all(asset.startswith("/") and service.http.get(asset).is_success for asset in assets)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(tmp_path):
     with Service(tmp_path, job_timeout=5) as service:
         checks = "not_a_server_error,status_code_conformance,content_type_conformance"

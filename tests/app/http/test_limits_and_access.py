@@ -49,6 +49,7 @@ def test_each_limit_is_a_setting_that_its_refusal_names(setting, body, options):
         read(body, kind, Settings(**{setting: 3}), **options)
 
 
+@pytest.mark.slow
 def test_bombs_are_refused_under_a_memory_cap(tmp_path):
     header = {"descr": "<f8", "fortran_order": False, "shape": (1000, 10**9)}
     np.lib.format.write_array_header_1_0(npy := io.BytesIO(), header)
@@ -77,6 +78,7 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
         assert service.processes("api") == [api]
 
 
+@pytest.mark.slow
 def test_a_full_queue_gets_429_until_it_drains(tmp_path):
     with Service(tmp_path, max_queue=1) as service:
         running = submit(service, endless_request())

@@ -19,6 +19,8 @@ from app.http.budget import Budget
 from benchmarks.service import LATC, Service, until
 from tests.support import npy_body, sensors, submit, with_gaps
 
+pytestmark = pytest.mark.slow
+
 MB = 1 << 20
 
 

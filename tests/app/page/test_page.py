@@ -8,6 +8,8 @@ from tests.app.streams.support import Feed
 from tests.app.test_advice import CASES, attempt
 from tests.support import require_tool, sensors
 
+pytestmark = pytest.mark.slow
+
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",

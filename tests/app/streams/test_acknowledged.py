@@ -12,6 +12,8 @@ from tests.app.streams.support import HOUR, START, Feed, checked, label
 from tests.app.tables.samples import flux, lines
 from worker.store import Store, Streams, stream_id
 
+pytestmark = pytest.mark.slow
+
 DAY = 24 * HOUR
 STEP_SECONDS = {"1min": 60, "1h": HOUR, "6h": 6 * HOUR, "1D": DAY}
 RETENTION_SECONDS = {"20D": 20 * DAY, "200D": 200 * DAY}

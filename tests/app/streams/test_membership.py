@@ -33,6 +33,7 @@ def names(numbers):
 
 
 @pytest.mark.parametrize("minutes_a_write", [1, 7, 80])
+@pytest.mark.slow
 def test_at_the_limit_the_longest_silent_make_room(tight, minutes_a_write):
     for first in range(0, 80, minutes_a_write):
         checked(tight.write(pods(range(first, min(first + minutes_a_write, 80)))))

@@ -14,6 +14,8 @@ from tests.app.streams.support import HOUR, Feed, checked, label, starts_at, war
 from tests.app.tables.samples import remote_write
 from tests.support import sensors, with_gaps
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folders(tmp_path):

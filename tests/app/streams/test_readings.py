@@ -252,6 +252,7 @@ def test_calendar_steps(plain, freq, options):
     assert plain.readings().tolist() == [times.month[:40].tolist()]
 
 
+@pytest.mark.slow
 def test_retention_drops_old_readings_and_series_that_have_left(plain):
     plain.put(retention=200)
     plain.send(np.ones((2, 100)), series=["stays", "leaves"])

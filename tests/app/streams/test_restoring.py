@@ -8,6 +8,8 @@ from benchmarks.service import Service
 from tests.app.streams.support import HOUR, Feed, checked, label, starts_at
 from tests.app.tables.samples import nem12, nem12_day
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def own_service(tmp_path_factory):

@@ -19,6 +19,7 @@ def post_matrix(feed, values, freq, start=START):
 
 @pytest.mark.parametrize("retention", [None, 9000, "400D"])
 @pytest.mark.parametrize("freq", ["1min", "10s", "7D"])
+@pytest.mark.slow
 def test_no_change_of_step_deletes(plain, retention, freq):
     plain.put(retention=retention)
     plain.send([range(YEAR_HOURS - 1)])
@@ -87,6 +88,7 @@ def test_a_longer_retention_shows_no_steps_before_the_oldest_reading(plain):
     assert plain.readings().tolist() == [list(range(1000 - n_readings, 1000))]
 
 
+@pytest.mark.slow
 def test_the_limit_on_readings_is_named_and_can_be_raised(tmp_path):
     with Service(tmp_path, max_stream_readings=3200) as service:
         feed = Feed(service)

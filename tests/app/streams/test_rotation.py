@@ -7,6 +7,8 @@ from app.settings import Settings
 from benchmarks.service import Service, until
 from tests.app.streams.support import Feed, checked
 
+pytestmark = pytest.mark.slow
+
 
 def restart(service, **settings):
     service.stop()

@@ -4,9 +4,7 @@ import gzip
 import re
 import subprocess
 import time
-from contextlib import contextmanager
 
-import httpx
 import pytest
 import yaml
 from influxdb_client import InfluxDBClient, Point
@@ -15,6 +13,7 @@ from influxdb_client.rest import ApiException
 
 from benchmarks.service import Service, free_port, until
 from tests.app.streams.support import START, Feed, checked, label
+from tests.prometheus import prometheus
 from tests.support import ROOT, require_tool
 from worker.store import FORMAT, stream_id
 
@@ -123,14 +122,12 @@ def test_what_home_assistant_sends(feed, service):
     assert feed.readings().tolist() == [[20.5, 20.5, 20.5, 20.5, 21.5, 21.5, 20]]
 
 
-@contextmanager
-def prometheus(folder, service):
-    """Run the configuration in the docs, with Prometheus itself as its sensors."""
+def documented_config(service, port):
+    """The configuration in the docs, with Prometheus itself as its sensors."""
     blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/streams.md").read_text(), re.DOTALL)
     text = next(block for block in blocks if "remote_write" in block)
     text = text.replace("latc:8000", service.url.removeprefix("http://")).replace("KEY", KEY)
-    address, config = f"127.0.0.1:{free_port()}", yaml.safe_load(text)
-    config["global"] = {"scrape_interval": "1s"}
+    address, config = f"127.0.0.1:{port}", yaml.safe_load(text)
     config["remote_write"][0]["queue_config"] = {"batch_send_deadline": "200ms"}
     renaming = {"source_labels": ["__name__"], "regex": "go_goroutines", "target_label": "__name__"}
     config["scrape_configs"].append(
@@ -140,24 +137,13 @@ def prometheus(folder, service):
             "metric_relabel_configs": [renaming | {"replacement": "node_load1"}],
         }
     )
-    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-    command = [require_tool("prometheus"), f"--web.listen-address={address}"]
-    command += ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
-    with subprocess.Popen(command, cwd=folder) as process:
-        try:
-            yield f"http://{address}/api/v1/query"
-        finally:
-            process.kill()
+    return config
 
 
+@pytest.mark.slow
 def test_prometheus_writes_and_scrapes(guarded, tmp_path):
-    feed = own(guarded, "hosts")
-    with prometheus(tmp_path, guarded) as url:
-
-        def query(expression):
-            reply = httpx.get(url, params={"query": expression})
-            return reply.json()["data"]["result"] if reply.is_success else []
-
+    feed, port = own(guarded, "hosts"), free_port()
+    with prometheus(tmp_path, documented_config(guarded, port), port) as query:
         until(lambda: feed.call("GET").json().get("n_readings", 0) >= 8, 120)
         [forecast] = until(lambda: query('latc_stream_forecast{horizon="1"}'))
         status, readings = feed.status(), feed.readings()[0]

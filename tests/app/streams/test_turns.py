@@ -13,6 +13,8 @@ from benchmarks.service import Service, until
 from tests.app.streams.support import WAIT, Feed, checked, label, warned
 from tests.support import npy_body, sensors, with_gaps
 
+pytestmark = pytest.mark.slow
+
 MB = 1 << 20
 
 

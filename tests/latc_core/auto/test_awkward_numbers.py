@@ -195,6 +195,7 @@ def test_auto_uses_a_week_only_where_there_is_one():
 
 
 @pytest.mark.parametrize("method", ["auto", "latc-tnn"])
+@pytest.mark.slow
 def test_many_series_are_solved_in_groups(method):
     truth = sensors(700, 96)
     ahead = forecast(waves(96, 450), horizon=2, season=24, method=method).values

@@ -90,6 +90,7 @@ def test_what_does_not_help_is_dropped_and_costs_nothing(seed):
     assert told.model["covariates"] == {name: {"gain": 0, "used": False} for name in idle}
 
 
+@pytest.mark.slow
 def test_one_series_of_many_can_follow_a_covariate():
     load, temperature = heated(0)
     others = sensors(8, HOURS.size)

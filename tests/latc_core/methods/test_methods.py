@@ -52,6 +52,7 @@ def test_rolling_forecasts_are_scored_and_covered(method):
 
 @every_method
 @pytest.mark.parametrize("season", [24, None])
+@pytest.mark.slow
 def test_rolling_never_looks_ahead(method, season):
     changed = GIVEN.copy()
     changed[:, -12:] = -1000 * sensors(seed=5)[:, -12:]
@@ -69,6 +70,7 @@ def test_rolling_never_looks_ahead(method, season):
 
 
 @every_method
+@pytest.mark.slow
 def test_history_bounds_what_a_forecast_uses(method):
     changed = GIVEN.copy()
     changed[:, :-150] *= -3

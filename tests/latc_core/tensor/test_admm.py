@@ -79,6 +79,7 @@ def test_a_threshold_above_all_the_data_is_not_called_converged():
     assert not result.model["converged"]
 
 
+@pytest.mark.slow
 def test_warm_windows_stay_close_to_cold_ones():
     given = with_gaps(sensors(12, 480))
     options = {"horizon": 3, "windows": 16, "history": 336, "season": 24, "method": "latc-tnn"}

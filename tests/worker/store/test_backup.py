@@ -14,6 +14,8 @@ from benchmarks.service import LATC, Service, clean_environment
 from tests.support import endless_request, npy_body, sensors, submit, wait_for, with_gaps
 from worker.store import BackupError, Store, restore
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"values": [1, None, 3], "method": "linear"}
 SAMPLE = Path(__file__).with_name("stored") / "backup-1.gz"
 

@@ -53,6 +53,7 @@ def restore(redis, keys):
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.slow
 def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
     sample = json.loads((FOLDER / f"format-{version}.json").read_text())
     with Service(tmp_path) as service:
@@ -130,6 +131,7 @@ def old_names_bodies(steps):
     return rooms, json.dumps({"resultType": "matrix", "result": result}), accented
 
 
+@pytest.mark.slow
 def test_what_format_4_named_otherwise_goes_on(tmp_path):
     """The sample has these bodies' first 3 steps, 30-minute kWh, a full stream, and a job."""
     sample = json.loads((FOLDER / "format-4-names.json").read_text())
