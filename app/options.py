@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -218,6 +218,13 @@ OPTIONS_BY_ROUTE: dict[str, type[SolveOptions]] = {
     "stream": StreamOptions,
 }
 
+# The options that map series' names to something.
+_BY_SERIES = {
+    name
+    for name, option in SolveOptions.model_fields.items()
+    if any(get_origin(member) is dict for member in get_args(option.annotation))
+}
+
 
 def validate(route: str, given: dict[str, Any]) -> SolveOptions:
     try:
@@ -246,7 +253,8 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Read options from a query string, a form or flags.
 
     A list is repeated, separated by commas or written as JSON. Parameters are `params` as JSON,
-    or one by one as `params.rho` or `rho`. Kinds are JSON too, or `NAME=KIND`, or one for all.
+    or one by one as `params.rho` or `rho`. An option by series, such as `kinds`, is JSON too, or
+    `NAME=VALUE`, or one value for all.
     """
     given: dict[str, Any] = {}
     params: dict[str, Any] = {}
@@ -257,9 +265,9 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
             if not isinstance(parsed := _json_or_text(text), dict):
                 raise RequestError("params", 'must be a JSON object, such as {"theta": 5}')
             params |= parsed
-        elif name == "kinds" or name.startswith("kinds."):
-            found = _kinds(text) if name == "kinds" else {name.removeprefix("kinds."): text}
-            given["kinds"] = given.get("kinds", {}) | found
+        elif (option := name.partition(".")[0]) in _BY_SERIES:
+            found = _by_series(text) if name == option else {name.partition(".")[2]: text}
+            given[option] = given.get(option, {}) | found
         elif short in _LIST_PARAMS:
             params[short] = [*(_listed(params.get(short)) or []), *_items(text, split=True)]
         elif short != name or short in Params.model_fields:
@@ -273,13 +281,13 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
     return given | {"params": params} if params else given
 
 
-def _kinds(text: str) -> dict[str, Any]:
+def _by_series(text: str) -> dict[str, Any]:
     if isinstance(parsed := _json_or_text(text), dict):
         return parsed
-    # A name may hold commas and equals signs, as Prometheus' do. A kind is a bare word.
-    *pairs, rest = re.split(r"[=:] ?(\w+)(?:, ?|$)", text)
-    kinds = dict(zip(pairs[::2], pairs[1::2], strict=True))
-    return kinds | {"*": rest} if rest or not kinds else kinds
+    # A name may hold commas and equals signs, as Prometheus' do. A value is a word or a number.
+    *pairs, rest = re.split(r"[=:] ?(\w+|[-+]?[0-9.]+)(?:, ?|$)", text)
+    values = dict(zip(pairs[::2], pairs[1::2], strict=True))
+    return values | {"*": rest} if rest or not values else values
 
 
 def _json_or_text(text: str) -> Any:
