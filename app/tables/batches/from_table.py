@@ -32,8 +32,11 @@ def from_table(
             return replace(_from_rows(content, options, key_columns, limits), refusals=refusals)
         except RequestError as error:
             place, cause = error.causes[0]
-            can_try_again = refusals.count < n_tries and len(content.columns[0]) > 1
-            if not (isinstance(place, RowPlace) and can_try_again):
+            if (
+                not isinstance(place, RowPlace)
+                or refusals.count >= n_tries
+                or len(content.columns[0]) < 2
+            ):
                 first, *more = refusals.causes + error.causes
                 raise type(error)(*first, *more) from None
             refusals.add(place, cause)

@@ -24,21 +24,27 @@ def matches(text: bytes) -> bool:
     return bool(_OPENING.match(text))
 
 
+def _goes_on(row: list[str], header: list[str]) -> bool:
+    """Say whether a row after a blank line is data: it has a number in the column "table"."""
+    return len(row) == len(header) and "table" in header and row[header.index("table")].isdigit()
+
+
 def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, list[Notice]]:
     admit_fields(limits, text.count(b",") + text.count(b"\n"))
     records: dict[int, dict[str, str]] = {}
     annotations: dict[int, Annotations] = {}
     header: list[str] = []
+    has_ended = True
     above: dict[str, list[str]] = {}
     rows = csv.reader(io.StringIO(text.decode(), newline=""))
     try:
         for row in rows:
             if not any(map(str.strip, row)) or row[0].startswith("#"):
                 # The annotations of one table do not hold for the next.
-                above = ({} if header else above) | ({row[0]: row} if row else {})
-                header = []
-            elif not header or row == header:
-                header = row
+                above = (above if has_ended else {}) | ({row[0]: row} if row else {})
+                has_ended = True
+            elif row == header or (has_ended and not _goes_on(row, header)):
+                header, has_ended = row, False
                 defaults, types, grouped = (
                     dict(zip(header, above.get(name, ()), strict=False))
                     for name in ("#default", "#datatype", "#group")
@@ -47,7 +53,7 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, 
                     types, {name for name in grouped if grouped[name].lower() == "true"}
                 )
             else:
-                record = dict(defaults)
+                record, has_ended = dict(defaults), False
                 record |= {name: cell for name, cell in zip(header, row, strict=False) if cell}
                 records[rows.line_num], annotations[rows.line_num] = record, about
                 if [name for name in header if name] == ["error", "reference"]:

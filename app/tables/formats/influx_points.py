@@ -76,7 +76,8 @@ def with_points(table: Columns, limits: Settings) -> Columns:
 
 def _flux_points(records: Records, annotations: dict[int, Annotations]) -> Iterator[_Point]:
     """Several results, such as min and max, are told apart by the tag `result`."""
-    has_results = len({record.get("result") for record in records.values()}) > 1
+    timed = (record for record in records.values() if record.get("_time"))
+    has_results = len({record.get("result") for record in timed}) > 1
     with_numbers, none = _columns_with_numbers(records), Annotations()
     for row, record in records.items():
         own = annotations.get(row, none)
@@ -169,7 +170,14 @@ def _reading(cell: str, commas_are_decimal: bool) -> float | None:
 def _gathered(points: Iterable[_Point], commas_are_decimal: bool, limits: Settings) -> Points:
     numbers: dict[tuple[str, str, str], int] = {}
     series, rows, stamps, readings, texts, n_characters = [], [], [], [], [], 0
+    refusals = Refusals()
     for point in points:
+        if not point.time.strip():
+            if any(
+                _reading(cell, commas_are_decimal) is not None for cell in point.fields.values()
+            ):
+                refusals.add(f"row {point.row}", "has readings but no time")
+            continue
         tags = selector({name: tag for name, tag in point.tags.items() if tag})
         for name, cell in point.fields.items():
             key = point.measurement, tags, name
@@ -184,7 +192,6 @@ def _gathered(points: Iterable[_Point], commas_are_decimal: bool, limits: Settin
             stamps.append(point.time)
             readings.append(reading)
     # A field has one type, so text among its numbers is a damaged reading.
-    refusals = Refusals()
     for key, row, cell in texts:
         if key in numbers:
             refusals.add(f"row {row}", f"{quote(cell)} is no number")

@@ -61,6 +61,8 @@ BACKFILLS = {
         ("air", "celsius", {"room": r, "site": "a b"}, label(s), v) for r, s, v in ROWS
     ),
     "pivoted flux": pivoted,
+    "with a stray blank line": lambda: pivoted().replace("fine\n", "fine\n\n", 1),
+    "with a stray line of text": lambda: pivoted() + "\n```\n",
     "influxql json": influxql_json,
     "influxql csv": influxql_csv,
     "table": own_header,
@@ -88,6 +90,17 @@ def test_flux_s_booleans_and_texts_are_read_as_line_protocol_s_are(plain):
     )
     assert plain.status()["series"] == ["air.open", "air.celsius"]
     assert plain.readings().tolist() == [[1, 1], [1.5, 1.5]]
+
+
+def test_an_export_s_row_without_a_time_is_refused_alone(plain):
+    problem = plain.post(pivoted().replace(label(1).isoformat(), "", 1)).json()
+    assert [error["message"] for error in problem["errors"]] == ["has readings but no time"]
+    assert plain.status()["n_readings"] == 5
+
+
+def test_an_export_with_no_rows_is_refused(plain):
+    problem = plain.post(",result,table,_time,_measurement,celsius\n").json()
+    assert problem["errors"] == [{"field": "body", "message": "holds no rows of readings"}]
 
 
 def test_text_among_a_field_s_numbers_is_named(plain):
