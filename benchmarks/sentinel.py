@@ -18,7 +18,7 @@ _FLAGS = (
 
 
 class SentinelGroup:
-    """With `is_hurried`, the Sentinel looks ten times as often as it does by default."""
+    """With `is_hurried`, the Sentinel polls its servers ten times as often as by default."""
 
     def __init__(self, folder: Path, is_hurried: bool = False) -> None:
         with ExitStack() as stack:
@@ -43,7 +43,9 @@ class SentinelGroup:
             self.sentinel = Redis("127.0.0.1", port, password=_SENTINEL_PASSWORD)
             until(self.sentinel.ping)
             if is_hurried:
-                periods = ("INFO-PERIOD", 1000, "PUBLISH-PERIOD", 200, "PING-PERIOD", 100)
+                # PING-PERIOD stays. A replica is promoted only if its INFO, which comes once a
+                # second, is younger than five of those.
+                periods = ("INFO-PERIOD", 1000, "PUBLISH-PERIOD", 200)
                 with suppress(ResponseError):  # Before Redis 7 they are fixed.
                     self.sentinel.execute_command("SENTINEL", "DEBUG", *periods)
             # The first address has no Sentinel, as when one is down.
