@@ -38,9 +38,7 @@ class StreamService:
         return self._streams.get(address.id)
 
     def get(self, stream_id: str) -> Stream:
-        if (stream := self._streams.get(stream_id)) is None:
-            raise NoStreamError
-        return stream
+        return self._streams.require(stream_id)
 
     def configure(self, address: Address, given: dict[str, Any]) -> bool:
         """Create a stream or change its options, and say whether it is new."""

@@ -20,6 +20,12 @@ def labelled(metric: str, labels: dict[str, str]) -> str:
     return metric + selector(labels) or "{}"
 
 
+def as_written(metric: str, labels: dict[str, str]) -> str:
+    """As `labelled`, but the values get no escapes."""
+    pairs = ",".join(f'{label}="{value}"' for label, value in sorted(labels.items()))
+    return f"{metric}{{{pairs}}}" if pairs or not metric else metric
+
+
 def field_name(measurement: str, tags: str, field: str) -> str:
     """Name a field of InfluxDB's. `tags` is their `selector`."""
     return f"{measurement}.{field}{tags}" if measurement else field + tags
@@ -40,6 +46,4 @@ def canonical(name: str) -> str:
         labels[label[1]], position = label[2], label.end()
     if position < len(parts[2]):
         return name
-    metric = parts[1] or labels.pop("__name__", "")
-    pairs = ",".join(f'{key}="{value}"' for key, value in sorted(labels.items()))
-    return f"{metric}{{{pairs}}}" if pairs or not metric else metric
+    return as_written(parts[1] or labels.pop("__name__", ""), labels)

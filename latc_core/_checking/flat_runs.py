@@ -37,12 +37,12 @@ def excuse_running_dry(odds: Floats, features: Floats) -> None:
     """
     for row in np.flatnonzero(((odds > 0) & (features[_IS_ZERO] > 0)).any(axis=1)):
         steps = np.flatnonzero(features[_IS_READ, row])
-        is_zero, nearness, seasonality = features[[_IS_ZERO, _NEARNESS, _USUALLY_ZERO], row][
+        is_zero, nearness, usually_zero = features[[_IS_ZERO, _NEARNESS, _USUALLY_ZERO], row][
             :, steps
         ]
         for run in runs_of(is_zero > 0):
             edges = [place for place in (run.start - 1, run.stop) if 0 <= place < len(steps)]
             is_gentle = edges and nearness[edges].max() < _NEAR_ZERO
             is_long = run.stop - run.start > _FEWEST_REPEATS
-            if is_gentle and is_long and seasonality[run].max() < _MOST_DAYS:
+            if is_gentle and is_long and usually_zero[run].max() < _MOST_DAYS:
                 odds[row, steps[run]] = np.minimum(odds[row, steps[run]], _AT_REST)

@@ -101,6 +101,11 @@ class Fitted:
     report: Estimate = field(default_factory=lambda: Estimate(np.zeros((0, 0))))
 
 
+def fitting_share(origins: Ints) -> float:
+    """Return the share of a forecast's progress that its fit stands for."""
+    return 0.9 if len(origins) == 1 else 0.5
+
+
 class Follower(Protocol):
     """Applies a kept fit to a matrix that grows, without going over its history each time."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from latc_core._contract.method import Estimate, Fitted, Method, Setup
+from latc_core._contract.method import Estimate, Fitted, Method, Setup, fitting_share
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
 from latc_core._series.profile import first_guess
 from latc_core._series.scaling import Scaling
@@ -78,7 +78,7 @@ class FactorMethod(Method):
     def fit(self, values: Floats, origins: Ints, horizon: int, setup: Setup) -> Fitted:
         known = values[:, setup.first_step(origins[0]) : origins[0]]
         scaling, lags = Scaling.fit(known), paper_lags(setup.season, known.shape[1])
-        progress = stage(setup.progress, 0, _fitting_share(origins))
+        progress = stage(setup.progress, 0, fitting_share(origins))
         model, report = self._fit(*scaling.standardise(known), lags, setup, progress)
         return Fitted([scaling, model], report)
 
@@ -87,7 +87,7 @@ class FactorMethod(Method):
     ) -> Estimate:
         """The model's factors are carried on from window to window, so a fit is applied once."""
         (scaling, model), estimate = fitted.kept, fitted.report
-        start, now, share = setup.first_step(origins[0]), origins[0], _fitting_share(origins)
+        start, now, share = setup.first_step(origins[0]), origins[0], fitting_share(origins)
         standard, observed = scaling.standardise(values[:, start:])
         forecasts = np.empty((len(values), len(origins), horizon))
         for window, origin in enumerate(origins):
@@ -125,7 +125,3 @@ class FactorMethod(Method):
         values, iterations, converged = model.fit(standard, observed, max_iter, progress)
         used: dict[str, Any] = {"rank": rank, "lags": list(lags), "max_iter": max_iter}
         return model, Estimate(values, used | {"seed": params.seed or 0}, iterations, converged)
-
-
-def _fitting_share(origins: Ints) -> float:
-    return 0.9 if len(origins) == 1 else 0.5

@@ -56,6 +56,11 @@ class Streams:
             streams = [Stream.from_fields(fields) for fields in pipe.execute() if fields]
         return sorted((s for s in streams if s.format <= FORMAT), key=lambda stream: stream.name)
 
+    def require(self, stream_id: str) -> Stream:
+        if (stream := self.get(stream_id)) is None:
+            raise NoStreamError
+        return stream
+
     def count(self) -> int:
         return int(self._redis.hlen(keys.STREAMS))
 

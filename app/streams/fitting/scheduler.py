@@ -114,8 +114,7 @@ class Scheduler:
         self._streams.change(stream_id, settle)
 
     def _read(self, stream_id: str) -> tuple[Stream, Plan | None]:
-        if (stream := self._streams.get(stream_id)) is None:
-            raise NoStreamError
+        stream = self._streams.require(stream_id)
         return stream, Plan.of(stream, self._settings)
 
     def _start_fit(self, stream: Stream, plan: Plan) -> bool:

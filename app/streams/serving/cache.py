@@ -11,7 +11,7 @@ from queue import SimpleQueue
 from _latc.host import release_memory
 from app.settings import Settings
 from app.streams.serving.live_model import LiveModel, not_ready
-from worker.store import NoStreamError, Stream, Streams
+from worker.store import Stream, Streams
 
 _RELEASE_SECONDS = 1
 
@@ -77,7 +77,7 @@ class ModelCache:
         # Taken out, so that one that fails half way is never used again.
         live, slot.live = slot.live, None
         try:
-            if live and live.follow(self._stream(stream_id)):
+            if live and live.follow(self._streams.require(stream_id)):
                 slot.live = live
         finally:
             slot.is_held = slot.live is not None
@@ -94,20 +94,15 @@ class ModelCache:
             self._next_release = now + _RELEASE_SECONDS
             release_memory()
 
-    def _stream(self, stream_id: str) -> Stream:
-        if (stream := self._streams.get(stream_id)) is None:
-            raise NoStreamError
-        return stream
-
     def _built(self, stream_id: str) -> LiveModel:
-        stream, failed = self._stream(stream_id), None
+        stream, failed = self._streams.require(stream_id), None
         while stream.fits.current and stream.fits.current != failed:
             if stored := self._streams.fit(stream):
                 live = LiveModel(self._streams, stream, stored, self._settings)
                 if live.is_unreadable:
                     self.unreadable.put((stream_id, live.fit.id))
                 return live
-            failed, stream = stream.fits.current, self._stream(stream_id)
+            failed, stream = stream.fits.current, self._streams.require(stream_id)
         raise not_ready(stream)
 
     def _release(self, stream_id: str, slot: _Slot) -> None:

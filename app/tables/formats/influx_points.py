@@ -18,6 +18,7 @@ from app.settings import Settings
 from app.tables.batch import Refusals
 from app.tables.cells import MISSING_WORDS
 from app.tables.content import Columns, Points
+from app.tables.formats.line_protocol import unescaped
 from app.tables.names import field_name, selector
 
 BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
@@ -78,7 +79,8 @@ def _flux_points(records: Records, annotations: dict[int, Annotations]) -> Itera
     """Several results, such as min and max, are told apart by the tag `result`."""
     timed = (record for record in records.values() if record.get("_time"))
     has_results = len({record.get("result") for record in timed}) > 1
-    with_numbers, none = _columns_with_numbers(records), Annotations()
+    has_pivoted = any("_field" not in record for record in records.values())
+    with_numbers, none = _columns_with_numbers(records) if has_pivoted else set(), Annotations()
     for row, record in records.items():
         own = annotations.get(row, none)
         cells = {name: cell for name, cell in record.items() if name not in _OF_EVERY_POINT}
@@ -120,14 +122,10 @@ def _version_1_points(records: Records) -> Iterator[_Point]:
     for row, record in records.items():
         cells = {name: cell for name, cell in record.items() if name not in _VERSION_1_COLUMNS}
         listed = _VERSION_1_TAG.findall(record["tags"])
-        tags = {_unescaped(tag): _unescaped(text) for tag, text in listed}
+        tags = {unescaped(tag): unescaped(text) for tag, text in listed}
         # Without GROUP BY, the tags are columns of text.
         tags = tags or {name: cell for name, cell in cells.items() if name not in with_numbers}
         yield _Point(row, record["time"], record["name"], tags, cells)
-
-
-def _unescaped(text: str) -> str:
-    return re.sub(r"\\([,= ])", r"\1", text)
 
 
 def of_version_1_json(document: dict[str, Any], limits: Settings) -> Callable[[], Points] | None:

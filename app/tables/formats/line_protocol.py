@@ -90,7 +90,7 @@ def read(body: bytes, precision: str | None, limits: Settings) -> Batch:
         if len(numbers) > n_known:
             admit_names(limits, n_characters := n_characters + len(key) * (len(numbers) - n_known))
     parsed = {key: _measurement_and_tags(key) for key in {key for key, _ in numbers}}
-    names = [field_name(*parsed[key], _plain(field)) for key, field in numbers]
+    names = [field_name(*parsed[key], unescaped(field)) for key, field in numbers]
     return Batch(
         names,
         np.array(series),
@@ -131,9 +131,9 @@ def _nanoseconds(stamp: int, unit: int | None, now: int) -> int:
 def _measurement_and_tags(key: str) -> tuple[str, str]:
     measurement = _MEASUREMENT.match(key)
     assert measurement
-    tags = {_plain(tag): _plain(text) for tag, text in _TAG.findall(key, measurement.end())}
-    return _plain(measurement[0]), selector(tags)
+    tags = {unescaped(tag): unescaped(text) for tag, text in _TAG.findall(key, measurement.end())}
+    return unescaped(measurement[0]), selector(tags)
 
 
-def _plain(text: str) -> str:
+def unescaped(text: str) -> str:
     return _ESCAPE.sub(r"\1", text)

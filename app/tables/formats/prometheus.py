@@ -6,7 +6,7 @@ import numpy as np
 
 from app.errors import RequestError, quote
 from app.tables.content import Samples
-from app.tables.names import labelled
+from app.tables.names import as_written, labelled
 from app.tables.time.axis import LATEST, SECOND
 from app.tables.time.instants import Times
 from latc_core._engine import Notice
@@ -59,7 +59,7 @@ def read(document: dict[str, Any]) -> tuple[Samples, list[Notice]]:
     ticks = np.rint(seconds * 1000).astype(np.int64) * 1000
     series = np.repeat(np.arange(len(samples)), [len(part) for part in samples])
     metrics = [(own.pop("__name__", ""), own) for own in labels]
-    names = [_unescaped_name(*metric) for metric in metrics]
+    names = [as_written(*metric) for metric in metrics]
     stream_names = [labelled(*metric) for metric in metrics]
     return Samples(names, series, Times(ticks, 0, epoch_unit="s"), readings, stream_names), notices
 
@@ -68,8 +68,3 @@ def _passed_on(warnings: Any) -> list[Notice]:
     """Prometheus warns, for one, when a store did not answer and the data is partial."""
     texts = warnings[:_MOST_WARNINGS] if isinstance(warnings, list) else []
     return [Notice("source_warning", f"Prometheus warns: {quote(text, 300)}") for text in texts]
-
-
-def _unescaped_name(metric: str, labels: dict[str, str]) -> str:
-    selector = ",".join(f'{label}="{value}"' for label, value in sorted(labels.items()))
-    return f"{metric}{{{selector}}}" if selector or not metric else metric

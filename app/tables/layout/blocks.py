@@ -11,10 +11,10 @@ from app.tables.layout.rows import (
     Rows,
     Spine,
     is_record,
-    kinds_of,
     mark_rows,
     readings_in,
     runs_of_data,
+    types_of,
 )
 
 _MAX_HEADER_ROWS = 200
@@ -71,13 +71,13 @@ def _without_titles(runs: list[range], rows: Rows, spine: Spine) -> list[range]:
         if len(run) > _MAX_TITLE_ROWS or not spine.is_dated or spine.partner is None:
             return runs[index:]
         cells = rows.sample(run)
-        if any(readings_in(row, kinds_of(cells), spine)[0] for row in cells):
+        if any(readings_in(row, types_of(cells), spine)[0] for row in cells):
             return runs[index:]
     return runs
 
 
 def _first_block(rows: Rows, spine: Spine, run: range, names: Row | None) -> Block:
-    cell_types = kinds_of(rows.sample(run))
+    cell_types = types_of(rows.sample(run))
     if names is not None:
         return _under(rows, spine, 0 if any(names) else None, names, cell_types, run)
     start = run.start
@@ -120,7 +120,7 @@ def _next_block(
     """Return the block that the words in `gap` open, unless they are only a note or a fault."""
     if len(gap) == 1 and rows[gap.start] == last.names:
         return Block(last.names, gap.start, last.cell_types, [run])
-    cell_types = kinds_of(rows.sample(run))
+    cell_types = types_of(rows.sample(run))
     header, names = _best_header(rows, spine, gap, cell_types)
     found = merit(rows[header], cell_types, spine)
     stands_apart = rows.follows_a_blank(header) or header > gap.start or last.header is None

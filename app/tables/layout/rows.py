@@ -70,7 +70,7 @@ def is_date(cell: str) -> bool:
     return bool(_COMPACT_DATE.fullmatch(cell)) or cell_type(cell) == "date"
 
 
-def kinds_of(rows: list[Row]) -> list[CellType]:
+def types_of(rows: list[Row]) -> list[CellType]:
     return [commonest_type(cells) for cells in zip(*rows, strict=True)]
 
 

@@ -8,7 +8,7 @@ from latc_core._auto.covariates.effects import most_steps
 from latc_core._auto.findings import Findings
 from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.forecasting.grouping import GroupFits
-from latc_core._contract.method import Estimate, Method, Setup
+from latc_core._contract.method import Estimate, Method, Setup, fitting_share
 from latc_core._series.arrays import Floats, Ints, no_progress, stage
 from latc_core._series.calendar import Calendar
 from latc_core._series.gaps import last_readings
@@ -54,7 +54,7 @@ def roll(
 def _fit_and_apply(
     method: Method, values: Floats, origins: Ints, horizon: int, setup: Setup
 ) -> tuple[Estimate, Findings]:
-    split = 0.9 if len(origins) == 1 else 0.5
+    split = fitting_share(origins)
     fitting = replace(setup, progress=stage(setup.progress, 0, split))
     applying = replace(setup, progress=stage(setup.progress, split, 1))
     fitted = method.fit(values, origins, horizon, fitting)
