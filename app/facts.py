@@ -7,7 +7,7 @@ from app.errors import RequestError, quote
 from app.tables.names import canonical
 from latc_core._engine import FACTS
 
-_ALL_OTHERS = "*"
+ALL = "*"
 
 
 def by_row(options: Mapping[str, Any], names: Sequence[Sequence[str]]) -> dict[str, Any]:
@@ -17,12 +17,32 @@ def by_row(options: Mapping[str, Any], names: Sequence[Sequence[str]]) -> dict[s
     none gets no facts.
     """
     by_name = _given_by_name(options)
-    return dict(options) | {option: _rows(given, names) for option, given in by_name.items()}
+    found = {option: _rows(given, names) for option, given in by_name.items()}
+    if "marks" in options:
+        return dict(options) | found | {"marks": marks_by_row(options["marks"], names)}
+    return dict(options) | found
+
+
+def marks_by_row(
+    marks: Sequence[Mapping[str, Any]], names: Sequence[Sequence[str]]
+) -> list[dict[str, Any]]:
+    """A mark for all series becomes one for each."""
+    if not marks:
+        return []
+    exact = {own[0]: [row] for row, own in enumerate(names) if own}
+    rows = {ALL: [row for (row,) in exact.values()]}
+    rows |= {canonical(name): found for name, found in exact.items()} | exact
+    return [
+        {**mark, "series": row}
+        for mark in marks
+        for row in rows.get(mark["series"], rows.get(canonical(mark["series"]), []))
+    ]
 
 
 def require_known(options: Mapping[str, Any], names: list[str]) -> None:
-    for option, given in _given_by_name(options).items():
-        known = {*map(canonical, names), _ALL_OTHERS}
+    marked = {"marks": [mark["series"] for mark in options["marks"]]} if "marks" in options else {}
+    for option, given in (*_given_by_name(options).items(), *marked.items()):
+        known = {*map(canonical, names), ALL}
         if unknown := sorted(name for name in given if canonical(name) not in known):
             choices = ", ".join(map(quote, names[:20]))
             raise RequestError(option, f"{quote(unknown[0])} is no series; choose from {choices}")
@@ -37,7 +57,7 @@ def _rows(given: Mapping[str, Any], names: Sequence[Sequence[str]]) -> dict[str,
     by_spelling = {canonical(name): value for name, value in given.items()} | dict(given)
     found = {}
     for row, own in enumerate(names):
-        spellings = [*(s for name in own for s in (name, canonical(name))), _ALL_OTHERS]
+        spellings = [*(s for name in own for s in (name, canonical(name))), ALL]
         if own and (matched := [name for name in spellings if name in by_spelling]):
             found[str(row)] = by_spelling[matched[0]]
     return found

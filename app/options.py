@@ -4,13 +4,15 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from app.errors import RequestError, quote
 
 _MAX_CAUSES = 10
+_MOST_MARKS = 2000
+_Model = TypeVar("_Model", bound=BaseModel)
 _LIST_OPTIONS = {
     "level",
     "missing_values",
@@ -21,6 +23,7 @@ _LIST_OPTIONS = {
     "covariate_column",
     "past_covariates",
     "holidays",
+    "marks",
 }
 _LIST_PARAMS = {"lags", "alpha"}
 
@@ -47,6 +50,8 @@ Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_not_boolean)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Text = Annotated[str, Field(max_length=1000)]
 SeriesKind = Literal["gauge", "counter", "angle", "count", "state"]
+Verdict = Literal["good", "bad", "unusual"]
+StepOrTime = Annotated[Whole | Text, Field(union_mode="left_to_right")]
 Names = Annotated[list[Text] | None, BeforeValidator(_listed)]
 
 
@@ -73,6 +78,27 @@ class Params(_Strict):
     warm_start: bool | None = Field(
         None, description="Tensor methods: reuse work from one rolling window in the next."
     )
+
+
+class Mark(_Strict):
+    """A person's verdict on some readings, which overrules the check."""
+
+    series: Text = Field(description="A series' name, or `*` for all.")
+    start: StepOrTime = Field(alias="from", description="A time, or a step counted from 0.")
+    end: StepOrTime = Field(alias="to", description="Included. A date includes all of that day.")
+    verdict: Verdict = Field(
+        description="`good`: true. `bad`: false. `unusual`: true, but not to be learnt from."
+    )
+    value: Number | None = Field(
+        None, ge=-1e100, le=1e100, description="What bad readings are replaced by."
+    )
+    note: Text | None = Field(None, description="Who decided, and why.")
+
+    @model_validator(mode="after")
+    def _value_is_for_bad(self) -> Self:
+        if self.value is not None and self.verdict != "bad":
+            raise ValueError("has a value, which replaces readings, so its verdict must be bad")
+        return self
 
 
 class ReadOptions(_Strict):
@@ -132,7 +158,7 @@ class SolveOptions(ReadOptions):
     holidays: Annotated[
         Annotated[list[Text], Field(max_length=10_000)] | None, BeforeValidator(_listed)
     ] = Field(None, description="A country or region, such as `DE` or `AU-VIC`, or dates.")
-    clean: bool | None = Field(None, description="Flag bad readings, and treat them as gaps.")
+    clean: bool | None = Field(None, description="Flag bad readings, and repair or skip them.")
     sensitivity: Number | None = Field(
         None, description="Above 1 more readings are flagged, and below 1 fewer. Default: 1."
     )
@@ -141,7 +167,17 @@ class SolveOptions(ReadOptions):
         return self.model_dump(exclude=set(ReadOptions.model_fields), exclude_none=True)
 
 
-class ImputeOptions(SolveOptions):
+class JobOptions(SolveOptions):
+    marks: Annotated[
+        Annotated[list[Mark], Field(max_length=_MOST_MARKS)] | None, BeforeValidator(_listed)
+    ] = Field(
+        None,
+        description="People's verdicts, as JSON. Each has `series`, `from`, `to`, `verdict` "
+        "(`good`, `bad` or `unusual`), and perhaps `value` and `note`.",
+    )
+
+
+class ImputeOptions(JobOptions):
     max_gap: Whole | None = Field(None, description="Longer gaps stay null.")
 
 
@@ -151,7 +187,7 @@ class CheckOptions(ImputeOptions):
     max_gap: Whole | None = Field(None, description="Longer faults become null.")
 
 
-class ForecastOptions(SolveOptions):
+class ForecastOptions(JobOptions):
     horizon: Count | None = Field(
         None, description="Steps ahead. Required, unless covariates run on past the readings."
     )
@@ -173,6 +209,7 @@ class StreamOptions(SolveOptions):
 
     horizon: Count | None = Field(None, description="Steps ahead. Default: 24.")
     history: Count | None = Field(None, description="The most steps that a fit may use.")
+    check: bool | None = Field(None, description="Flag bad readings, but leave nothing out.")
     retention: Span | None = Field(
         None, description="How long readings are kept: steps, or a time such as `28D`."
     )
@@ -227,21 +264,29 @@ _BY_SERIES = {
 
 
 def validate(route: str, given: dict[str, Any]) -> SolveOptions:
+    return validate_as(OPTIONS_BY_ROUTE[route], route, given)
+
+
+def validate_as(model: type[_Model], title: str, given: dict[str, Any]) -> _Model:
     try:
-        return OPTIONS_BY_ROUTE[route].model_validate(given)
+        return model.model_validate(given)
     except ValidationError as error:
-        first, *more = (_cause(route, item) for item in error.errors()[:_MAX_CAUSES])
+        first, *more = (_cause(model, title, item) for item in error.errors()[:_MAX_CAUSES])
         raise RequestError(*first, *more) from None
 
 
-def _cause(route: str, item: Any) -> tuple[str, str]:
+def _cause(model: type[BaseModel], title: str, item: Any) -> tuple[str, str]:
     path = [str(part)[:60] for part in item["loc"] if "[" not in str(part)]
     place = ".".join(path).encode(errors="replace").decode() or "body"
     if place == "covariates":
         return place, "go in a JSON body beside values; for a table, set covariate_column"
+    if place == "marks" and model is StreamOptions:
+        return place, "are no option of a stream; POST each one to /streams/{name}/marks"
     if item["type"] == "extra_forbidden":
-        known = (Params if len(path) > 1 else OPTIONS_BY_ROUTE[route]).model_fields
-        return place, f"is not a field of {route}; choose from {', '.join(known)}"
+        inner: type[BaseModel] = Mark if path[0] == "marks" else Params
+        known = (inner if len(path) > 1 else model).model_fields
+        choices = ", ".join(own.alias or name for name, own in known.items())
+        return place, f"is not a field of {title}; choose from {choices}"
     if item["type"] == "missing":
         return place, "is required"
     rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
@@ -299,4 +344,6 @@ def _json_or_text(text: str) -> Any:
 
 def _items(text: str, split: bool) -> list[Any]:
     parsed = _json_or_text(text)
+    if isinstance(parsed, dict) and split:
+        return [parsed]
     return parsed if isinstance(parsed, list) else list(text.split(",") if split else [text])

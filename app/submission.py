@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from app import facts, tables
+from app import facts, marks, tables
 from app.errors import MalformedError, RequestError, TooLargeError, quote
 from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
@@ -60,14 +60,16 @@ class Submission:
     def solve(self, progress: Progress = no_progress) -> Result:
         return solve(self.dataset, self.core_options, progress)
 
+    @property
+    def _has_flags(self) -> bool:
+        return self.core_options.finds_bad_readings or bool(self.options.get("marks"))
+
     @cached_property
     def n_result_cells(self) -> int:
         options, values = self.core_options, self.panel.values
         n_estimates = len(values) * options.horizon * (1 + (options.windows or 0))
         # Any reading may turn out to be bad.
-        n_to_fill = (
-            values.size if options.finds_bad_readings else int(np.count_nonzero(np.isnan(values)))
-        )
+        n_to_fill = values.size if self._has_flags else int(np.count_nonzero(np.isnan(values)))
         n_estimates = n_estimates or n_to_fill
         return n_estimates * (1 + 2 * len(options.levels))
 
@@ -75,7 +77,7 @@ class Submission:
     def result_bytes(self) -> int:
         """An upper bound: the estimates, a bit a cell, any scores and flags, and metadata."""
         values = self.panel.values
-        n_verdict_bytes = 5 * values.size * self.core_options.finds_bad_readings
+        n_verdict_bytes = 5 * values.size * self._has_flags
         return 8 * self.n_result_cells + values.size // 8 + n_verdict_bytes + 64 * len(values)
 
     @property
@@ -146,6 +148,8 @@ def validated(
         panel, options = _with_covariates(task, _with_names(panel, asked.series), asked, settings)
         if known_as is None:
             facts.require_known(options, panel.series)
+        if given := getattr(asked, "marks", None):
+            options["marks"] = marks.in_steps(given, panel)
         options = facts.by_row(options, known_as or [[name] for name in panel.series])
         _require_within_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):

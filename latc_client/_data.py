@@ -64,7 +64,7 @@ def encode(data: Any, options: dict[str, Any]) -> Payload:
 
     # A query string has no room for options that are as long as the data.
     is_plain = type(data) is numpy.ndarray and data.dtype.kind in "fiu"
-    if not is_plain or options.keys() & {"series", "timestamps", "nan_mask", "covariates"}:
+    if not is_plain or options.keys() & {"series", "timestamps", "nan_mask", "covariates", "marks"}:
         return _encode_json(data, options, restore)
     stream = io.BytesIO()
     numpy.save(stream, data, allow_pickle=False)

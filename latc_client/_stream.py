@@ -23,8 +23,7 @@ class Stream:
     ) -> None:
         self.name = name
         self._request, self._timeout = request, timeout
-        # A path would lose a name that is all dots.
-        self._path = f"streams/{quote(name, safe='').replace('.', '%2E')}"
+        self._path = f"streams/{_in_path(name)}"
 
     def configure(self, **options: Any) -> dict[str, Any]:
         """Create the stream or change its options, and return its status. None resets one."""
@@ -68,6 +67,28 @@ class Stream:
         """Return the forecast or the values as a file."""
         return self._get(what, media_type, wait, start, end).content
 
+    def mark(
+        self,
+        series: str,
+        start: Any,
+        end: Any,
+        verdict: Literal["good", "bad", "unusual"],
+        *,
+        value: float | None = None,
+        note: str | None = None,
+    ) -> dict[str, Any]:
+        """Overrule the check from `start` to `end`, both included. Return the mark with its id."""
+        given = {"series": series, "from": start, "to": end, "verdict": verdict}
+        content = to_json(given | {"value": value, "note": note})
+        return dict(self._request("POST", f"{self._path}/marks", content=content).json())
+
+    def marks(self) -> list[dict[str, Any]]:
+        """List its marks, oldest first."""
+        return list(self._request("GET", f"{self._path}/marks").json()["marks"])
+
+    def unmark(self, mark_id: str) -> None:
+        self._request("DELETE", f"{self._path}/marks/{_in_path(mark_id)}")
+
     def status(self) -> dict[str, Any]:
         """Return its state, last fit and live error, as `GET /streams/{name}` gives them."""
         return dict(self._request("GET", self._path).json())
@@ -85,3 +106,8 @@ class Stream:
             headers={"Accept": media_type, "Prefer": f"wait={seconds}"},
             timeout=self._timeout and self._timeout + seconds,
         )
+
+
+def _in_path(name: str) -> str:
+    """A path would lose a name that is all dots."""
+    return quote(name, safe="").replace(".", "%2E")

@@ -77,7 +77,7 @@ def _solve(store: Store, record: Record, runner: str, use_threads: Callable[[], 
 
 
 def _fit_stream(given: Payload, data: Dataset, options: Options, progress: Progress) -> Payload:
-    data, cleaning_fit = fit_cleaning(data, options) if options.clean else (data, None)
+    data, cleaning_fit = fit_cleaning(data, options)
     model = fit_model(data, options, progress)
     packed, arrays = pack_model(model, cleaning_fit)
     document = {

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from functools import partial
 from importlib.metadata import version
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
@@ -17,6 +17,7 @@ from app.options import (
     Params,
     ReadOptions,
     StreamOptions,
+    Verdict,
 )
 from app.settings import Settings, variable
 
@@ -119,6 +120,9 @@ def _add_stream_commands(actions: Any) -> None:
         ("append", "append", "store a file's readings"),
         ("forecast", "download", "forecast from the latest readings"),
         ("values", "download", "give the readings with their gaps filled"),
+        ("mark", "mark", "say that some readings are good, bad or unusual"),
+        ("marks", "list_marks", "list its marks"),
+        ("unmark", "unmark", "withdraw a mark"),
         ("delete", "delete", "remove it with all its readings"),
     ):
         subs[name] = sub = _add_command(actions, name, "stream", function, help=summary)
@@ -139,7 +143,14 @@ def _add_stream_commands(actions: Any) -> None:
     subs["append"].add_argument(
         "--precision", action=_Option, help="line protocol: ns, us, ms or s"
     )
-    for name in ("list", "show"):
+    subs["mark"].add_argument("series", metavar="SERIES", help="its name, or * for all")
+    subs["mark"].add_argument("verdict", choices=get_args(Verdict))
+    subs["mark"].add_argument("--from", dest="start", metavar="TIME", required=True)
+    subs["mark"].add_argument("--to", dest="end", metavar="TIME", help="default: the same")
+    subs["mark"].add_argument("--value", type=float, help="what bad readings are replaced by")
+    subs["mark"].add_argument("--note", help="who decided, and why")
+    subs["unmark"].add_argument("id", metavar="ID")
+    for name in ("list", "show", "marks"):
         subs[name].add_argument("--format", choices=("text", "json"), help="default: text")
     for name in ("forecast", "values"):
         _add_output(subs[name])

@@ -74,7 +74,18 @@ def _print_events(found: Iterable[dict[str, Any]]) -> None:
             event[f"{end}_time"] or f"step {event[f'{end}_step']}" for end in ("first", "last")
         )
         span = first if first == last else f"{first} to {last}"
-        print(f"  {event['reason']} in {event['series']!r}, {span}", file=sys.stderr)
+        print(
+            f"  {event['reason']} in {event['series']!r}, {span}{_detail(event)}", file=sys.stderr
+        )
+
+
+def _detail(event: dict[str, Any]) -> str:
+    if "other_series" in event:
+        return f", with {event['other_series']!r}"
+    if "size" not in event:
+        return ""
+    spellings = {"scale": ", times {:.3g}", "clock": ", {:.0f} steps late"}
+    return spellings.get(event["reason"], ", by {:+.3g}").format(event["size"])
 
 
 @contextmanager

@@ -60,6 +60,32 @@ def download(arguments: argparse.Namespace, settings: Settings) -> None:
     files.write_output(output, [content])
 
 
+def mark(arguments: argparse.Namespace, settings: Settings) -> None:
+    span = arguments.start, arguments.end or arguments.start
+    with connected(arguments.url) as client:
+        made = client.stream(arguments.name).mark(
+            arguments.series, *span, arguments.verdict, value=arguments.value, note=arguments.note
+        )
+    files.write_output(None, [made["id"].encode(), b"\n"])
+
+
+def list_marks(arguments: argparse.Namespace, settings: Settings) -> None:
+    with connected(arguments.url) as client:
+        marks = client.stream(arguments.name).marks()
+
+    def described(one: dict[str, Any]) -> str:
+        text = "{id}  {verdict:7}  {from} to {to}  ".format_map(one) + printable(one["series"])
+        value = "" if one["value"] is None else f" = {one['value']:g}"
+        return text + value + (f"  ({printable(one['note'])})" if one["note"] else "")
+
+    _print(arguments, {"marks": marks}, map(described, marks))
+
+
+def unmark(arguments: argparse.Namespace, settings: Settings) -> None:
+    with connected(arguments.url) as client:
+        client.stream(arguments.name).unmark(arguments.id)
+
+
 def delete(arguments: argparse.Namespace, settings: Settings) -> None:
     with connected(arguments.url) as client:
         client.stream(arguments.name).delete()

@@ -14,6 +14,7 @@ from app.http import (
     influx,
     inspect,
     jobs,
+    marks,
     openapi,
     page,
     problems,
@@ -51,7 +52,7 @@ def create_app(settings: Settings) -> FastAPI:
     api.state.service, api.state.fills = service, Fills(service)
     api.add_middleware(Gate, service=service)
     problems.install(api)
-    for module in (submit, inspect, jobs, streams, appends, influx, health, page):
+    for module in (submit, inspect, jobs, streams, marks, appends, influx, health, page):
         api.include_router(module.router)
     openapi.complete(api)
     return api

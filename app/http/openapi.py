@@ -73,6 +73,17 @@ def stream_options() -> dict[str, Any]:
     return {"requestBody": {"content": content}}
 
 
+def mark() -> dict[str, Any]:
+    example = {
+        "series": "0",
+        "from": "2024-01-01T06:00Z",
+        "to": "2024-01-01T12:00Z",
+        "verdict": "good",
+    }
+    content = {"application/json": _schema("Mark") | {"example": example}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
 def forecast_query() -> dict[str, Any]:
     meanings = {"horizon": "Fewer steps than the stream's.", "level": "Other interval levels."}
     listed = (one for one in _parameters(StreamOptions) if one["name"] in meanings)
@@ -97,6 +108,8 @@ def _parameters(options: type[ReadOptions]) -> list[dict[str, Any]]:
         schema.pop("default", None)  # Swagger UI would send it beside the body's own.
         if name == "params":
             schema, description = {"type": "string"}, f"{description} As a JSON object."
+        if name == "marks":
+            schema = {"type": "string"}
         parameters.append(
             {"name": name, "in": "query", "description": description, "schema": schema}
         )

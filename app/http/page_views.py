@@ -8,7 +8,7 @@ import numpy as np
 from app.http.problems import Problem
 from app.streams import LiveModel, outcome_of
 from app.tables import Labels, Outcome, events, gravest
-from latc_core._engine import Covariate, Mask
+from latc_core._engine import Covariate, Mask, events_of, named
 
 _MAP_ROWS, _MAP_COLUMNS = 300, 800
 _LIVE_STEPS = 2000
@@ -89,8 +89,8 @@ def live_series(live: LiveModel, name: str) -> dict[str, Any]:
     shown = names.index(name) if name in names else 0
     row, first = np.flatnonzero(window.roster.is_shown)[shown], max(0, window.n_steps - _LIVE_STEPS)
     readings = window.values[row, first:].copy()
-    is_flagged = np.isnan(window.believed[row, first:]) & ~np.isnan(readings)
-    edges = np.flatnonzero(np.diff(is_flagged, prepend=False, append=False)).tolist()
+    codes = np.zeros(0, np.uint8) if live.flag_codes is None else live.flag_codes[row, first:]
+    scores = np.where(np.isnan(readings[: len(codes)]), np.nan, 2.0 * (codes > 0))
     steps = live.span.head + 1 + np.arange(-len(readings), live.plan.horizon)
     return one_series(shown, outcome) | {
         "name": names[shown],
@@ -98,8 +98,8 @@ def live_series(live: LiveModel, name: str) -> dict[str, Any]:
         "readings": readings,
         "offset": len(readings),
         "events": [
-            {"first_step": start, "last_step": stop - 1, "reason": "left out"}
-            for start, stop in zip(edges[::2], edges[1::2], strict=True)
+            {"first_step": event.first_step, "last_step": event.last_step, "reason": event.reason}
+            for event in events_of(named(codes)[None], scores[None], ())
         ],
         "covariates": iter(_drawn(live.panel.covariates, row, first)),
         "timestamps": live.plan.grid.axis.labels(steps),

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from app.inspection import ResultWarning
 from app.options import INTERFACES, OPTIONS_BY_ROUTE, SeriesKind
-from latc_core._engine import REASONS
+from latc_core._engine import CHANGE, REASONS
 from worker.store import Record, Status
 
 Matrix = list[list[float | None]] | list[float | None]
@@ -181,9 +181,15 @@ class Event(BaseModel):
     last_step: int = Field(description="Included. Steps count from 0.")
     first_time: str | float | None
     last_time: str | float | None
-    reason: str = Field(description=f"One of {', '.join(REASONS)}. More may be added.")
+    reason: str = Field(description=f"One of {', '.join((*REASONS, CHANGE))}. More may be added.")
     score: float = Field(description="The highest among its readings.")
-    readings: list[float] = Field(description="As they were sent.")
+    size: float | None = Field(
+        None,
+        description="Only where known. `offset`, `change`, and `drift` at its end: in the series' "
+        "units. `scale`: a factor. `clock`: steps late.",
+    )
+    other_series: str | None = Field(None, description="Only for `swapped`.")
+    readings: list[float | None] = Field(description="As they were sent.")
 
 
 class JobResult(BaseModel):
@@ -196,7 +202,7 @@ class JobResult(BaseModel):
     scores: Matrix | None = Field(description="The input's shape. Over 1 is flagged.")
     flags: Flags | None = Field(description="The input's shape: null, or the reason.")
     flag_timestamps: Timestamps = Field(description="The times of `scores` and `flags`.")
-    events: list[Event] | None = Field(description="Runs of flags.")
+    events: list[Event] | None = Field(description="Faults, and changes that may be real.")
     rolling: RollingResult | None
     validation: Validation | None
     model: Model

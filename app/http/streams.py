@@ -1,4 +1,4 @@
-"""The routes under /streams, but for those that take readings."""
+"""The routes under /streams, but for those that take readings, and those of marks."""
 
 import asyncio
 import time
@@ -64,7 +64,7 @@ async def put_stream(
     """Create a stream, or change its options."""
 
     def put(upload: body.Upload) -> bool:
-        given = from_text(upload.options) | _document(upload.content)
+        given = from_text(upload.options) | json_object(upload.content, '{"horizon": 12}')
         return service.streams.configure(address, given)
 
     if await body.handle(request, service, address.owner, put, is_for_stream=True):
@@ -72,7 +72,7 @@ async def put_stream(
     return await _status(service, address)
 
 
-def _document(content: bytes) -> dict[str, Any]:
+def json_object(content: bytes, example: str) -> dict[str, Any]:
     if len(content) > _LONGEST_OPTIONS:
         raise RequestError("body", "is over a megabyte, but should hold only options")
     try:
@@ -80,7 +80,7 @@ def _document(content: bytes) -> dict[str, Any]:
     except orjson.JSONDecodeError as error:
         raise MalformedError("body", f"is not JSON: {error.msg}") from None
     if not isinstance(document, dict):
-        raise RequestError("body", 'must be a JSON object, such as {"horizon": 12}')
+        raise RequestError("body", f"must be a JSON object, such as {example}")
     return document
 
 

@@ -8,6 +8,8 @@ from app.streams.intake import Receipt, merge_saved
 from app.streams.service import StreamService
 from app.streams.serving import (
     LiveModel,
+    MarkList,
+    MarkStatus,
     NoIdleWorkerError,
     RangeQuery,
     StreamList,
@@ -20,6 +22,8 @@ from app.streams.state.plan import narrowed, result_bytes
 __all__ = [
     "Address",
     "LiveModel",
+    "MarkList",
+    "MarkStatus",
     "NoIdleWorkerError",
     "RangeQuery",
     "Receipt",

@@ -6,10 +6,19 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from app.errors import NotReadyError, RequestError
+from app.options import Mark
 from app.settings import Settings
 from app.streams import intake, serving
 from app.streams.fitting import Scheduler, announce_step
-from app.streams.serving import LiveModel, ModelCache, RangeQuery, StreamList, StreamStatus
+from app.streams.serving import (
+    LiveModel,
+    MarkList,
+    MarkStatus,
+    ModelCache,
+    RangeQuery,
+    StreamList,
+    StreamStatus,
+)
 from app.streams.state import schedule
 from app.streams.state.address import Address
 from app.streams.state.plan import Plan
@@ -21,7 +30,7 @@ _log = logging.getLogger("latc.api")
 
 
 class StreamService:
-    """Every method may block on the store. Only `configure`, `append` and `delete` write."""
+    """Every method may block on the store. Only those that go to `intake`, and `delete`, write."""
 
     def __init__(self, store: Store, settings: Settings, owners: Collection[str]) -> None:
         self._streams, self._settings = Streams(store, settings.max_streams, owners), settings
@@ -68,6 +77,17 @@ class StreamService:
             raise
         except Exception:
             _log.exception("a completed step could not be announced")
+
+    def add_mark(self, stream: Stream, mark: Mark) -> MarkStatus:
+        stored = intake.add_mark(self._streams, stream, mark, self._settings)
+        return serving.list_marks(stream, [stored]).marks[0]
+
+    def withdraw_mark(self, stream: Stream, mark_id: str) -> bool:
+        """Say whether there was such a mark."""
+        return intake.withdraw_mark(self._streams, stream, mark_id, self._settings)
+
+    def marks(self, stream: Stream) -> MarkList:
+        return serving.list_marks(stream, self._streams.marks(stream))
 
     def delete(self, stream: Stream) -> None:
         self._streams.delete(stream)

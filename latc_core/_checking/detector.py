@@ -9,7 +9,9 @@ from latc_core._checking.behaviour import NormalBehaviour, Residuals
 from latc_core._checking.counters import counter_faults
 from latc_core._checking.features import LEAD_IN, feature_blocks
 from latc_core._checking.flat_runs import excuse_running_dry, settle_flat_runs
+from latc_core._checking.glitches import logger_glitches
 from latc_core._checking.network import pretrained
+from latc_core._checking.recurring import excuse_recurring
 from latc_core._checking.seasonality import SEASONS_BACK
 from latc_core._checking.segments import Segment
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress
@@ -29,8 +31,7 @@ class Detector:
     """A fitted detector of bad readings.
 
     `markers` has each series' lowest and highest marker, or NaN, and `states` its usual values.
-
-    `low` and `high` bound the valid readings: as columns, or in fits before format 5 as numbers.
+    `low` and `high` are columns that bound the valid readings.
     """
 
     kinds: list[str]
@@ -78,7 +79,7 @@ class Detector:
             first = max(0, batch[0].context.start - LEAD_IN)
             oldest = max(0, first - SEASONS_BACK * self.season)
             known = values[:, oldest : batch[-1].context.stop]
-            valid = _without_invalid(known, self.markers, self.low, self.high)
+            valid = self.valid(known)
             odds = np.full((len(values), sum(_length(g.judged) for g in batch)), SOUND, np.float32)
             for rows, own in self._by_network(valid, oldest, first, batch):
                 odds[rows] = own.clip(SOUND + 1, CERTAIN - 1)
@@ -90,10 +91,14 @@ class Detector:
 
     def by_rules(self, values: Floats) -> Floats:
         """Return the log-odds that markers and the valid range give, and NaN at gaps."""
-        is_valid = ~np.isnan(_without_invalid(values, self.markers, self.low, self.high))
+        is_valid = ~np.isnan(self.valid(values))
         odds = np.where(is_valid, np.float32(SOUND), np.float32(CERTAIN))
         odds[np.isnan(values)] = np.nan
         return odds
+
+    def valid(self, values: Floats) -> Floats:
+        """Return the readings with gaps for the markers and for those out of range."""
+        return _without_invalid(values, self.markers, self.low, self.high)
 
     def _by_network(
         self, valid: Floats, oldest: int, first: int, segments: list[Segment]
@@ -101,13 +106,22 @@ class Detector:
         steps = slice(first - oldest, valid.shape[1])
         for group, behaviour in zip(self.groups, self.behaviours, strict=True):
             residuals = Residuals.of(valid[group], behaviour.from_step(oldest), steps)
+            glitches = [
+                logger_glitches(
+                    residuals.movement, behaviour.scale, behaviour.dynamics, _moved(context, first)
+                )
+                for _, context in segments
+            ]
             for rows, features in feature_blocks(residuals):
                 parts = []
-                for judged, context in segments:
+                for (judged, context), is_glitch in zip(segments, glitches, strict=True):
                     in_sight = features[:, :, _moved(context, first)]
                     settle_flat_runs(odds := pretrained().log_odds(in_sight), in_sight)
                     excuse_running_dry(odds, in_sight)
+                    odds[is_glitch[rows]] = LIKELY
                     parts.append(odds[:, _moved(judged, context.start)])
+                    known = valid[group[rows], : context.stop - oldest]
+                    excuse_recurring(parts[-1], judged.start - oldest, known, self.season)
                 yield group[rows], np.concatenate(parts, axis=1)
 
     def _by_kind(

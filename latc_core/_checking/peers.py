@@ -25,27 +25,18 @@ class Peers:
     @classmethod
     def fit(cls, departures: Floats) -> "Peers":
         """Gaps must hold 0."""
-        n_series, n_steps = departures.shape
-        n_peers = min(_MOST_PEERS, n_series - 1)
         clipped = departures.clip(-_CLIP, _CLIP)
         gram = (clipped @ clipped.T).astype(np.float64)
-        lengths = np.sqrt(gram.diagonal())
-        likeness = np.abs(divide(gram, np.outer(lengths, lengths)))
-        np.fill_diagonal(likeness, -1)
-        rows = np.argsort(-likeness.round(5), axis=1, kind="stable")[:, :n_peers]
-        among, toward = gram[rows[:, :, None], rows[:, None]], np.take_along_axis(gram, rows, 1)
-        ridge = _RIDGE + _STEPS_A_PEER * n_peers / n_steps / 4
-        among = among + np.eye(n_peers) * (ridge * among + 1e-6)
-        weights = np.linalg.solve(among, toward[..., None])[..., 0]
+        rows = most_alike(gram, _MOST_PEERS)
+        ridge = _RIDGE + _STEPS_A_PEER * rows.shape[1] / departures.shape[1] / 4
         # A weak link may have either sign by chance, and most things move the same way.
-        is_opposed = (toward < 0) & (np.take_along_axis(likeness, rows, 1) > 0.3)
-        return cls(rows, weights.astype(np.float32), np.where(is_opposed, -1, 1).astype(np.float32))
+        is_opposed = np.take_along_axis(correlations(gram), rows, 1) < -0.3
+        signs = np.where(is_opposed, -1, 1).astype(np.float32)
+        return cls(rows, ridge_weights(gram, rows, ridge), signs)
 
     def explained(self, departures: Floats) -> Floats:
         """Return the part of each series' departure that its peers' lead one to expect."""
-        mixing = np.zeros((len(self.rows), len(self.rows)), np.float32)
-        np.put_along_axis(mixing, self.rows, self.weights, 1)
-        return mixing @ departures
+        return mixing_matrix(self.rows, self.weights) @ departures
 
     def witnessed(self, amounts: Floats, block: slice) -> Floats:
         """Return the median of `amounts` over the nearest peers of the series in `block`."""
@@ -55,3 +46,28 @@ class Peers:
         return middle(
             [amounts[row] * sign[:, None] for row, sign in zip(rows.T, signs.T, strict=True)]
         )
+
+
+def most_alike(gram: Floats, count: int) -> Ints:
+    """Return series × peers: the rows that correlate most with each, in either direction."""
+    likeness = np.abs(correlations(gram))
+    np.fill_diagonal(likeness, -1)
+    return np.argsort(-likeness.round(5), axis=1, kind="stable")[:, : min(count, len(gram) - 1)]
+
+
+def ridge_weights(gram: Floats, peers: Ints, ridge: float) -> Floats:
+    """Regress each series on its peers. `ridge` is a share of each peer's own variance."""
+    among, toward = gram[peers[:, :, None], peers[:, None]], np.take_along_axis(gram, peers, 1)
+    among = among + np.eye(peers.shape[1]) * (ridge * among + 1e-6)
+    return np.linalg.solve(among, toward[..., None])[..., 0].astype(np.float32)
+
+
+def mixing_matrix(peers: Ints, weights: Floats) -> Floats:
+    mixing = np.zeros((len(peers), len(peers)), np.float32)
+    np.put_along_axis(mixing, peers, weights, 1)
+    return mixing
+
+
+def correlations(gram: Floats) -> Floats:
+    lengths = np.sqrt(gram.diagonal())
+    return divide(gram, np.outer(lengths, lengths))

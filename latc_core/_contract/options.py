@@ -65,6 +65,8 @@ class Options:
     # Regions and dates.
     holidays: tuple[str, ...] = ()
     clean: bool = False
+    # Flag bad readings, but leave them in. Only streams offer it.
+    check: bool = False
     sensitivity: float = 1.0
 
     @classmethod
@@ -92,6 +94,10 @@ class Options:
 
     @property
     def finds_bad_readings(self) -> bool:
+        return self.removes_bad_readings or self.check
+
+    @property
+    def removes_bad_readings(self) -> bool:
         return bool(self.clean) or self.task.is_about_bad_readings
 
 

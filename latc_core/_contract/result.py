@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latc_core._contract.events import EVENT, events_of
+from latc_core._contract.events import EVENT, Event, events_of
 from latc_core._series.arrays import Floats, Mask
 
 
@@ -58,8 +58,10 @@ class Result:
     warnings
         Guesses, fallbacks and series left without estimates.
     scores, flags
-        A check, or with `clean`: the input's shape. A reading is flagged if its score is over 1,
-        and its flag is then the reason. Other flags are None, and a gap's score is NaN.
+        A check, or with `clean` or `marks`: the input's shape. A reading is flagged if its score is
+        over 1, and its flag is then the reason. Other flags are None, and a gap's score is NaN.
+    lasting
+        Those of the `events` that have a `size` or an `other_series`, with those two fields.
     """
 
     values: Floats
@@ -71,12 +73,16 @@ class Result:
     warnings: list[Notice] = field(default_factory=list)
     scores: Floats | None = None
     flags: NDArray[Any] | None = None
+    lasting: tuple[Event, ...] = ()
 
     @property
     def events(self) -> "np.recarray[Any, Any] | None":
-        """Runs of flags: `series` (a row), `first_step`, `last_step`, `reason` and `score`."""
+        """Faults and changes: `series` (a row), `first_step`, `last_step`, `reason` and `score`."""
         if self.flags is None or self.scores is None:
             return None
         flags, scores = np.atleast_2d(self.flags, self.scores)
-        found = [(row, *run) for row in range(len(flags)) for run in events_of(flags, scores, row)]
+        found = [
+            (event.series, event.first_step, event.last_step, event.reason, event.score)
+            for event in events_of(flags, scores, self.lasting)
+        ]
         return np.array(found, EVENT).view(np.recarray)

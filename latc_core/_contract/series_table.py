@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from latc_core._contract.errors import InputError
+from latc_core._contract.marks import Mark, marks_by_row
 from latc_core._contract.rules import is_moderate, require_number
 from latc_core._series.arrays import Floats
 from latc_core._series.kinds import KINDS
@@ -23,18 +24,51 @@ class Series:
     kind: str | None = None
     min_value: float | None = None
     max_value: float | None = None
+    marks: tuple[Mark, ...] = ()
+
+    def limits(self, readings: Floats) -> tuple[float, float]:
+        """Return its range. Without a lower bound, a series that was never negative stays so."""
+        by_sign = -np.inf if (readings < 0).any() else 0.0
+        low = by_sign if self.min_value is None else self.min_value
+        return low, np.inf if self.max_value is None else self.max_value
+
+
+# Given an option's name, its value and the number of series, it returns a value for each series.
+_Column = Callable[[str, Any, int], Sequence[Any]]
+# Given an option's name and one value, it raises if that is wrong.
+_Require = Callable[[str, Any], None]
 
 
 @dataclass(frozen=True)
 class Fact:
-    """How an option fills a `field` of `Series`: by row number, or with one value for all.
-
-    `require` is given the option's name and one value, and raises if that is wrong.
-    """
+    """How an option fills a `field` of `Series`."""
 
     field: str
-    require: Callable[[str, Any], None]
-    example_by_row: str | None = None
+    column: _Column
+
+
+def _for_all(require: _Require) -> _Column:
+    def column(option: str, given: Any, n_series: int) -> list[Any]:
+        require(option, given)
+        return [given] * n_series
+
+    return column
+
+
+def _by_row(require: _Require, example: str) -> _Column:
+    def column(option: str, given: Any, n_series: int) -> list[Any]:
+        # JSON's keys are text, so a row's number may be too.
+        if not isinstance(given, Mapping) or not all(str(row).isdecimal() for row in given):
+            raise InputError(option, f"must map rows' numbers to {example}")
+        values = [None] * n_series
+        for row, value in given.items():
+            if int(row) >= n_series:
+                raise InputError(option, f"names row {int(row)}, but the last is {n_series - 1}")
+            require(option, value)
+            values[int(row)] = value
+        return values
+
+    return column
 
 
 def _require_bound(option: str, bound: Any) -> None:
@@ -47,9 +81,10 @@ def _require_kind(option: str, kind: Any) -> None:
 
 
 FACTS = {
-    "min_value": Fact("min_value", _require_bound),
-    "max_value": Fact("max_value", _require_bound),
-    "kinds": Fact("kind", _require_kind, example_by_row="kinds, such as {0: 'counter'}"),
+    "min_value": Fact("min_value", _for_all(_require_bound)),
+    "max_value": Fact("max_value", _for_all(_require_bound)),
+    "kinds": Fact("kind", _by_row(_require_kind, "kinds, such as {0: 'counter'}")),
+    "marks": Fact("marks", marks_by_row),
 }
 
 
@@ -63,7 +98,7 @@ class SeriesTable:
     def of(cls, names: Sequence[str], options: Mapping[str, Any]) -> "SeriesTable":
         """Build it from those of the `options` that are in `FACTS`, or raise InputError."""
         columns = {
-            fact.field: _column(option, fact, options[option], len(names))
+            fact.field: fact.column(option, options[option], len(names))
             for option, fact in FACTS.items()
             if options.get(option) is not None
         }
@@ -89,24 +124,12 @@ class SeriesTable:
         return [series.kind for series in self.rows]
 
     @property
+    def has_marks(self) -> bool:
+        return any(series.marks for series in self.rows)
+
+    @property
     def bounds(self) -> tuple[Floats, Floats]:
         """The lowest and the highest value of each series, as columns. They may be infinite."""
         low = [-np.inf if one.min_value is None else one.min_value for one in self.rows]
         high = [np.inf if one.max_value is None else one.max_value for one in self.rows]
         return np.array(low, float)[:, None], np.array(high, float)[:, None]
-
-
-def _column(option: str, fact: Fact, given: Any, n_series: int) -> list[Any]:
-    if not fact.example_by_row:
-        fact.require(option, given)
-        return [given] * n_series
-    # JSON's keys are text, so a row's number may be too.
-    if not isinstance(given, Mapping) or not all(str(row).isdecimal() for row in given):
-        raise InputError(option, f"must map rows' numbers to {fact.example_by_row}")
-    column = [None] * n_series
-    for row, value in given.items():
-        if int(row) >= n_series:
-            raise InputError(option, f"names row {int(row)}, but the last is {n_series - 1}")
-        fact.require(option, value)
-        column[int(row)] = value
-    return column

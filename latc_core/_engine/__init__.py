@@ -1,13 +1,14 @@
 """Validate and solve. Beside the public names, this is all that `app` and `worker` import."""
 
 from latc_core._contract.dataset import Dataset
-from latc_core._contract.events import REASONS, events_of
+from latc_core._contract.events import CHANGE, REASONS, Event, events_of, events_within, named
 from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Notice, Rolling
 from latc_core._contract.rules import MAX_MAGNITUDE
 from latc_core._contract.series_table import FACTS, SeriesTable
 from latc_core._engine.coding import kinds_of
 from latc_core._engine.covariates import as_covariates, validate_covariates
+from latc_core._engine.mark_times import steps_between
 from latc_core._engine.solving import solve
 from latc_core._engine.tasks import FORECAST, IMPUTE, TASKS
 from latc_core._engine.validation import as_matrix, mark_gaps, validate_options, validate_readings
@@ -22,6 +23,7 @@ from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
 
 __all__ = [
+    "CHANGE",
     "FACTS",
     "FORECAST",
     "IMPUTE",
@@ -32,6 +34,7 @@ __all__ = [
     "Circle",
     "Covariate",
     "Dataset",
+    "Event",
     "Floats",
     "Interval",
     "Ints",
@@ -47,15 +50,18 @@ __all__ = [
     "as_matrix",
     "error_metrics",
     "events_of",
+    "events_within",
     "find_markers",
     "find_season",
     "kinds_of",
     "mark_gaps",
+    "named",
     "no_progress",
     "previous_reading",
     "row_blocks",
     "scaled_mae",
     "solve",
+    "steps_between",
     "validate_covariates",
     "validate_options",
     "validate_readings",

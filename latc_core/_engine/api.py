@@ -13,6 +13,7 @@ from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Result
 from latc_core._contract.series_table import SeriesTable
 from latc_core._engine.covariates import as_covariates, validate_covariates
+from latc_core._engine.mark_times import marks_in_steps
 from latc_core._engine.solving import solve
 from latc_core._engine.tasks import CHECK, FORECAST, IMPUTE
 from latc_core._engine.times import wall_times
@@ -41,6 +42,7 @@ def impute(
     freq: str | timedelta | None = None,
     clean: bool = False,
     sensitivity: float = 1.0,
+    marks: Sequence[Mapping[str, Any]] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -80,9 +82,13 @@ def impute(
     start, freq
         The local time of the first step, and the step: `30s`, `5min`, `1h`, `1D` or `1W`.
     clean
-        Flag bad readings as `check` does, and treat them as gaps.
+        Flag bad readings as `check` does. Undo the faults that can be, and make gaps of the others.
     sensitivity
         Above 1 more readings are flagged, and below 1 fewer.
+    marks
+        Verdicts that overrule the check, and hold without it. Each has `series` (a row), `from` and
+        `to` (steps or times, both included), `verdict` (`good`, `bad` or `unusual`), and perhaps a
+        `value` for bad readings and a `note`.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -104,6 +110,7 @@ def impute(
         "holidays": holidays,
         "clean": clean,
         "sensitivity": sensitivity,
+        "marks": marks,
         "max_gap": max_gap,
     }
     matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
@@ -134,6 +141,7 @@ def forecast(
     freq: str | timedelta | None = None,
     clean: bool = False,
     sensitivity: float = 1.0,
+    marks: Sequence[Mapping[str, Any]] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -164,6 +172,7 @@ def forecast(
         "holidays": holidays,
         "clean": clean,
         "sensitivity": sensitivity,
+        "marks": marks,
         "history": history,
         "windows": windows,
     }
@@ -190,15 +199,17 @@ def check(
     holidays: str | Iterable[str | date] | None = None,
     start: str | date | None = None,
     freq: str | timedelta | None = None,
+    marks: Sequence[Mapping[str, Any]] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Score every reading, flag the bad ones with a reason, and repair them. Gaps stay gaps.
 
-    `min_value` and `max_value` give the valid range. The parameters are those of `impute`, and
-    those from `method` on shape only the repairs.
+    `min_value` and `max_value` give the valid range. The parameters are those of `impute`.
+    `method`, `params`, `level`, `max_gap`, `point` and `holidays` shape only the repairs.
     """
     given = {
         "sensitivity": sensitivity,
+        "marks": marks,
         "season": season,
         "min_value": min_value,
         "max_value": max_value,
@@ -232,8 +243,10 @@ def _run(
     progress: Progress | None,
 ) -> Result:
     validate_options(values, options := Options.of(task, **given))
-    series = SeriesTable.of([str(row) for row in range(len(values))], given)
     times = wall_times(start, freq, values.shape[1] + options.horizon)
+    if given["marks"] is not None:
+        given = given | {"marks": marks_in_steps(given["marks"], values.shape[1], times)}
+    series = SeriesTable.of([str(row) for row in range(len(values))], given)
     data = Dataset(values, series, as_covariates(covariates), times=times)
     validate_covariates(data, options)
     return solve(data, options, progress or no_progress)

@@ -1,51 +1,93 @@
-"""Keep the bad readings out of a matrix that grows."""
+"""Check a matrix that grows, and keep what is bad or unusual out of it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latc_core._checking.detector import Detector
+from latc_core._checking.detector import SOUND
 from latc_core._checking.segments import as_of
+from latc_core._checking.verdicts import Departure, Verdicts
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
-from latc_core._engine import detecting
-from latc_core._series.arrays import Floats, Ints, Mask, first_difference, no_progress
+from latc_core._engine.believing import believe
+from latc_core._engine.detecting import Checker, Checking
+from latc_core._engine.marking import Marking
+from latc_core._series.arrays import Floats, Ints, first_difference
 
-# Verdicts are settled a block at a time, once the next block has come. So they depend on the
-# readings alone, and not on when a process first saw them.
+# The network's verdicts are settled a block at a time, once the next block has come. So they depend
+# on the readings alone, and not on when a process first saw them.
 _BLOCK = 128
 
 
 @dataclass(frozen=True)
 class CleaningFit:
-    """What a fit found: a bit for each of its cells, and a digest of each bad reading."""
+    """What a fit found in its `n_steps`. Its verdicts before the step `reopened` stand.
 
-    detector: Detector
+    `bits` pick the cells that were flagged at some point. Each has a digest and a reason's code.
+    `odds` are the network's, for those last steps that are reviewed again with later readings.
+    """
+
+    checker: Checker
     n_steps: int
+    reopened: int
     bits: NDArray[np.uint8]
     digests: Ints
+    codes: NDArray[np.uint8]
+    departures: list[Departure]
+    odds: Floats
 
-    def still_bad(self, values: Floats) -> Mask:
-        """Return the fit's bad readings, but for those that have been sent again, corrected."""
+    @property
+    def first_reviewed(self) -> int:
+        return self.n_steps - self.odds.shape[1]
+
+    def recalled(self, values: Floats) -> tuple[NDArray[np.uint8], Floats]:
+        """Return its codes and log-odds, but for readings that have been sent again, corrected."""
         fitted = values[:, : self.n_steps]
-        is_bad = np.unpackbits(self.bits, count=fitted.size).view(bool).reshape(fitted.shape)
-        is_bad[is_bad.copy()] = _digests(fitted[is_bad]) == self.digests
-        return is_bad
+        is_noted = np.unpackbits(self.bits, count=fitted.size).view(bool).reshape(fitted.shape)
+        codes, is_corrected = np.zeros(fitted.shape, np.uint8), np.zeros(fitted.shape, bool)
+        is_corrected[is_noted] = _digests(fitted[is_noted]) != self.digests
+        codes[is_noted] = self.codes
+        last = np.s_[:, self.first_reviewed :]
+        odds = np.where(is_corrected[last] | np.isnan(self.odds), SOUND, self.odds)
+        odds = np.where(np.isnan(fitted[last]), np.nan, odds).astype(np.float32)
+        return codes * ~is_corrected, odds
 
 
-def fit_cleaning(data: Dataset, options: Options) -> tuple[Dataset, CleaningFit]:
-    """Return the data without its bad readings, and what is needed to judge later ones."""
-    values, (detector, odds) = (
-        data.values,
-        detecting.in_hindsight_from(0, data, options, no_progress),
+def fit_cleaning(data: Dataset, options: Options) -> tuple[Dataset, CleaningFit | None]:
+    """Return the data as it is believed, and what is needed to judge later readings."""
+    marking, fit = Marking.of(data, options), None
+    checking = Checking(marking.to_learn_from(), marking.is_vouched_for(), options)
+    believed = values = checking.data.values
+    if options.finds_bad_readings:
+        checker, odds = checking.fit(0)
+        verdicts = checking.verdicts(checker, odds, 0, 0)
+        fit = _kept(checker, values, odds, verdicts, options)
+        marking.overrule(verdicts)
+        believed = believe(values, verdicts, data.series, options)[0]
+    # If no reading is believed, keep them all: a fit needs at least one.
+    return (data if np.isnan(believed).all() else replace(data, values=believed)), fit
+
+
+def _kept(
+    checker: Checker, values: Floats, odds: Floats, verdicts: Verdicts, options: Options
+) -> CleaningFit:
+    n_steps, season = values.shape[1], checker.detector.season
+    reopened = max(0, n_steps - max(_BLOCK, options.horizon, season))
+    # A departure that may still be going on is reviewed from its beginning.
+    starts = (event.first_step for event in verdicts.events if event.last_step >= reopened)
+    first_reviewed = max(0, min(reopened, *starts, n_steps) - checker.look_back)
+    is_noted = verdicts.is_flagged | (odds > 0)
+    return CleaningFit(
+        checker,
+        n_steps,
+        reopened,
+        np.packbits(is_noted),
+        _digests(values[is_noted]),
+        verdicts.codes[is_noted],
+        list(verdicts.departures),
+        odds[:, first_reviewed:].astype(np.float16),
     )
-    # If every reading looks bad, keep them all: a fit needs at least one.
-    is_bad = (odds > 0) & (odds <= 0).any()
-    cleaning_fit = CleaningFit(
-        detector, values.shape[1], np.packbits(is_bad), _digests(values[is_bad])
-    )
-    return replace(data, values=np.where(is_bad, np.nan, values)), cleaning_fit
 
 
 def _digests(readings: Floats) -> Ints:
@@ -53,36 +95,77 @@ def _digests(readings: Floats) -> Ints:
 
 
 class Cleaner:
-    """Removes bad readings from a stream's matrix, which begins at the same step as the fit's.
+    """Follows a stream's matrix, which begins at the same step as the fit's.
 
-    Series that have joined since the fit are not checked.
+    Series that have joined since the fit get only their marks, as all do while there is no fit.
+    `codes` has the reason of every flag. `recent` has the whole verdicts on the last steps.
     """
 
-    def __init__(self, cleaning_fit: CleaningFit) -> None:
-        self._cleaning_fit = cleaning_fit
+    def __init__(self, fit: CleaningFit | None) -> None:
+        self._fit = fit
+        self._odds = np.empty((0, 0), np.float32)
         self.believed: Floats = np.empty((0, 0))
+        self.codes = np.empty((0, 0), np.uint8)
+        self.recent = Verdicts.all_sound(self.believed)
+
+    @property
+    def n_bytes(self) -> int:
+        arrays = self._odds, self.codes, self.recent.scores, self.recent.codes
+        return sum(array.nbytes for array in arrays)
 
     def update(self, data: Dataset, changed: int, options: Options) -> int:
         """Take the matrix as it is now, and return the first step that is believed differently."""
-        cleaning_fit, values, n_steps = self._cleaning_fit, data.values, data.values.shape[1]
-        covered, opened = len(cleaning_fit.detector.kinds), max(0, cleaning_fit.n_steps - _BLOCK)
-        changed = min(changed, self.believed.shape[1])
+        fit, marking = self._fit, Marking.of(data, options)
+        checking = Checking(marking.to_learn_from(), marking.is_vouched_for(), options)
+        changed, reopened = min(changed, self.believed.shape[1]), fit.reopened if fit else 0
+        seen, values = fit.first_reviewed if fit else 0, checking.data.values
+        verdicts = Verdicts.all_sound(values[:, seen:])
+        if fit:
+            verdicts.take_rows_of(self._reviewed(fit, checking, changed))
+        marking.overrule(verdicts, seen)
+        self.recent = verdicts.from_step(reopened - seen)
+        believed, _ = believe(values[:, seen:], verdicts, data.series, options)
+        believed = believed[:, reopened - seen :]
+
+        kept = reopened if changed >= reopened else 0
+        codes = self.recent.codes
+        if fit and kept < reopened:
+            settled = self._settled(fit, values)
+            marking.overrule(settled)
+            old, _ = believe(
+                values[:, : fit.n_steps], settled.up_to(fit.n_steps), data.series, options
+            )
+            believed = np.hstack([old[:, :reopened], believed])
+            codes = np.hstack([settled.codes[:, :reopened], codes])
+        if not self.believed.size:
+            self.believed, self.codes = believed.copy(), codes
+            return 0
+        differs = kept + first_difference(self.believed[:, kept:], believed)
+        self.believed = np.hstack([self.believed[:, :kept], believed])
+        self.codes = np.hstack([self.codes[:, :kept], codes])
+        return differs
+
+    def _reviewed(self, fit: CleaningFit, checking: Checking, changed: int) -> Verdicts:
+        """Return the verdicts on the fit's series, from its first reviewed step on."""
+        n_covered, n_steps = len(fit.checker.detector.kinds), checking.data.values.shape[1]
+        data = checking.data.take(range(n_covered))
+        checking = Checking(data, checking.is_vouching[:n_covered], checking.options)
+        opened = max(0, fit.n_steps - _BLOCK)
         first = opened + _BLOCK * max(0, (changed - opened) // _BLOCK - 1)
         starts = range(first, max(n_steps - 2 * _BLOCK, first - _BLOCK) + _BLOCK + 1, _BLOCK)
         segments = [as_of(start, start + _BLOCK, start + 2 * _BLOCK) for start in starts[:-1]]
         segments.append(as_of(starts[-1], n_steps, n_steps))
+        if changed < opened or not self._odds.size:
+            self._odds = fit.recalled(data.values)[1]
+            is_vouching = checking.is_vouching[:, fit.first_reviewed : fit.n_steps]
+            self._odds[is_vouching & (self._odds > 0)] = SOUND
+        earlier = self._odds[:, : first - fit.first_reviewed]
+        self._odds = np.hstack([earlier, checking.log_odds(fit.checker, segments)])
+        return checking.verdicts(fit.checker, self._odds, fit.first_reviewed, fit.reopened)
 
-        kept = first if changed >= first else 0
-        fresh = values[:, kept:].copy()
-        if kept < opened:
-            fresh[:covered, :opened][cleaning_fit.still_bad(values[:covered])[:, :opened]] = np.nan
-        odds = detecting.log_odds(
-            cleaning_fit.detector, 0, data.take(range(covered)), segments, options
-        )
-        fresh[:covered, first - kept :][odds > 0] = np.nan
-        if not self.believed.size:
-            self.believed = fresh
-            return 0
-        differs = kept + first_difference(self.believed[:, kept:], fresh)
-        self.believed = np.concatenate([self.believed[:, :kept], fresh], axis=1)
-        return differs
+    def _settled(self, fit: CleaningFit, values: Floats) -> Verdicts:
+        """Return the fit's own verdicts, of which only the codes and the departures are kept."""
+        verdicts, n_covered = Verdicts.all_sound(values), len(fit.checker.detector.kinds)
+        verdicts.codes[:n_covered, : fit.n_steps] = fit.recalled(values[:n_covered])[0]
+        verdicts.departures.extend(fit.departures)
+        return verdicts

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from latc_core._contract.dataset import Dataset
+from latc_core._contract.marks import unusual_steps
 from latc_core._contract.options import Options
 from latc_core._contract.result import Interval
 from latc_core._contract.series_table import SeriesTable
@@ -74,6 +75,9 @@ class Coding:
                 gauges[row] = np.nan
                 rises = counters.increments(values[row, known.start :], known.stop - known.start)
                 gauges[row, known.start :] = rises
+                is_unusual = unusual_steps(data.series.rows[row].marks, values.shape[1])
+                if not np.isnan(gauges[row, known][~is_unusual[known]]).all():
+                    gauges[row, is_unusual] = np.nan
         return cls(values, data.series, gauges, kinds, circles, options.point == "mean")
 
     def rows_of(self, *kinds: str) -> list[int]:

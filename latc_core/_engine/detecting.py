@@ -1,77 +1,110 @@
-"""Run the detector on the wall clock: in hindsight, or as each rolling window would have."""
+"""Run the check on the wall clock: in hindsight, or on readings as they come."""
 
-from dataclasses import replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from latc_core._checking.detector import Detector
-from latc_core._checking.segments import Segment, as_of, in_hindsight
-from latc_core._checking.verdicts import with_sensitivity
+from latc_core._checking.detector import CERTAIN, Detector
+from latc_core._checking.lasting.baseline import day_of
+from latc_core._checking.review import Observed, Reviewer
+from latc_core._checking.segments import Segment, in_hindsight
+from latc_core._checking.verdicts import Verdicts, with_sensitivity
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
-from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress
+from latc_core._series.arrays import Floats, Mask, Progress, no_progress
 from latc_core._series.clock import Clock
+from latc_core._series.covariates import Covariates
+
+# New readings are reviewed together with this many days before them.
+_DAYS_IN_REVIEW = 4
 
 
-def in_hindsight_from(
-    first: int, data: Dataset, options: Options, progress: Progress
-) -> tuple[Detector, Floats]:
-    """Fit and judge the readings from the step `first` on. Earlier ones get NaN, as gaps do."""
-    clock, n_steps = _clock(data, options), data.values.shape[1]
-    wall = clock.to_wall(data.values)[:, _slot(clock, first) :]
-    detector = Detector.fit(wall, options.season, data.series.kinds, data.series.bounds)
-    odds = log_odds(detector, first, data, in_hindsight(first, n_steps), options, progress)
-    return detector, np.pad(odds, ((0, 0), (first, 0)), constant_values=np.nan) if first else odds
+@dataclass(frozen=True)
+class Checker:
+    """All that was learnt from the readings that began at the step `first`."""
+
+    detector: Detector
+    reviewer: Reviewer
+    first: int
+
+    @property
+    def look_back(self) -> int:
+        return _DAYS_IN_REVIEW * day_of(self.detector.season)
 
 
-def window_by_window(
-    data: Dataset, first: int, origins: Ints, options: Options, progress: Progress
-) -> Mask:
-    """Return the readings to leave out, each judged from the first origin that follows it."""
-    before = replace(data, values=data.values[:, : origins[0]])
-    detector, odds = in_hindsight_from(first, before, options, no_progress)
-    segments = [as_of(start, stop, stop) for start, stop in pairwise(origins.tolist())]
-    later = [log_odds(detector, first, data, segments, options, progress)] if segments else []
-    unseen = np.zeros((len(data.values), data.values.shape[1] - origins[-1]), np.float32)
-    return np.concatenate([odds, *later, unseen], axis=1) > 0
+@dataclass(frozen=True)
+class Checking:
+    """Data to be checked. The readings that a person `is_vouching` for are never flagged."""
 
+    data: Dataset
+    is_vouching: Mask
+    options: Options
 
-def log_odds(
-    detector: Detector,
-    first: int,
-    data: Dataset,
-    segments: list[Segment],
-    options: Options,
-    progress: Progress = no_progress,
-) -> Floats:
-    """Judge steps that follow each other. A reading is flagged above 0.
+    def up_to(self, stop: int) -> "Checking":
+        data = replace(self.data, values=self.data.values[:, :stop])
+        return Checking(data, self.is_vouching[:, :stop], self.options)
 
-    The detector was fitted on readings that began at the step `first`.
-    """
-    clock = _clock(data, options)
-    offset = _slot(clock, first)
+    def fit(self, first: int, progress: Progress = no_progress) -> tuple[Checker, Floats]:
+        """Learn from the steps from `first` on, and return the network's log-odds for them too."""
+        data, clock, n_steps = self.data, self._clock, self.data.values.shape[1]
 
-    def on_wall(steps: slice) -> slice:
-        ends = max(steps.start, first), steps.stop
-        return slice(*(_slot(clock, step) - offset for step in ends))
+        def on_wall(rows: Floats) -> Floats:
+            return clock.to_wall(rows[:, :n_steps])[:, self._slot(first) :]
 
-    wall = clock.to_wall(data.values[:, : segments[-1].context.stop])[:, offset:]
-    own = [Segment(on_wall(judged), on_wall(context)) for judged, context in segments]
-    odds = detector.log_odds(wall, own, progress)
-    judged = slice(segments[0].judged.start, segments[-1].judged.stop)
-    if not clock.is_steady:
-        # The second pass of a repeated hour is not on the wall clock, so only rules reach it.
-        sources = clock.sources(judged.stop)[offset + own[0].judged.start :]
-        on_slots, odds = odds, detector.by_rules(data.values[:, judged])
-        odds[:, sources[sources >= 0] - judged.start] = on_slots[:, sources >= 0]
-    return with_sensitivity(odds, options.sensitivity)
+        wall = on_wall(data.values)
+        detector = Detector.fit(wall, self.options.season, data.series.kinds, data.series.bounds)
+        unreviewed = Checker(detector, Reviewer([]), first)
+        odds = self.log_odds(unreviewed, in_hindsight(first, n_steps), progress)
+        valid = detector.valid(wall)
+        is_sound = ~np.isnan(valid) & (on_wall(np.pad(odds, ((0, 0), (first, 0)))) <= 0)
+        covariates = Covariates(tuple(data.covariates)).along_time(on_wall).given
+        return replace(
+            unreviewed, reviewer=Reviewer.fit(detector, valid, is_sound, covariates)
+        ), odds
 
+    def log_odds(
+        self, checker: Checker, segments: list[Segment], progress: Progress = no_progress
+    ) -> Floats:
+        """Judge steps that follow each other, by the network and the rules. Over 0 is a flag."""
+        values, clock, offset = self.data.values, self._clock, self._slot(checker.first)
 
-def _clock(data: Dataset, options: Options) -> Clock:
-    """Unlike a method without a season, the detector always needs the time of day."""
-    return Clock(data.slots, data.values.shape[1] + options.horizon)
+        def on_wall(steps: slice) -> slice:
+            ends = max(steps.start, checker.first), steps.stop
+            return slice(*(self._slot(step) - offset for step in ends))
 
+        wall = clock.to_wall(values[:, : segments[-1].context.stop])[:, offset:]
+        own = [Segment(on_wall(judged), on_wall(context)) for judged, context in segments]
+        odds = checker.detector.log_odds(wall, own, progress)
+        judged = slice(segments[0].judged.start, segments[-1].judged.stop)
+        if not clock.is_steady:
+            # The second pass of a repeated hour is not on the wall clock, so only rules reach it.
+            sources = clock.sources(judged.stop)[offset + own[0].judged.start :]
+            on_slots, odds = odds, checker.detector.by_rules(values[:, judged])
+            odds[:, sources[sources >= 0] - judged.start] = on_slots[:, sources >= 0]
+        odds[self.is_vouching[:, judged] & ~np.isnan(odds)] = -CERTAIN
+        return with_sensitivity(odds, self.options.sensitivity)
 
-def _slot(clock: Clock, step: int) -> int:
-    return int(clock.origins(np.array([step]))[0]) if step else 0
+    def verdicts(self, checker: Checker, odds: Floats, start: int, judged_from: int) -> Verdicts:
+        """Review the steps from `start` on, whose log-odds are given, and count from the first.
+
+        Those before `judged_from` serve as context, and their verdicts are of no use.
+        """
+        steps = slice(start, start + odds.shape[1])
+        values = self.data.values[:, steps]
+        verdicts = Verdicts.of(values, odds, checker.detector)
+        observed = Observed(
+            checker.detector.valid(values),
+            Covariates(tuple(self.data.covariates)).from_step(start).given,
+            self._clock.slots[steps] - self._slot(checker.first),
+            self.is_vouching[:, steps],
+        )
+        checker.reviewer.review(observed, verdicts, self.options.sensitivity, judged_from - start)
+        return verdicts
+
+    @property
+    def _clock(self) -> Clock:
+        """Unlike a method without a season, the check always needs the time of day."""
+        return Clock(self.data.slots, self.data.values.shape[1] + self.options.horizon)
+
+    def _slot(self, step: int) -> int:
+        return int(self._clock.origins(np.array([step]))[0]) if step else 0

@@ -1,6 +1,8 @@
 """Fill the gaps in series of any kind."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +12,25 @@ from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.estimating import impute_gauges
 from latc_core._engine.problem import Problem
 from latc_core._engine.results import restored, unsolved
-from latc_core._series.arrays import Progress
+from latc_core._series.arrays import Floats, Mask, Progress
 from latc_core._series.gaps import gap_lengths
 
 _ROUGH_LEVEL = 80.0
 
 
-def fill_gaps(problem: Problem, progress: Progress) -> Result:
+class Stretch(NamedTuple):
+    row: int
+    steps: slice
+    readings: Floats
+
+
+def fill_gaps(problem: Problem, progress: Progress, unlearnt: Sequence[Stretch] = ()) -> Result:
+    """The `unlearnt` readings are true, but were taken out of the problem. They are put back."""
     values, options = problem.values, problem.options
     if np.isnan(values).all():
+        values = values.copy()
+        for row, steps, readings in unlearnt:
+            values[row, steps] = readings
         return unsolved(values, np.zeros(values.shape, bool), options)
     coding = Coding.of(problem.data, slice(0, values.shape[1]), options)
     # A counter's fill depends on its increments' intervals, whichever levels were asked for.
@@ -32,6 +44,8 @@ def fill_gaps(problem: Problem, progress: Progress) -> Result:
     rough = plain.intervals[_ROUGH_LEVEL] if needs_rough else None
     bands = coding.restore_gaps(bands, rough, season)
     gaps = np.isnan(values)
+    for stretch in unlearnt:
+        _put_back(stretch, bands, gaps, coding)
     result = restored(plain, bands, coding, gaps)
     filled = gaps & ~np.isnan(result.values)
     if options.max_gap is not None:
@@ -42,3 +56,23 @@ def fill_gaps(problem: Problem, progress: Progress) -> Result:
         result.warnings.extend(warn.long_gaps(too_long, options.max_gap))
     result.warnings.extend(warn.filled_outside(gaps, filled, season))
     return replace(result, filled=filled)
+
+
+def _put_back(stretch: Stretch, bands: Bands, gaps: Mask, coding: Coding) -> None:
+    """Gaps among such readings follow them, and not the series' ordinary course."""
+    row, steps, readings = stretch
+    read = np.flatnonzero(~np.isnan(readings))
+    if not read.size:
+        return
+    places, kind = np.arange(len(readings)), coding.kinds[row]
+    course = readings[read[(np.searchsorted(read, places, "right") - 1).clip(0)]]
+    if kind in ("gauge", "counter"):
+        course = np.interp(places, read, readings[read])
+    gaps[row, steps] = is_gap = np.isnan(readings)
+    low, high = coding.series.rows[row].limits(coding.readings[row])
+    ordinary = bands.values[row, steps].copy()
+    for matrix in bands.matrices():
+        margins = np.nan_to_num(matrix[row, steps] - ordinary) * (is_gap & (kind == "gauge"))
+        matrix[row, steps] = (course + margins).clip(
+            np.minimum(low, course), np.maximum(high, course)
+        )

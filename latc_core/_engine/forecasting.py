@@ -19,8 +19,10 @@ from latc_core._series.arrays import Floats, Ints, Progress, no_progress, stage
 from latc_core._series.gaps import last_readings
 
 
-def forecast_and_roll(problem: Problem, for_windows: Floats, progress: Progress) -> Result:
-    """The rolling windows learn from `for_windows`, and are scored on the problem's readings."""
+def forecast_and_roll(
+    problem: Problem, for_windows: Floats, truth: Floats, progress: Progress
+) -> Result:
+    """The rolling windows learn from `for_windows`, and are scored on `truth`."""
     values, options = problem.values, problem.options
     n_steps, windows = values.shape[1], options.windows or 0
     share = max(1 / (windows + 1), 0.2)
@@ -33,7 +35,7 @@ def forecast_and_roll(problem: Problem, for_windows: Floats, progress: Progress)
     behind = as_known(problem, slice(0, n_steps)).with_values(for_windows)
     rolled = _forecast_from(behind, origins, stage(progress, share, 1))
     _add_late_series(rolled, behind, origins, lambda _: progress(1.0))
-    estimates, truth = rolled.values.copy(), values[:, origins[0] :]
+    estimates, truth = rolled.values.copy(), truth[:, origins[0] :]
     for row in (row for row, kind in enumerate(rolled.model["kinds"]) if kind == "angle"):
         estimates[row] = Circle.of(values[row]).nearest(estimates[row], truth[row])
     # The rolled windows' other warnings would repeat the final forecast's.

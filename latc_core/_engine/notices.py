@@ -49,7 +49,7 @@ def filled_outside(gaps: Mask, filled: Mask, season: int) -> list[Notice]:
 
 def flagged(is_bad: Mask) -> list[Notice]:
     message = (
-        f"Readings that look bad were treated as gaps: {is_bad.sum():,}. See flags and events."
+        f"Readings that look bad were replaced or left out: {is_bad.sum():,}. See flags and events."
     )
     return _about("readings_flagged", message, is_bad.any(axis=1))
 

@@ -21,10 +21,17 @@ from latc_core._auto.forecasting.structure import LowRank, Structure
 from latc_core._checking import movement
 from latc_core._checking.behaviour import NormalBehaviour
 from latc_core._checking.detector import Detector
+from latc_core._checking.lasting.baseline import Baseline
+from latc_core._checking.lasting.expectation import Expectation, Regression
+from latc_core._checking.lasting.noise import Noise
 from latc_core._checking.peers import Peers
+from latc_core._checking.review import ReviewedGroup, Reviewer
 from latc_core._checking.seasonality import Seasonality
+from latc_core._checking.verdicts import Departure
+from latc_core._contract.events import Event
 from latc_core._contract.result import Notice
 from latc_core._engine.cleaner import CleaningFit
+from latc_core._engine.detecting import Checker
 from latc_core._engine.model import Model
 from latc_core._series.scaling import Scaling
 
@@ -50,35 +57,22 @@ _MODEL_CLASSES: dict[str, Any] = {
     "Refinement": Refinement,
 }
 _CLEANING_CLASSES: dict[str, Any] = {
-    "Sifting": CleaningFit,
-    "Screen": Detector,
-    "Habits": NormalBehaviour,
-    "Routine": Seasonality,
-    "Peers": Peers,
-    "Scale": movement.Scale,
-    "Manner": movement.Dynamics,
-    "Sizes": movement.Sizes,
+    cls.__name__: cls
+    for cls in (
+        *(CleaningFit, Checker, Departure, Event),
+        *(Detector, NormalBehaviour, Seasonality, Peers),
+        *(movement.Scale, movement.Dynamics, movement.Sizes),
+        *(Reviewer, ReviewedGroup, Baseline, Expectation, Regression, Noise),
+    )
 }
 _STORED_CLASS_NAMES = {
     cls: name for name, cls in (*_MODEL_CLASSES.items(), *_CLEANING_CLASSES.items())
 }
-# Likewise for the fields whose stored names differ from their own.
-_STORED_FIELD_NAMES = {
-    "detector": "screen",
-    "behaviours": "habits",
-    "dynamics": "manner",
-    "seasonality": "routine",
-}
 _Arrays = dict[str, NDArray[Any]]
 
 
-def _stored_fields(cls: Any) -> dict[str, str]:
-    """Map the stored names of a class's fields to their own."""
-    return {_STORED_FIELD_NAMES.get(field.name, field.name): field.name for field in fields(cls)}
-
-
 def _layout(classes: dict[str, Any]) -> dict[str, list[str]]:
-    return {name: list(_stored_fields(cls)) for name, cls in classes.items()}
+    return {name: [field.name for field in fields(cls)] for name, cls in classes.items()}
 
 
 @cache
@@ -105,7 +99,7 @@ def pack_model(model: Model, cleaning_fit: CleaningFit | None) -> tuple[dict[str
             sizes[dtype] = sizes.get(dtype, 0) + value.size
             return {"array": [dtype, sizes[dtype] - value.size, sizes[dtype], list(value.shape)]}
         if is_dataclass(value):
-            items = {stored: getattr(value, own) for stored, own in _stored_fields(value).items()}
+            items = {field.name: getattr(value, field.name) for field in fields(value)}
             return {"object": [_STORED_CLASS_NAMES[type(value)], pack(items)]}
         if isinstance(value, dict):
             return {"dict": {name: pack(item) for name, item in value.items()}}
@@ -140,8 +134,7 @@ def _unpack(packed: Any, arrays: _Arrays, classes: dict[str, Any]) -> Any:
             case {"array": [dtype, start, stop, shape]}:
                 return arrays[dtype][start:stop].reshape(shape)[()]
             case {"object": [name, items]}:
-                own_names = _stored_fields(cls := classes[name])
-                return cls(**{own_names[stored]: item for stored, item in unpack(items).items()})
+                return classes[name](**unpack(items))
             case {"dict": items}:
                 return {name: unpack(item) for name, item in items.items()}
             case {"tuple": items}:

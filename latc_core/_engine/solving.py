@@ -17,7 +17,7 @@ def solve(data: Dataset, options: Options, progress: Progress = no_progress) -> 
     if options.method == "auto" and options.params.rho is not None:
         options = replace(options, method="latc-tnn")
     problem = Problem.of(data, options)
-    if options.finds_bad_readings:
+    if options.finds_bad_readings or data.series.has_marks:
         # Imported here, as the detector is slow to load.
         from latc_core._engine.cleaning import run_cleaned
 

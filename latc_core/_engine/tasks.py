@@ -22,28 +22,27 @@ _ABOUT_GAPS = ("gap_too_long", "filled_outside_readings")
 
 
 def _impute(problem: Problem, cleaning: "Cleaning | None", progress: Progress) -> Result:
-    return fill_gaps(problem, progress)
+    return (cleaning.fill_gaps if cleaning else fill_gaps)(problem, progress)
 
 
 def _forecast(problem: Problem, cleaning: "Cleaning | None", progress: Progress) -> Result:
-    origins, for_windows = rolling_origins(problem), problem.values
+    origins, for_windows, truth = rolling_origins(problem), problem.values, problem.values
     if cleaning and len(origins):
         for_windows = cleaning.as_of_each(origins, lambda _: progress(0))
-    return forecast_and_roll(problem, for_windows, progress)
+        truth = np.where(cleaning.is_bad, np.nan, truth)
+    return forecast_and_roll(problem, for_windows, truth, progress)
 
 
 def _check(problem: Problem, cleaning: "Cleaning | None", progress: Progress) -> Result:
     """Estimate the bad readings, and leave the gaps as they were."""
     assert cleaning
-    problem, is_bad = (
-        problem.with_season(problem.options.season or cleaning.season),
-        cleaning.is_bad,
-    )
+    assert cleaning.checker
+    detector, is_bad = cleaning.checker.detector, cleaning.is_bad
+    problem = problem.with_season(problem.options.season or detector.season)
     if not is_bad.any():
-        return unsolved(
-            problem.values, np.zeros(is_bad.shape, bool), problem.options, cleaning.kinds
-        )
-    result = fill_gaps(problem, progress)
+        as_sent = cleaning.marking.data.values
+        return unsolved(as_sent, np.zeros(is_bad.shape, bool), problem.options, detector.kinds)
+    result = cleaning.fill_gaps(problem, progress)
     assert result.filled is not None
     for matrix in Bands(result.values, result.intervals).matrices():
         matrix[result.filled & ~is_bad] = np.nan

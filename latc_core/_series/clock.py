@@ -15,10 +15,10 @@ class Clock:
 
     def __init__(self, slots: Ints | None, n_steps: int, times: Ints | None = None) -> None:
         self.is_steady = slots is None
-        self._slots = np.arange(n_steps) if slots is None else slots - slots.min()
-        self._reached = np.maximum.accumulate(self._slots)
+        self.slots = np.arange(n_steps) if slots is None else slots - slots.min()
+        self._reached = np.maximum.accumulate(self.slots)
         if times is not None and slots is not None:
-            known, first = np.unique(self._slots, return_index=True)
+            known, first = np.unique(self.slots, return_index=True)
             times = np.rint(np.interp(np.arange(known[-1] + 1), known, times[first])).astype(
                 np.int64
             )
@@ -40,7 +40,7 @@ class Clock:
         return np.nan_to_num(steps, nan=-1).astype(np.intp)
 
     def from_wall(self, wall: Floats) -> Floats:
-        return wall if self.is_steady else wall[:, self._slots]
+        return wall if self.is_steady else wall[:, self.slots]
 
     def origins(self, origins: Ints) -> Ints:
         """Return the first slot that is still to come at each origin."""
@@ -48,5 +48,5 @@ class Clock:
 
     def steps_ahead(self, origins: Ints, horizon: int) -> Ints:
         """Return, for each origin and step ahead, the slots ahead on the wall clock."""
-        slots = self._slots[origins[:, None] + np.arange(horizon)]
+        slots = self.slots[origins[:, None] + np.arange(horizon)]
         return np.maximum(slots - self.origins(origins)[:, None], 0)

@@ -11,6 +11,7 @@ import latc_client
 import latc_core
 from app import cli
 from tests.app.streams.support import Feed, checked, label, warned
+from tests.latc_core.checking import scenes
 from tests.support import sensors
 from worker.lanes import work
 
@@ -141,3 +142,69 @@ def test_a_stream_keeps_bad_readings_out_of_its_forecasts_and_flags_them(service
     np.testing.assert_array_equal(feed.readings(), values)
     assert feed.forecast()["values"][0][0] < 0.8 * truth[0, 414]
     feed.call("DELETE")
+
+
+MARKED = {"series": "c", "from": "2024-01-03", "to": "2024-01-03", "verdict": "bad", "value": 1}
+
+
+def test_marks_go_by_name_and_time_in_every_spelling(service, sent, tmp_path, capsys):
+    good = {"series": "=b", "from": 200, "to": 203, "verdict": "good", "note": "A real stop."}
+    query = [("marks", json.dumps(mark)) for mark in (MARKED, good)]
+    by_query = service.solve("check", content=sent.to_csv(), params=query)
+    assert [
+        (e["series"], e["first_step"], e["last_step"], e["reason"]) for e in by_query["events"]
+    ] == [
+        ("a", 100, 100, "marker"),
+        ("c", 48, 71, "marked"),
+    ]
+    assert by_query["values"][2][47:51] == [sent["c"].iloc[47], 1, 1, None]
+    with latc_client.Client(service.url) as client:
+        stamped = MARKED | {"from": sent.index[48], "to": sent.index[71]}
+        assert (
+            client.check(sent, marks=[stamped, good]).flags.T.to_numpy().tolist()
+            == by_query["flags"]
+        )
+    sent.to_csv(path := tmp_path / "sent.csv")
+    assert cli.main(["check", str(path), "--marks", json.dumps([MARKED, good])], work=work) == 0
+    assert "flagged readings: marked 23, marker 1" in capsys.readouterr().err
+
+
+def test_a_marked_date_is_a_whole_local_day_when_the_clocks_change(service):
+    body = {"values": [1] * 72, "start": "2024-10-26", "freq": "1h", "timezone": "Europe/Berlin"}
+    body["marks"] = [{"series": "*", "from": "2024-10-27", "to": "2024-10-27", "verdict": "bad"}]
+    (event,) = service.solve("impute", json=body)["events"]
+    assert (event["first_step"], event["last_time"]) == (24, "2024-10-27T23:00:00+01:00")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"series": "d"}, "'d' is no series"),
+        ({"to": "2023-01-01"}, "marks.0.from: is after to"),
+        ({"to": 5}, "two steps or two times"),
+        ({"from": 336, "to": 340}, "from 0 to 335"),
+        ({"verdict": None}, "marks.0.verdict"),
+    ],
+)
+def test_a_wrong_mark_is_refused_before_it_is_queued(service, sent, change, cause):
+    query = {"marks": json.dumps([MARKED | change])}
+    reply = service.http.post("/check", content=sent.to_csv(), params=query)
+    assert (reply.status_code, cause in reply.json()["detail"]) == (422, True)
+
+
+def test_lasting_faults_and_changes_are_listed_with_their_details(service, tmp_path, capsys):
+    sent = np.vstack([scenes.thermometers(0, 40, 24, apart=4), scenes.drained(scenes.tanks(0), 30)])
+    sent[[0, 1], 200:300], sent[2, 500:650] = sent[[1, 0], 200:300], 2 * sent[2, 500:650]
+    times = pd.date_range("2024-01-01", periods=960, freq="h", name="time")
+    pd.DataFrame(sent.T, times, [*"abcde", "tank"]).to_csv(path := tmp_path / "sent.csv")
+    events = service.solve("check", content=path.read_bytes())["events"]
+    assert [(e["series"], e["reason"], e.get("other_series"), e.get("size")) for e in events] == [
+        ("a", "swapped", "b", None),
+        ("b", "swapped", "a", None),
+        ("c", "scale", None, pytest.approx(2, abs=0.02)),
+        ("tank", "change", None, pytest.approx(-24, abs=8)),
+    ]
+    assert cli.main(["check", str(path)], work=work) == 0
+    summary = capsys.readouterr().err
+    assert "flagged readings: swapped 200, scale 150\n" in summary
+    assert all(text in summary for text in (", with 'b'", ", times 2", "change in 'tank'"))

@@ -25,6 +25,7 @@ from worker.store.fit_record import Fit
 from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import JobWatcher, Store
 from worker.store.leaves import Leaves
+from worker.store.mark_record import StoredMark
 from worker.store.readings import FARTHEST_TIME, Readings
 from worker.store.record import FINAL, FIT, Lane, Record, Status
 from worker.store.saved_stream import SavedStream
@@ -60,6 +61,7 @@ __all__ = [
     "Store",
     "StoreFullError",
     "StoreUnavailableError",
+    "StoredMark",
     "Stream",
     "Streams",
     "TooManyStreamsError",

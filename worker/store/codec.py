@@ -8,13 +8,14 @@ import orjson
 from numpy.typing import NDArray
 
 from latc_core import Result
-from latc_core._engine import REASONS, Covariate, Floats, Interval, Notice, Rolling
+from latc_core._engine import REASONS, Covariate, Event, Floats, Interval, Notice, Rolling
 from worker.store.overlay import Named, Overlay
 
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
 # fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
-# and each series' exact first and last time. The earlier ones read as they are.
-FORMAT = 5
+# and each series' exact first and last time. 6 adds marks, a stream's `check`, and a result's
+# lasting events. The earlier ones read as they are.
+FORMAT = 6
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
 CHUNK_BYTES = (512 << 10) - 64
@@ -76,7 +77,11 @@ def pack_result(result: Result) -> Payload:
         codes = np.zeros(is_flagged.shape, np.uint8)
         codes[is_flagged] = [1 + REASONS.index(reason) for reason in result.flags[is_flagged]]
         arrays |= {"scores": result.scores, "flags": codes}
-        document["reasons"] = REASONS
+        document |= {"reasons": REASONS, "lasting": [asdict(event) for event in result.lasting]}
+        if result.filled is not None:
+            # With a stream's `check`, flagged readings are given as they were sent.
+            is_kept = is_flagged & ~result.filled & ~np.isnan(result.values)
+            document["keeps_flagged"] = bool(is_kept.any())
     return Payload(document, arrays)
 
 
@@ -104,8 +109,9 @@ def unpack_result(payload: Payload, readings: Floats) -> Result:
         np.cumsum(places, out=places)
         places -= bits
         shaped = places.reshape(readings.shape)
+        removed = None if document.get("keeps_flagged") else codes
         arrays = {
-            name: Overlay(readings, filled, shaped, own, codes) for name, own in arrays.items()
+            name: Overlay(readings, filled, shaped, own, removed) for name, own in arrays.items()
         }
 
     def intervals(prefix: str) -> dict[float, Interval]:
@@ -127,4 +133,5 @@ def unpack_result(payload: Payload, readings: Floats) -> Result:
         unpack_notices(document["warnings"]),
         scores,
         flags,
+        tuple(Event(**event) for event in document.get("lasting", ())),
     )

@@ -34,7 +34,7 @@ def stream(stream_id: str, part: str = "") -> str:
 
 def stream_parts(stream_id: str) -> list[str]:
     of_series = ("series", "retired", "aliases", "meters")
-    parts = ("", *of_series, "leaves", "readings", "revisions", "fit", "forecasts")
+    parts = ("", *of_series, "leaves", "readings", "revisions", "fit", "forecasts", "marks")
     return [stream(stream_id, part) for part in parts]
 
 

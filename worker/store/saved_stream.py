@@ -5,6 +5,7 @@ from typing import Any
 
 import orjson
 
+from worker.store.mark_record import StoredMark, marks_from
 from worker.store.readings import Readings
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream
@@ -18,6 +19,7 @@ class SavedStream:
     series: list[Series]
     meters: dict[int, Any]
     readings: Readings
+    marks: list[StoredMark]
 
     @classmethod
     def of(cls, hashes: dict[str, dict[bytes, bytes]]) -> "SavedStream":
@@ -33,4 +35,5 @@ class SavedStream:
             sorted(series, key=lambda one: one.number),
             {int(number): orjson.loads(item) for number, item in hashes.get("meters", {}).items()},
             Readings.join([Readings.from_bytes(leaves[name]) for name in sorted(leaves, key=int)]),
+            marks_from(hashes.get("marks", {}).values()),
         )

@@ -18,16 +18,25 @@ from worker.store.readings import FARTHEST_TIME
 
 @dataclass(frozen=True)
 class Configuration:
-    """`least_retention` is a length of time, which a change of step must not shorten."""
+    """`least_retention` is a length of time, which a change of step must not shorten.
+
+    The marks are kept apart. `revision` moves when they change, too.
+    """
 
     options: dict[str, Any] = field(default_factory=dict)
     revision: int = field(default=0, metadata=stored_as("options_revision"))
     least_retention: int = 0
+    marks_revision: int = 0
 
     def changed_to(self, options: dict[str, Any]) -> "Configuration":
         keeps_retention = options.get("retention") == self.options.get("retention")
         least_retention = self.least_retention if keeps_retention else 0
-        return Configuration(options, next_revision(self.revision), least_retention)
+        revision = next_revision(self.revision)
+        return Configuration(options, revision, least_retention, self.marks_revision)
+
+    def with_other_marks(self) -> "Configuration":
+        revision = next_revision(self.revision)
+        return replace(self, revision=revision, marks_revision=revision)
 
     def retaining(self, length: int) -> "Configuration":
         return replace(self, least_retention=min(length, 2 * FARTHEST_TIME))
@@ -138,6 +147,9 @@ class Stream:
     def set_options(self, options: dict[str, Any]) -> None:
         """A fit that failed may well succeed with these, so it is tried again at once."""
         self.configuration, self.fits = self.configuration.changed_to(options), self.fits.forgiven()
+
+    def change_marks(self) -> None:
+        self.configuration, self.fits = self.configuration.with_other_marks(), self.fits.forgiven()
 
     def set_grid(self, grid: dict[str, Any]) -> None:
         """Void all that counts in the old grid's steps, and with it any fit under way."""

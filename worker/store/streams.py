@@ -17,6 +17,7 @@ from worker.store.errors import NewerFormatError, NoStreamError, TooManyStreamsE
 from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
+from worker.store.mark_record import StoredMark, marks_from
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream, new_epoch
 from worker.store.transaction import Transaction, read_series
@@ -78,6 +79,11 @@ class Streams:
     def series(self, stream: Stream, are_retired: bool = False) -> list[Series]:
         """Return the active or the retired series, in the order in which they came."""
         return read_series(self._redis, stream.id, are_retired)
+
+    def marks(self, stream: Stream) -> list[StoredMark]:
+        if not stream.configuration.marks_revision:
+            return []
+        return marks_from(self._redis.hvals(keys.stream(stream.id, "marks")))
 
     def n_retired(self, stream: Stream) -> int:
         return int(self._redis.hlen(keys.stream(stream.id, "retired")))

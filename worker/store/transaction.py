@@ -9,6 +9,7 @@ from worker.store import keys
 from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
+from worker.store.mark_record import StoredMark, marks_from
 from worker.store.record import Record
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream
@@ -84,6 +85,15 @@ class Transaction:
     def put_meter(self, number: int, document: Any) -> None:
         stored = orjson.dumps(document)
         self._writes.append(lambda: self._pipe.hset(self._key("meters"), number, stored))
+
+    def marks(self) -> list[StoredMark]:
+        return marks_from(self._pipe.hvals(self._key("marks")))
+
+    def put_mark(self, mark: StoredMark) -> None:
+        self._writes.append(lambda: self._pipe.hset(self._key("marks"), mark.id, mark.to_bytes()))
+
+    def drop_mark(self, mark_id: str) -> None:
+        self._writes.append(lambda: self._pipe.hdel(self._key("marks"), mark_id))
 
     def take_fit(self, job: Record) -> bool:
         """Make a job's result the stream's fit, unless it has just expired."""

@@ -12,6 +12,7 @@ from app.errors import RequestError
 from app.options import ForecastOptions
 from app.payloads import new_record, to_payload
 from app.settings import Settings
+from app.streams.state.marks import as_of_stream, placed
 from app.streams.state.plan import Plan, for_forecasts
 from app.streams.state.roster import Roster
 from app.streams.state.schedule import AWAITED
@@ -26,6 +27,7 @@ from worker.store import (
     Payload,
     QueueFullError,
     Record,
+    StoredMark,
     StoreFullError,
     Stream,
     Streams,
@@ -37,9 +39,9 @@ _log = logging.getLogger("latc.api")
 _CLAIM_SECONDS = 20
 _RESULT_SECONDS = 600
 _FIT_BYTES, _FIT_BYTES_A_SERIES = 1 << 20, 2000
-# An upper bound for a cleaning fit: a bit and a digest for each cell, and three seasonal profiles,
-# each at most a third as long as the history.
-_CLEANING_BYTES_A_CELL = 6
+# An upper bound for a cleaning fit: a bit, a digest, a code and log-odds for each cell, and six
+# seasonal profiles, each at most about a third as long as the history.
+_CLEANING_BYTES_A_CELL = 13
 _REFUSALS: dict[type[Exception], tuple[str, str]] = {
     QueueFullError: ("queue_full", "The queue is at its limit (LATC_MAX_QUEUE)."),
     StoreFullError: ("store_full", "Redis has no room for the fit. Raise its maxmemory."),
@@ -53,7 +55,7 @@ def start(streams: Streams, stream: Stream, plan: Plan, reason: str, settings: S
     first = max(span.first, span.head + 1 - _steps_to_fit(plan, span, roster, settings))
     n_cells = len(roster.rows) * (span.head + 1 - first + plan.horizon)
     is_small, n_bytes = n_cells <= SMALL_CELLS, _FIT_BYTES + _FIT_BYTES_A_SERIES * len(roster.rows)
-    if plan.asked.clean:
+    if plan.checks:
         n_bytes += _CLEANING_BYTES_A_CELL * n_cells
     # No key has such a name, so these jobs are in nobody's list.
     owner, jobs = "small-fits" if is_small else "large-fits", streams.jobs
@@ -81,7 +83,7 @@ def start(streams: Streams, stream: Stream, plan: Plan, reason: str, settings: S
     window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
     window.read(span.head)
     try:
-        payload, claim = _input(window, plan, claim, settings)
+        payload, claim = _input(window, plan, streams.marks(stream), claim, settings)
         if streams.change(stream.id, partial(_complete_claim, claim)):
             jobs.submit(record, payload, settings.max_queue)
             _log.info(
@@ -118,7 +120,9 @@ def _complete_claim(claim: Fit, transaction: Transaction) -> bool:
     return is_ours
 
 
-def _input(window: Window, plan: Plan, claim: Fit, settings: Settings) -> tuple[Payload, Fit]:
+def _input(
+    window: Window, plan: Plan, marks: list[StoredMark], claim: Fit, settings: Settings
+) -> tuple[Payload, Fit]:
     """Return the job's input, and the claim with what only the readings show."""
     panel, roster = window.panel(), window.roster
     if not roster.names:
@@ -133,7 +137,10 @@ def _input(window: Window, plan: Plan, claim: Fit, settings: Settings) -> tuple[
     )
     options = for_forecasts(plan.asked) | {"past_covariates": roster.past_covariates(plan.asked)}
     asked = ForecastOptions.model_validate(options)
-    payload = to_payload(validated(FORECAST, panel, asked, settings, roster.known_as))
+    job = validated(FORECAST, panel, asked, settings, roster.known_as)
+    payload = to_payload(
+        as_of_stream(job, plan, placed(marks, plan.grid, window.first + n_empty, roster))
+    )
     # A young series is fitted again each time that its history has doubled.
     n_youngest = window.n_steps - int(starts.max())
     claim = replace(

@@ -10,11 +10,13 @@ import numpy as np
 from app.settings import Settings
 from app.streams.intake import retention, writing
 from app.streams.intake.configuring import set_options
+from app.streams.intake.marking import merge_marks
+from app.streams.intake.upgrade import RETIRING_FORMAT
 from app.streams.state.address import Address
 from app.streams.state.plan import Plan
 from app.streams.state.schedule import bring_forward
 from app.tables.batch import Batch, Meter, Refusals, Role
-from worker.store import FORMAT, SavedStream, Store, Stream, Streams, Transaction
+from worker.store import SavedStream, Store, Stream, Streams, Transaction
 
 # A restore does not know the service's limits, and must delete nothing by its own.
 _UNLIMITED = Settings(
@@ -34,7 +36,9 @@ def merge_saved(
     receipt = writing.Receipt()
     if batch.times.size:
         receipt = writing.store(streams, address, batch, _UNLIMITED, replaces=overwrites)
-    if saved.record.format < FORMAT or saved.record.members.n_old_names:
+    if saved.marks:
+        has_changed |= streams.change(address.id, partial(merge_marks, saved.marks, _UNLIMITED))
+    if saved.record.format < RETIRING_FORMAT or saved.record.members.n_old_names:
         streams.change(address.id, _allow_old_names)
     return replace(receipt, has_changed=receipt.has_changed or has_changed), batch.refusals
 

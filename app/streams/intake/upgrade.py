@@ -7,11 +7,11 @@ import numpy as np
 from app.tables.names import canonical
 from worker.store import FARTHEST_TIME, FORMAT, Transaction
 
-_RETIRING_FORMAT = 5
+RETIRING_FORMAT = 5
 
 
 def upgrade(transaction: Transaction) -> None:
-    if transaction.stream.format < _RETIRING_FORMAT:
+    if transaction.stream.format < RETIRING_FORMAT:
         _add_times_and_aliases(transaction)
     transaction.stream.format = FORMAT
 

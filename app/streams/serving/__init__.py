@@ -5,12 +5,15 @@ from app.streams.serving.exposition import scrape
 from app.streams.serving.filling import NoIdleWorkerError, RangeQuery
 from app.streams.serving.forecasts import outcome_of
 from app.streams.serving.live_model import LiveModel
+from app.streams.serving.mark_list import MarkList, MarkStatus, list_marks
 from app.streams.serving.scoring import DRIFT_STEPS, has_drifted, interval_widths
 from app.streams.serving.status import StreamList, StreamStatus, describe, summarise
 
 __all__ = [
     "DRIFT_STEPS",
     "LiveModel",
+    "MarkList",
+    "MarkStatus",
     "ModelCache",
     "NoIdleWorkerError",
     "RangeQuery",
@@ -19,6 +22,7 @@ __all__ = [
     "describe",
     "has_drifted",
     "interval_widths",
+    "list_marks",
     "outcome_of",
     "scrape",
     "summarise",

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import NotReadyError
 from app.streams.serving import scoring
@@ -14,7 +16,7 @@ from app.streams.serving.live_error import live_error
 from app.streams.serving.live_model import LiveModel
 from app.tables import level_name
 from app.tables.formats.remote_write import OWN_PREFIX
-from latc_core._engine import Floats, Ints
+from latc_core._engine import Floats, Ints, named
 from worker.store import Stream, Streams
 
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
@@ -109,10 +111,9 @@ def _latest(live: LiveModel, levels: list[str]) -> list[Metric]:
         Metric("reading", "The latest reading.", readings, names),
         Metric("reading_timestamp_seconds", "The time of its step.", times, names),
     ]
-    if live.plan.asked.clean:
-        is_left_out = np.isnan(window.believed[rows, columns][:, None])
-        flagged = np.where(np.isnan(readings), np.nan, is_left_out)
-        metrics.append(Metric("flagged", "1 if it looks bad, and is left out.", flagged, names))
+    if live.plan.checks or live.flag_codes is not None:
+        codes = np.zeros_like(rows) if live.flag_codes is None else live.flag_codes[rows, columns]
+        metrics += _of_flags(named(codes.astype(np.uint8)), readings, names)
     if (found := live.forecaster.expected()) is None:
         return metrics
     steps, result = found[0], live.shown(found[1])
@@ -137,6 +138,18 @@ def _latest(live: LiveModel, levels: list[str]) -> list[Metric]:
             Metric(f"expected_{side}", f"That forecast's {side} bound.", bounds, names, levels)
         )
     return metrics
+
+
+def _of_flags(reasons: NDArray[Any], readings: Floats, names: list[str]) -> list[Metric]:
+    """The reason has a gauge of its own, so that `flagged` keeps its labels from step to step."""
+    flagged = np.where(np.isnan(readings), np.nan, reasons.astype(bool)[:, None])
+    found = sorted(set(reasons) - {None})
+    by_reason = np.where(reasons[:, None] == np.array(found, object), 1.0, np.nan)
+    labels = [f',reason="{reason}"' for reason in found]
+    return [
+        Metric("flagged", "1 if it looks bad.", flagged, names),
+        Metric("flag_reason", "1, for the reason why it does.", by_reason, names, labels),
+    ]
 
 
 def _last_columns(values: Floats) -> Ints:

@@ -15,6 +15,7 @@ from app.payloads import load_outcome, new_record, to_payload
 from app.settings import Settings
 from app.streams.serving.live_model import not_ready
 from app.streams.state.grid import StreamGrid
+from app.streams.state.marks import as_of_stream, placed
 from app.streams.state.plan import Plan, for_solving
 from app.streams.state.roster import Roster
 from app.streams.state.span import Span
@@ -23,11 +24,13 @@ from app.submission import SMALL_CELLS, Submission, validated
 from app.tables import Outcome
 from app.tables.time.given import read_time
 from latc_core import Result
-from latc_core._engine import IMPUTE, Interval, Notice
+from latc_core._engine import IMPUTE, Interval, Notice, events_within
 from worker.store import Record, Series, Stream, Streams
 
 # Gaps are filled from the readings around them too, which the caller did not ask for.
 _CONTEXT_SEASONS, _CONTEXT_STEPS = 7, 500
+# A check needs this many times as much, to see a lasting fault with sound days around it.
+_CONTEXT_OF_A_CHECK = 4
 _RESULT_SECONDS = 60
 # These warnings are left out. Series that start late are normal in a stream, and the count of
 # flagged readings includes the context around the range.
@@ -91,7 +94,8 @@ class RangeQuery:
         n_rows = len(roster.rows)
         admit_matrix(_for_any_series(settings), n_rows, len(asked), "ask for less with from and to")
         room = (settings.max_cells // n_rows - len(asked)) // 2
-        reach = min(max(_CONTEXT_SEASONS * plan.season, _CONTEXT_STEPS), room)
+        reach = max(_CONTEXT_SEASONS * plan.season, _CONTEXT_STEPS)
+        reach = min(reach * (_CONTEXT_OF_A_CHECK if plan.checks else 1), room)
         around = range(max(first, asked.start - reach), min(last + 1, asked.stop + reach))
         if not asked:
             asked = around = range(span.head, span.head)
@@ -114,7 +118,7 @@ class RangeQuery:
     def n_bytes(self) -> int:
         """The readings, the result with its bounds, and both again as they are cut."""
         n_matrices = 2 + 2 * len(self.plan.asked.level or ())
-        n_matrices += 2 * bool(self.plan.asked.clean)
+        n_matrices += 2 * (self.plan.checks or bool(self.plan.marks_revision))
         return 2 * 8 * n_matrices * len(self.roster.rows) * len(self.around)
 
     def submit(self) -> Record | None:
@@ -140,10 +144,11 @@ class RangeQuery:
             return self._cut(whole)
         if isinstance(job := self._read(), Outcome):
             return job
-        result = replace(job, options=job.options | {"method": "linear", "clean": False}).solve()
+        quick = {"method": "linear", "clean": False, "check": False}
+        result = replace(job, options=job.options | quick).solve()
         if self.plan.asked.method != "linear":
             result.warnings[:] = [Notice("filled_linearly", _UNFILLED)]
-        if self.plan.asked.clean:
+        if self.plan.checks:
             result.warnings.append(Notice("not_checked", _UNCHECKED))
         return self._cut(Outcome(job.panel, result, self.stream.id))
 
@@ -154,11 +159,13 @@ class RangeQuery:
         window.read(self.around.stop - 1)
         panel = window.panel()
         values = panel.values[:, self._columns]
-        has_work = np.isnan(values).any() or (asked.clean and values.size)
+        marks = placed(self.streams.marks(self.stream), self.plan.grid, window.first, self.roster)
+        has_work = np.isnan(values).any() or ((self.plan.checks or marks) and values.size)
         if has_work and not np.isnan(panel.values).all():
             options = for_solving(asked) | {"level": asked.level}
             own, limits = ImputeOptions.model_validate(options), _for_any_series(self.settings)
-            return validated(IMPUTE, panel, own, limits, self.roster.known_as)
+            job = validated(IMPUTE, panel, own, limits, self.roster.known_as)
+            return as_of_stream(job, self.plan, marks)
         model: dict[str, Any] = {"method": asked.method, "season": asked.season, "params": {}}
         model |= {"iterations": 0, "converged": True, "seconds": 0.0}
         intervals = {level: Interval(values, values) for level in asked.level or ()}
@@ -175,6 +182,7 @@ class RangeQuery:
             filled=result.filled[cells],
             scores=None if result.scores is None else result.scores[cells],
             flags=None if result.flags is None else result.flags[cells],
+            lasting=tuple(events_within(result.lasting, self._columns)),
             intervals={
                 p: Interval(b.lower[cells], b.upper[cells]) for p, b in result.intervals.items()
             },

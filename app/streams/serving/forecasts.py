@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from app.streams.serving.live_model import LiveModel
 from app.tables import Outcome
 from latc_core._engine import Notice
@@ -33,10 +31,12 @@ def outcome_of(
             "Their readings are kept, and their next one brings them back."
         )
         notices.append(Notice("retired_series", message))
+    result, window = live.with_recent_flags(result), live.window
+    n_recent = 0 if result.flags is None else live.n_recent
     panel = replace(
         live.panel,
-        values=np.empty((len(result.values), 0)),
-        axis=grid.axis_from(live.span.head + 1),
+        values=window.values[window.roster.is_shown, window.n_steps - n_recent :],
+        axis=grid.axis_from(live.span.head + 1 - n_recent),
         warnings=notices,
         covariates=[],
     )

@@ -4,10 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.errors import NotReadyError
 from app.limits import admit_matrix
 from app.settings import Settings
+from app.streams.state.marks import placed
 from app.streams.state.plan import Plan, for_forecasts
 from app.streams.state.roster import Roster
 from app.streams.state.schedule import serves
@@ -16,7 +18,7 @@ from app.streams.state.window import Window
 from app.submission import as_dataset
 from app.tables import about_rows
 from latc_core import Result
-from latc_core._engine import FORECAST, Interval, Notice, Options
+from latc_core._engine import FORECAST, Interval, Notice, Options, events_within, named
 from latc_core._engine.live import Cleaner, Forecaster, unpack_model
 from worker.store import Payload, Stream, Streams, unpack_notices
 
@@ -47,19 +49,21 @@ class LiveModel:
         first = self.fit.first if model else max(span.first, span.head - _PLAIN_STEPS)
         self.window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
         self.forecaster, self._has_model = Forecaster(model), model is not None
-        self._cleaner = (
-            Cleaner(cleaning_fit) if model and cleaning_fit and plan.asked.clean else None
-        )
+        marks = placed(streams.marks(stream), plan.grid, first, roster)
+        cleaning_fit = cleaning_fit if model and plan.checks else None
+        self._cleaner = Cleaner(cleaning_fit) if cleaning_fit or marks else None
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
         self.season = model.season if model else 1
         asked = for_forecasts(plan.asked)
         asked |= {"season": self.season, "past_covariates": roster.past_covariates(plan.asked)}
-        self.options, self._series = Options.of(FORECAST, **asked), roster.series_table(asked)
+        self.options = Options.of(FORECAST, check=bool(plan.asked.check), **asked)
+        self._series = roster.series_table(asked, marks)
         self._go_on(span, first)
 
     @property
     def n_bytes(self) -> int:
         n_results = len(self.window.values) * (_BYTES_A_SERIES + 8 * self._n_cells_ahead)
+        n_results += self._cleaner.n_bytes if self._cleaner else 0
         return self.window.n_bytes + self.forecaster.n_bytes + self._fit_bytes + n_results
 
     @property
@@ -133,14 +137,47 @@ class LiveModel:
             ],
         )
 
+    @property
+    def flag_codes(self) -> NDArray[np.uint8] | None:
+        """The code of each reading's reason, or 0. None if nothing can be flagged."""
+        return self._cleaner.codes if self._cleaner else None
+
+    @property
+    def n_recent(self) -> int:
+        """The number of last steps that a forecast reports on."""
+        n_judged = self._cleaner.recent.scores.shape[1] if self._cleaner else self.window.n_steps
+        return min(max(self.plan.horizon, self.plan.season, self.season), n_judged)
+
+    def with_recent_flags(self, shown: Result) -> Result:
+        """Add the verdicts on the `n_recent` steps, if there are any, as copies."""
+        if not self._cleaner:
+            return shown
+        recent, is_shown = self._cleaner.recent, self.window.roster.is_shown
+        steps = slice(recent.scores.shape[1] - self.n_recent, recent.scores.shape[1])
+        places: dict[int | None, int] = {
+            row: place for place, row in enumerate(np.flatnonzero(is_shown).tolist())
+        }
+        lasting = tuple(
+            replace(event, series=places[event.series], other_series=places.get(event.other_series))
+            for event in events_within(recent.events, steps)
+            if event.series in places
+        )
+        scores, flags = recent.scores[is_shown, steps], named(recent.codes[is_shown, steps])
+        return replace(shown, scores=scores, flags=flags, lasting=lasting)
+
     def _recent_trouble(self) -> list[Notice]:
-        n_steps, window = max(self.plan.horizon, self.season), self.window
-        gaps, left_out = (np.isnan(m[:, -n_steps:]) for m in (window.values, window.believed))
-        silent, flagged = gaps.all(axis=1), (left_out & ~gaps).any(axis=1)
+        n_steps, codes = max(self.plan.horizon, self.season), self.flag_codes
+        silent = np.isnan(self.window.values[:, -n_steps:]).all(axis=1)
+        flagged = np.zeros_like(silent) if codes is None else codes[:, -n_steps:].any(axis=1)
         lately = f"in the last {n_steps:,} steps"
+        fate = (
+            "are left in"
+            if self.plan.checks and not self.plan.asked.clean
+            else "are not used as sent"
+        )
         notices = [
             Notice("silent_series", f"Some series have had no reading {lately}."),
-            Notice("readings_flagged", f"Some readings {lately} look bad, and are left out."),
+            Notice("readings_flagged", f"Some readings {lately} look bad, and {fate}. See events."),
         ]
         return [
             replace(notice, series=tuple(np.flatnonzero(rows).tolist()))

@@ -37,6 +37,7 @@ class Plan:
     asked: StreamOptions
     grid: StreamGrid
     retention_time: int
+    marks_revision: int
 
     @classmethod
     def of(cls, stream: Stream, settings: Settings) -> "Plan | None":
@@ -50,7 +51,8 @@ class Plan:
             usual = max(_RETENTION_STEPS, _RETENTION_TIME // grid.micros)
             length = (asked.retention or usual) * grid.micros
         length = min(length, settings.max_retention * grid.micros)
-        return cls(asked, grid, max(length, stream.configuration.least_retention))
+        own = stream.configuration
+        return cls(asked, grid, max(length, own.least_retention), own.marks_revision)
 
     @property
     def retention(self) -> int:
@@ -81,10 +83,15 @@ class Plan:
         return max(min(self.retention // 4, max(2 * self.season, _USUAL_FAR)), _FEWEST_FAR)
 
     @property
+    def checks(self) -> bool:
+        return bool(self.asked.clean or self.asked.check)
+
+    @property
     def fit_key(self) -> int:
-        # With `clean`, the bounds decide which readings a fit sees.
-        beside = _NOT_OF_THE_FIT | (set() if self.asked.clean else _BOUNDS)
+        # The bounds decide which readings a check flags.
+        beside = _NOT_OF_THE_FIT | (set() if self.checks else _BOUNDS)
         options = self.asked.model_dump(exclude=beside, exclude_unset=True)
+        options |= {"marks": self.marks_revision} if self.marks_revision else {}
         return zlib.crc32(orjson.dumps(options, option=orjson.OPT_SORT_KEYS))
 
 
@@ -108,9 +115,15 @@ def for_forecasts(asked: StreamOptions) -> dict[str, Any]:
 def result_bytes(stream: Stream, levels: list[float] | None = None) -> int:
     """Return about how much a forecast takes, with its bounds and its series' names."""
     n_matrices = 1 + 2 * len(levels or stream.options.get("level") or [_LEVEL])
-    return stream.members.n_series * (
-        8 * n_matrices * stream.options.get("horizon", _HORIZON) + 200
-    )
+    n_cells = n_matrices * stream.options.get("horizon", _HORIZON)
+    if (
+        stream.options.get("clean")
+        or stream.options.get("check")
+        or stream.configuration.marks_revision
+    ):
+        # The recent readings, scores and flags: about a day of five-minute steps.
+        n_cells += 3 * max(stream.options.get("season", 288), stream.options.get("horizon", 0))
+    return stream.members.n_series * (8 * n_cells + 200)
 
 
 def narrowed(stream: Stream, given: dict[str, Any]) -> tuple[int | None, list[float] | None]:

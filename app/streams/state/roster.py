@@ -74,9 +74,10 @@ class Roster:
         own = ([name for name in (t.name, t.alias) if name] if t else [] for t in self.targets)
         return [[*names, *map(_bare, names)] for names in own]
 
-    def series_table(self, options: dict[str, Any]) -> SeriesTable:
+    def series_table(self, options: dict[str, Any], marks: list[dict[str, Any]]) -> SeriesTable:
+        """The `marks` have their rows already."""
         names = [target.name if target else "" for target in self.targets]
-        return SeriesTable.of(names, facts.by_row(options, self.known_as))
+        return SeriesTable.of(names, facts.by_row(options, self.known_as) | {"marks": marks})
 
     def past_covariates(self, asked: StreamOptions) -> list[str]:
         listed = _listed(asked.past_covariates or ())

@@ -47,7 +47,7 @@ class Window:
 
     @property
     def believed(self) -> Floats:
-        """The values, with gaps for those that have been found bad."""
+        """The values, with what is bad or unusual repaired or left out."""
         return self.values if self.cleaned is None else self.cleaned
 
     def panel(self) -> Panel:

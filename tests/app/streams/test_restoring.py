@@ -93,3 +93,20 @@ def test_a_meter_s_history_is_converted_or_else_the_restore_fails_and_says_why(f
     checked(feed.call("DELETE"))
     checked(feed.post(meter_file(20240514, 0.5, "kWh", 5)))
     assert "intervals of 30 minutes" in latc("restore", status=1)
+
+
+@pytest.mark.parametrize("is_remade", [False, True])
+def test_marks_outlive_a_backup_and_a_restart(own_service, feed, latc, is_remade):
+    feed.put(method="linear", horizon=1)
+    feed.send([[1, 2, 30]])
+    mark = {"series": "0", "from": 2, "to": 2, "verdict": "bad", "value": 3, "note": "é"}
+    made = checked(feed.call("POST", "/marks", json=mark)).json()
+    latc("backup")
+    checked(feed.call("DELETE"))
+    if is_remade:
+        feed.send([[1, 2]])
+    latc("restore")
+    own_service.stop()
+    own_service.start()
+    assert feed.call("GET", "/marks").json()["marks"] == [made]
+    assert (feed.forecast()["values"], feed.values()["events"][0]["readings"]) == ([[3]], [30])

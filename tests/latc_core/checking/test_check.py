@@ -55,11 +55,10 @@ def test_events_are_the_runs_of_flags_and_gaps_stay_gaps():
     sent[1, 100:110], sent[1, 104], sent[2, 300], sent[0, 20:30] = 0, np.nan, 1e6, np.nan
     result = check(sent, level=90)
     assert [event[:4] for event in result.events.tolist()] == [
-        (1, 100, 103, "dropout"),
-        (1, 105, 109, "dropout"),
+        (1, 100, 109, "dropout"),
         (2, 300, 300, "spike"),
     ]
-    assert result.events.score[2] == pytest.approx(result.scores[2, 300])
+    assert result.events.score[1] == pytest.approx(result.scores[2, 300])
     for matrix in (result.values, result.scores, *result.intervals[90]):
         np.testing.assert_array_equal(np.isnan(matrix), np.isnan(sent))
 
@@ -127,7 +126,8 @@ def test_what_is_sound_is_left_alone(name):
 def test_a_sudden_fall_to_zero_is_a_dropout_though_the_series_can_run_dry():
     sent = tank()
     sent[200:230] = 0
-    assert [event[1:4] for event in check(sent).events.tolist()] == [(200, 229, "dropout")]
+    faults = [event[1:4] for event in check(sent).events.tolist() if event[3] != "change"]
+    assert faults == [(200, 229, "dropout")]
 
 
 def test_an_inverter_that_is_off_from_night_to_night_has_dropped_out():
@@ -238,7 +238,7 @@ def test_a_rolling_window_is_cleaned_without_what_comes_after_it():
     options = {"horizon": 6, "windows": 8, "season": 24, "clean": True, "method": "linear"}
     first, second = (latc_core.forecast(v, **options).rolling.values for v in (sent, other))
     np.testing.assert_array_equal(first[:, :30], second[:, :30])
-    assert first[0, 24] == pytest.approx(sent[0, 469])
+    assert first[0, 24] == pytest.approx(sent[0, 479] - 40, abs=3)
 
 
 def test_only_the_history_is_checked():
@@ -294,3 +294,11 @@ def test_the_medians_are_numpys():
     for count in range(1, 6):
         np.testing.assert_allclose(middle([*rows[:count]]), np.median(rows[:count], axis=0))
     np.testing.assert_allclose(trailing_median(rows, 5)[:, 9], np.median(rows[:, 4:9], axis=1))
+
+
+@pytest.mark.parametrize("n_series", [1, 6])
+@pytest.mark.parametrize("age", range(1, 6))
+def test_a_spike_among_the_last_readings_is_flagged(age, n_series):
+    sent = sensors(n_series, 504) + 4 * noise((n_series, 504))
+    sent[0, -age] += 10 * sent[0].std()
+    assert check(sent).flags[0, -age] == "spike"

@@ -1,8 +1,10 @@
 import numpy as np
 import orjson
 
-from latc_core._engine import FORECAST, Options
+import latc_core
+from latc_core._engine import FORECAST, Options, named
 from latc_core._engine.live import Cleaner, fit_cleaning, fit_model, pack_model, unpack_model
+from tests.latc_core.checking import scenes
 from tests.support import dataset, sensors
 
 OPTIONS = Options.of(FORECAST, horizon=4, season=24, clean=True, method="linear")
@@ -45,3 +47,28 @@ def test_a_reading_that_is_sent_again_corrected_is_believed():
         sent[0, step] = truth[0, step]
         assert cleaner.update(dataset(sent), step, OPTIONS) == step
         assert np.flatnonzero(np.isnan(cleaner.believed)).tolist() == left_out
+
+
+def test_a_lasting_fault_is_undone_across_the_fits_end_however_the_readings_came():
+    truth = scenes.thermometers(0, n_days=50, season=24)
+    sent = truth.copy()
+    sent[1, 300:450] += 3
+    sent[3, 700:] *= 1.4
+    cleaning_fit = stored(sent[:, :900])
+    cleaner, known = Cleaner(cleaning_fit), 0
+    for n_steps in (900, 901, 1030, 1200):
+        cleaner.update(dataset(sent[:, :n_steps]), known, OPTIONS)
+        np.testing.assert_array_equal(cleaner.believed, at_once(cleaning_fit, sent[:, :n_steps]))
+        known = n_steps
+    np.testing.assert_allclose(cleaner.believed, truth, atol=0.3)
+    job = latc_core.check(sent, season=24, method="linear")
+    np.testing.assert_array_equal(named(cleaner.codes), job.flags)
+
+
+def test_a_draining_tank_is_followed_step_by_step():
+    sent = scenes.drained(scenes.tanks(0), 30)
+    cleaner = Cleaner(stored(sent[:, :900]))
+    for n_steps in range(925, 961):
+        cleaner.update(dataset(sent[:, :n_steps]), n_steps - 1, OPTIONS)
+        assert not np.isnan(cleaner.believed[0, -1]) or n_steps < 934
+    np.testing.assert_array_equal(cleaner.believed, sent)

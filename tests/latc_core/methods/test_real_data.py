@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import latc_core
-from benchmarks import accuracy, checks, covariates, field, leaderboard, paper
+from benchmarks import accuracy, checks, covariates, field, lasting, leaderboard, paper
 from benchmarks.data import geometric_mean, load_case, read_table
 from latc_core._series.season import find_season
 
@@ -94,6 +94,15 @@ def test_faults_are_found_on_real_rivers(data):
         checks.score_site(data, f"logan_{s}") for s in ("blacksmithfork", "mendon", "waterlab")
     ]
     assert (np.mean(logan, axis=0) > (0.35, 0.25)).all()
+
+
+def test_lasting_faults_are_found(data):
+    precision, found, _, wrong = np.mean([lasting.score_set(data, s) for s in lasting.SETS], axis=0)
+    assert (precision >= 0.78, found >= 0.6, wrong <= 0.007) == (True, True, True)
+
+
+def test_every_check_reported_from_the_field_is_right(data):
+    assert [name for name in lasting.REPORTS if not lasting.check_report(data, name)[1]] == []
 
 
 def test_little_is_flagged_in_the_sets_as_they_are(data):

@@ -16,6 +16,7 @@ import pytest
 from benchmarks.service import Service, until
 from tests.app.streams.support import HOUR, Feed, checked, label
 from tests.app.tables.samples import flux, lines, nem12, nem12_day, remote_write
+from tests.latc_core.checking import scenes
 from tests.support import submit, wait_for
 from worker.store.codec import FORMAT
 
@@ -81,6 +82,13 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
             np.testing.assert_allclose(Feed(service, "sifted").forecast()["values"], 13, atol=0.1)
         if version >= 5:
             check_names(Feed(service, "named"))
+        if version >= 6:
+            marked = Feed(service, "marked")
+            assert marked.call("GET", "/marks").json() == sample["marks"]
+            assert (marked.forecast()["values"], marked.values()["flags"][0][-1]) == (
+                [[3]],
+                "marked",
+            )
 
 
 def feed_tide(feed, start, stop):
@@ -197,6 +205,13 @@ def dump(redis):
     return dict(sorted(keys.items()))
 
 
+def lasting_fault():
+    sent = scenes.thermometers(0, n_days=8, season=24)[:3]
+    sent[0, 80:130] *= -1
+    marks = [{"series": "1", "from": 5, "to": 6, "verdict": "bad"}]
+    return {"values": sent.tolist(), "season": 24, "method": "linear", "marks": marks}
+
+
 def write_sample():
     with tempfile.TemporaryDirectory() as folder, Service(Path(folder), result_ttl=3e9) as service:
         replies = []
@@ -218,6 +233,16 @@ def write_sample():
         replies.append(
             (f"{path}/result", "application/json", service.http.get(f"{path}/result").json())
         )
+        path = "/jobs/" + service.solve("check", json=lasting_fault())["job_id"]
+        replies.append(
+            (f"{path}/result", "application/json", service.http.get(f"{path}/result").json())
+        )
+        marked = Feed(service, "marked")
+        marked.put(horizon=1, method="linear", check=True)
+        marked.send([[1, 2, 30]])
+        mark = {"series": "0", "from": 2, "to": 2, "verdict": "bad", "value": 3, "note": "é"}
+        checked(marked.call("POST", "/marks", json=mark))
+        marked.settled()
         feed = Feed(service, "é")
         feed.put(**STREAM_OPTIONS)
         for start, stop in ((0, 60), (60, 64), (64, 68)):
@@ -240,6 +265,7 @@ def write_sample():
         until(lambda: service.redis().zcard("latc:jobs:small-fits"))
         sample = {
             "live": live,
+            "marks": marked.call("GET", "/marks").json(),
             "queued": queued,
             "driven": driven,
             "replies": replies,

@@ -1,0 +1,135 @@
+"""What each series should have read, going by its other days and its peers, but not by itself.
+
+With z a series in standard scores, p its mean day and w its weights on its peers j:
+
+    expected(t) = p(t) + Σ w_j · (z_j(t) − p_j(t)) + weekly(t)
+
+This is the low-rank part of the readings, with the series left out. Readings that are not trusted
+are the sparse part: they enter neither the fit nor another series' expectation. Each step is worked
+out alone, so later readings never change it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from latc_core._checking.lasting.comparison import Comparison
+from latc_core._checking.lasting.noise import Noise, at_slots, mean_over, slope_of
+from latc_core._checking.movement import Scale
+from latc_core._checking.peers import correlations, mixing_matrix, most_alike, ridge_weights
+from latc_core._series import signals
+from latc_core._series.arrays import Floats, Ints, Mask, divide
+from latc_core._series.profile import fold, seasonal_profile
+
+_MOST_PEERS, _STEPS_A_PEER = 12, 40
+_RIDGE = 0.05
+_FEWEST_DAYS_FOR_WEEKS = 20
+_LARGEST_SCORE = 6
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Series × peers: their rows, joint `weights`, and each one's own slope and correlation."""
+
+    peers: Ints
+    weights: Floats
+    slopes: Floats
+    likeness: Floats
+
+    @classmethod
+    def fit(cls, departures: Floats) -> "Regression":
+        gram = (departures @ departures.T).astype(np.float64)
+        peers = most_alike(gram, min(_MOST_PEERS, 1 + departures.shape[1] // _STEPS_A_PEER))
+        slopes, likeness = (
+            np.take_along_axis(matrix, peers, 1).astype(np.float32)
+            for matrix in (divide(gram, gram.diagonal()), np.abs(correlations(gram)))
+        )
+        return cls(peers, ridge_weights(gram, peers, _RIDGE), slopes, likeness)
+
+    def swings(self, departures: Floats, is_trusted: Mask) -> tuple[Floats, Floats]:
+        """Return the departures that the peers lead one to expect, and the share that is absent.
+
+        A peer that is absent is first guessed at, by a vote of those of its own that are present.
+        """
+        mixing = mixing_matrix(self.peers, self.weights)
+        if is_trusted.all():
+            return mixing @ departures, np.zeros((1, 1), np.float32)
+        votes = divide(self.likeness**4, (self.likeness**4).sum(axis=1, keepdims=True))
+        present = mixing_matrix(self.peers, votes) @ is_trusted.astype(np.float32)
+        guesses = (mixing_matrix(self.peers, votes * self.slopes) @ departures) / (present + 0.02)
+        return mixing @ np.where(is_trusted, departures, guesses), (1 - present).clip(0)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """`lone_noise` is the noise when no peer is read. `unexplained` is the share of a departure
+    from the usual week that the peers leave. Both are columns.
+    """
+
+    scale: Scale
+    daily: Floats
+    weekly: Floats
+    regression: Regression
+    noise: Noise
+    lone_noise: Floats
+    unexplained: Floats
+
+    @classmethod
+    def fit(cls, values: Floats, is_trusted: Mask, guesses: Floats, season: int) -> "Expectation":
+        """`guesses` stand in for the other cells, so that all series are seen on the same days."""
+        scale, slots = Scale.fit(np.where(is_trusted, values, np.nan)), np.arange(values.shape[1])
+        scores = scale.scores(np.where(is_trusted, values, guesses))
+        scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores)
+        daily = seasonal_profile(scores, None, season)
+        departures = scores - at_slots(daily, slots)
+        regression = Regression.fit(departures)
+        departures *= is_trusted
+        swings = regression.swings(departures, is_trusted)[0] * is_trusted
+        # The ridge has shrunk the weights, which would leave a part of every large swing.
+        gains = slope_of(departures, swings).clip(0, 1.2)
+        regression = replace(regression, weights=gains * regression.weights)
+        residuals = departures - gains * swings
+        weekly = _weekly_profile(residuals, is_trusted, season)
+        noise = Noise.fit(residuals - at_slots(weekly, slots), gains * swings, is_trusted, season)
+        lone_noise = mean_over(np.abs(departures), is_trusted)
+        unexplained = _unexplained(departures, residuals, is_trusted, season)
+        return cls(scale, daily, weekly, regression, noise, lone_noise, unexplained)
+
+    def compare(self, values: Floats, is_trusted: Mask, slots: Ints, day: int) -> Comparison:
+        readings, usual = self.scale.scores(values), at_slots(self.daily, slots)
+        departures = np.where(is_trusted, readings - usual, 0)
+        swings, absent = self.regression.swings(departures, is_trusted)
+        expected = usual + swings + at_slots(self.weekly, slots)
+        noise = np.maximum(self.noise.at(slots, swings), self.lone_noise * absent**2)
+        peers, weights = self.regression.peers, self.regression.weights
+        return Comparison(self.scale, readings, expected, noise, peers, weights, day)
+
+
+def _weekly_profile(residuals: Floats, is_trusted: Mask, season: int) -> Floats:
+    """Return the residuals' mean week, shrunk by how well odd and even weeks agree."""
+    if season == 1 or residuals.shape[1] < _FEWEST_DAYS_FOR_WEEKS * season:
+        return np.zeros((len(residuals), 1), np.float32)
+    totals, counts = fold(residuals, 7 * season), fold(is_trusted, 7 * season)
+
+    def mean_of(weeks: slice) -> Floats:
+        sums = (part[:, weeks].sum(axis=1, dtype=np.float32) for part in (totals, counts))
+        return divide(*(signals.gaussian(part, max(season / 48, 0.3), "wrap") for part in sums))
+
+    odd, even = mean_of(slice(1, None, 2)), mean_of(slice(0, None, 2))
+    reliability = divide(4 * np.vecdot(odd, even), np.vecdot(odd + even, odd + even))
+    return mean_of(slice(None)) * reliability.clip(0, 1)[:, None]
+
+
+def _unexplained(departures: Floats, residuals: Floats, is_trusted: Mask, season: int) -> Floats:
+    """Series that share only weekends or a slow trend do not measure the same thing.
+
+    So each step is set against the same one a week before, or a day if that is all there is.
+    """
+    lag = 7 * season if departures.shape[1] >= 10 * season else season
+    lag = lag if season > 1 else max(1, min(departures.shape[1] // 4, 168))
+    both = is_trusted[:, lag:] & is_trusted[:, :-lag]
+    whole, left = (
+        (np.abs(rows[:, lag:] - rows[:, :-lag]) * both).sum(axis=1, keepdims=True)
+        for rows in (departures, residuals)
+    )
+    return np.where(whole > 0, divide(left, whole), np.float32(1))
