@@ -8,6 +8,8 @@ _DAYS, _WEEKS = np.r_[-7:0, 1:8], 7 * np.r_[-3:0, 1:4]
 # Another day's burst counts if it reaches this share of the height.
 _ALIKE = 0.6
 _FEWEST_ALIKE, _MOST_DAYS = 2, 0.6
+# A longer one is a part of the daily profile, which the network sees for itself.
+_BURSTS_A_SEASON = 12
 _ON_SCHEDULE = -4.0
 
 
@@ -19,7 +21,8 @@ def excuse_recurring(odds: Floats, first: int, known: Floats, season: int) -> No
     for row in np.flatnonzero((odds > 0).any(axis=1)):
         for run in runs_of(odds[row] > 0):
             steps = np.arange(first + run.start - slack - 1, first + run.stop + slack + 1)
-            if len(steps) <= season // 2 and _recurs(known[row], steps, slack + 1, season):
+            is_short = run.stop - run.start <= max(2, season // _BURSTS_A_SEASON)
+            if is_short and _recurs(known[row], steps, slack + 1, season):
                 odds[row, run] = _ON_SCHEDULE
 
 
@@ -32,6 +35,10 @@ def _recurs(series: Floats, steps: Ints, margin: int, season: int) -> bool:
     heights = burst - np.median(beside[~np.isnan(beside)])
     highest = np.abs(heights).argmax()
     side, height = np.sign(heights[highest]), abs(heights[highest])
+    # A value that is merely held, on a slope or a hill, does not rise above both its ends.
+    neighbours = side * (burst[highest] - own[[0, -1]])
+    if (neighbours <= (1 - _ALIKE) * height).any():
+        return False
     for seasons in (_DAYS, _WEEKS):
         others = side * _readings_at(series, steps + season * seasons[:, None])
         peaks, ends = np.fmax.reduce(others, axis=1), np.fmax(others[:, 0], others[:, -1])
