@@ -96,6 +96,14 @@ class Edges:
         is_outside[self.within] = False
         return jumps, jumps[is_outside[1:] & is_outside[:-1]]
 
+    def n_alike_before(self) -> int:
+        """Count the readings just before it whose residuals are already much the same."""
+        height, level = self.height(), _median(self.residuals[self.within])
+        is_alike = np.abs(self.residuals[: self.within.start] - level) < _OF_THE_HEIGHT * abs(
+            height
+        )
+        return int(is_alike[::-1].argmin()) if is_alike.size else 0
+
     def height(self) -> float:
         """Return how far its residuals are from those around it."""
         return self._above_the_rest(self.residuals)

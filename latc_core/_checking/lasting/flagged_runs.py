@@ -24,10 +24,15 @@ def doubted_runs(case: Case, row: int, codes: NDArray[np.uint8], start: int) -> 
     A change that was to be expected has the score 0.
     """
     read = np.flatnonzero(case.comparison.is_read[row])
-    for kinds in (_MOVED, (_DROPOUT,)):
-        for places in _joined(runs_of(np.isin(codes[read], kinds))):
-            if read[places.stop - 1] >= start:
-                yield from _judged(case, row, read[places], kinds == _MOVED)
+    is_dropout = codes[read] == _DROPOUT
+    runs = [(places, True) for places in _joined(runs_of(np.isin(codes[read], _MOVED)))]
+    # Zeros that were to be expected, as at night, do not end a dropout.
+    for zeros in runs_of(is_dropout | (case.values[row, read] == 0)) if is_dropout.any() else ():
+        if (flagged := zeros.start + np.flatnonzero(is_dropout[zeros])).size:
+            runs.append((slice(flagged[0], flagged[-1] + 1), False))
+    for places, has_moved in runs:
+        if read[places.stop - 1] >= start:
+            yield from _judged(case, row, read[places], has_moved)
 
 
 def _joined(runs: list[slice]) -> list[slice]:
@@ -50,6 +55,12 @@ def _judged(case: Case, row: int, read: Ints, has_moved: bool) -> Iterator[Depar
     steps = slice(int(read[0]), int(read[-1]) + 1)
     reason = "dropout" if not has_moved else "spike" if len(read) <= LONGEST_SPIKE else "offset"
     clues = case.clues(reason, row, steps)
+    if has_moved and not is_short_fault(clues) and (more := clues.edges.n_alike_before()):
+        # The network may have noticed it late, and the leap lie further back.
+        read = np.flatnonzero(case.comparison.is_read[row, : steps.stop])[-len(read) - more :]
+        whole = case.clues("offset", row, earlier := slice(int(read[0]), steps.stop))
+        if whole.edges.leap_in:
+            steps, clues, reason = earlier, whole, "offset"
     if reason == "offset" and clues.is_expected:
         yield Departure(Event(row, steps.start, steps.stop - 1, CHANGE, 0.0))
         return

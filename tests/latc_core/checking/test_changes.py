@@ -104,3 +104,9 @@ def test_a_storm_on_all_of_them_is_none(seed):
     calm = 1 + 0.03 * scenes.wander(rng, (3, 1000), 40)
     sent = calm * [[1.2], [4], [400]] * (1 + storm * [[1.5], [40], [-0.5]])
     assert not check(sent).flags.any()
+
+
+def test_two_dropouts_close_together_do_not_add_up_to_a_shutdown():
+    sent = scenes.workshops(0, 4)
+    sent[0, 400:422], sent[0, 428:450] = 0, 0
+    assert set(check(sent).flags[sent == 0]) == {"dropout"}
