@@ -2,11 +2,20 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 
 from app.errors import RequestError, quote
 
@@ -50,6 +59,11 @@ Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_not_boolean)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Text = Annotated[str, Field(max_length=1000)]
 SeriesKind = Literal["gauge", "counter", "angle", "count", "state"]
+# The tags have brackets, which keeps them out of the name of a field in an error.
+NumberBySeries = Annotated[
+    Annotated[Number, Tag("[all]")] | Annotated[dict[Text, Number], Tag("[by name]")],
+    Discriminator(lambda given: "[by name]" if isinstance(given, dict) else "[all]"),
+]
 Verdict = Literal["good", "bad", "unusual"]
 StepOrTime = Annotated[Whole | Text, Field(union_mode="left_to_right")]
 Names = Annotated[list[Text] | None, BeforeValidator(_listed)]
@@ -144,8 +158,12 @@ class SolveOptions(ReadOptions):
     level: Annotated[
         Annotated[list[Number], Field(max_length=9)] | None, BeforeValidator(_listed)
     ] = Field(None, description="Interval levels in percent.")
-    min_value: Number | None = Field(None, description="Lower bound on estimates and intervals.")
-    max_value: Number | None = Field(None, description="Upper bound on estimates and intervals.")
+    min_value: NumberBySeries | None = Field(
+        None, description="Lower bound on estimates and intervals, for all series or by name."
+    )
+    max_value: NumberBySeries | None = Field(
+        None, description="Upper bound on estimates and intervals, for all series or by name."
+    )
 
     kinds: dict[Text, SeriesKind] | None = Field(
         None,
@@ -159,8 +177,22 @@ class SolveOptions(ReadOptions):
         Annotated[list[Text], Field(max_length=10_000)] | None, BeforeValidator(_listed)
     ] = Field(None, description="A country or region, such as `DE` or `AU-VIC`, or dates.")
     clean: bool | None = Field(None, description="Flag bad readings, and repair or skip them.")
-    sensitivity: Number | None = Field(
-        None, description="Above 1 more readings are flagged, and below 1 fewer. Default: 1."
+    sensitivity: NumberBySeries | None = Field(
+        None,
+        description="Above 1 more readings are flagged, and below 1 fewer. For all series, or by name.",
+    )
+    sums: dict[Text, list[Text]] | None = Field(
+        None, description="A total's name to those of its parts: `main=a+b`. Estimates add up."
+    )
+    registers: dict[Text, Text] | None = Field(
+        None, description="A series' name to that of a counter whose rise is its sum: `kwh=meter`."
+    )
+    locations: dict[Text, list[Number]] | None = Field(
+        None, description="Name to latitude and longitude: `roof=52.5,13.4`."
+    )
+    links: list[tuple[Text, Text, Number]] | None = Field(
+        None,
+        description="Neighbours on roads or pipes, and a closeness of 0 to 1: `a,b,0.8`.",
     )
 
     def for_core(self) -> dict[str, Any]:
@@ -182,8 +214,12 @@ class ImputeOptions(JobOptions):
 
 
 class CheckOptions(ImputeOptions):
-    min_value: Number | None = Field(None, description="Lower readings are out of range.")
-    max_value: Number | None = Field(None, description="Higher readings are out of range.")
+    min_value: NumberBySeries | None = Field(
+        None, description="Lower readings are out of range. For all series, or by name."
+    )
+    max_value: NumberBySeries | None = Field(
+        None, description="Higher readings are out of range. For all series, or by name."
+    )
     max_gap: Whole | None = Field(None, description="Longer faults become null.")
 
 
@@ -255,12 +291,14 @@ OPTIONS_BY_ROUTE: dict[str, type[SolveOptions]] = {
     "stream": StreamOptions,
 }
 
-# The options that map series' names to something.
-_BY_SERIES = {
-    name
-    for name, option in SolveOptions.model_fields.items()
-    if any(get_origin(member) is dict for member in get_args(option.annotation))
+# How a value is read in the spelling `NAME=VALUE`, for the options that have one such in a text.
+_ONE_BY_SERIES: dict[str, Callable[[str], Any]] = {
+    "sums": lambda parts: [part.strip() for part in parts.split("+" if "+" in parts else ",")],
+    "registers": str.strip,
+    "locations": lambda place: place.strip("[]() ").split(","),
 }
+_NUMBERS_BY_SERIES = ("min_value", "max_value", "sensitivity")
+_BY_SERIES = {"kinds", *_NUMBERS_BY_SERIES, *_ONE_BY_SERIES}
 
 
 def validate(route: str, given: dict[str, Any]) -> SolveOptions:
@@ -311,8 +349,13 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
                 raise RequestError("params", 'must be a JSON object, such as {"theta": 5}')
             params |= parsed
         elif (option := name.partition(".")[0]) in _BY_SERIES:
-            found = _by_series(text) if name == option else {name.partition(".")[2]: text}
+            own, read = name.partition(".")[2], _ONE_BY_SERIES.get(option, str)
+            found = _by_series(option, text) if name == option else {own: read(text)}
             given[option] = given.get(option, {}) | found
+        elif name == "links":
+            parsed = _json_or_text(text)
+            links = parsed if isinstance(parsed, list) else [text.rsplit(",", 2)]
+            given.setdefault(name, []).extend(links)
         elif short in _LIST_PARAMS:
             params[short] = [*(_listed(params.get(short)) or []), *_items(text, split=True)]
         elif short != name or short in Params.model_fields:
@@ -323,14 +366,20 @@ def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
             given.setdefault(name, []).extend(_items(text, split=not is_column))
         else:
             given[name] = text
+    given |= {n: given[n]["*"] for n in _NUMBERS_BY_SERIES if given.get(n, {}).keys() == {"*"}}
     return given | {"params": params} if params else given
 
 
-def _by_series(text: str) -> dict[str, Any]:
+def _by_series(option: str, text: str) -> dict[str, Any]:
     if isinstance(parsed := _json_or_text(text), dict):
         return parsed
+    if read := _ONE_BY_SERIES.get(option):
+        # Not at an equals sign within a name's labels.
+        if not (pair := re.fullmatch(r"([^={]+(?:\{.*?\})?) *=(.+)", text)):
+            raise RequestError(option, f"is {quote(text)}, but must be NAME=VALUE or a JSON object")
+        return {pair[1].strip(): read(pair[2])}
     # A name may hold commas and equals signs, as Prometheus' do. A value is a word or a number.
-    *pairs, rest = re.split(r"[=:] ?(\w+|[-+]?[0-9.]+)(?:, ?|$)", text)
+    *pairs, rest = re.split(r"[=:] ?(\w+|[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(?:, ?|$)", text)
     values = dict(zip(pairs[::2], pairs[1::2], strict=True))
     return values | {"*": rest} if rest or not values else values
 

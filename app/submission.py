@@ -145,12 +145,17 @@ def validated(
     """`known_as` has a stream's names for each series. Its options may also name future ones."""
     as_read = dict(zip(asked.series or panel.series, panel.series, strict=False))
     with as_request_error():
-        panel, options = _with_covariates(task, _with_names(panel, asked.series), asked, settings)
+        panel, found = tables.take_coordinates(_with_names(panel, asked.series))
+        panel, options = _with_covariates(task, panel, asked, settings)
         if known_as is None:
             facts.require_known(options, panel.series)
         if given := getattr(asked, "marks", None):
             options["marks"] = marks.in_steps(given, panel)
-        options = facts.by_row(options, known_as or [[name] for name in panel.series])
+        known_as = known_as or [[name] for name in panel.series]
+        options = facts.by_row(options, known_as)
+        if found:
+            in_table = facts.by_row({"locations": found}, known_as)["locations"]
+            options["locations"] = in_table | options.get("locations", {})
         _require_within_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")

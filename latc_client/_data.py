@@ -15,6 +15,7 @@ from typing import Any
 
 from latc_client._result import Result
 
+_LONGEST_QUERY = 2000
 # Takes a matrix from the reply, the reply's series and timestamps, and its dtype.
 Restore = Callable[[Any, Any, type], Any]
 
@@ -31,7 +32,10 @@ class Payload:
 
     def as_arguments(self) -> dict[str, Any]:
         query = {name: query_text(value) for name, value in self.query.items()}
-        return {"content": self.body, "params": query}
+        if sum(map(len, query.values())) <= _LONGEST_QUERY:
+            return {"content": self.body, "params": query}
+        # Servers and proxies limit a URL's length, and a table of locations may be long.
+        return {"files": {"file": ("", self.body)}, "data": query}
 
 
 def query_text(value: Any) -> str:

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Iterator
 
 from app.cli import files
+from app.cli.fact_files import given_options
 from app.errors import printable
 from app.inspection import Grid, Inspection, inspect
-from app.options import from_text
 from app.settings import Settings
 
 _LISTED_SERIES = 100
@@ -14,7 +14,7 @@ _LISTED_SERIES = 100
 
 def inspect_file(arguments: argparse.Namespace, settings: Settings) -> None:
     found = inspect(
-        files.read_input(arguments.file, settings), from_text(arguments.options), settings
+        files.read_input(arguments.file, settings), given_options(arguments.options), settings
     )
     text = found.model_dump_json() if arguments.format == "json" else "\n".join(_lines(found))
     files.write_output(None, [text.encode(), b"\n"])

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from app.cli import files
+from app.cli.fact_files import given_options
 from app.errors import RequestError
-from app.options import from_text
 from app.settings import Settings
 from app.submission import prepare
 from app.tables import FORMATS, Outcome, events, gravest
@@ -22,7 +22,7 @@ _LISTED_SERIES, _LISTED_EVENTS = 5, 10
 
 
 def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
-    body, given = files.read_input(arguments.file, settings), from_text(arguments.options)
+    body, given = files.read_input(arguments.file, settings), given_options(arguments.options)
     output = None if arguments.output == "-" else arguments.output
     format_name = files.output_format(arguments.format, output)
     for flag, target in (("--output", output), ("--plot", arguments.plot)):

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from app.cli import files
+from app.cli.fact_files import given_options
 from app.cli.remote import connected
 from app.cli.solve import print_warnings
 from app.errors import CommandError, printable
-from app.options import from_text
 from app.settings import Settings
 from app.tables import FORMATS
 
@@ -27,7 +27,7 @@ def list_streams(arguments: argparse.Namespace, settings: Settings) -> None:
 def configure(arguments: argparse.Namespace, settings: Settings) -> None:
     reset = dict.fromkeys(name.replace("-", "_") for name in arguments.reset)
     with connected(arguments.url) as client:
-        client.stream(arguments.name).configure(**reset | from_text(arguments.options))
+        client.stream(arguments.name).configure(**reset | given_options(arguments.options))
 
 
 def show(arguments: argparse.Namespace, settings: Settings) -> None:
@@ -41,7 +41,7 @@ def append(arguments: argparse.Namespace, settings: Settings) -> None:
     # The client logs what the stream did not keep.
     logging.basicConfig(format="latc: warning: %(message)s")
     with connected(arguments.url) as client:
-        client.stream(arguments.name).append(body, **from_text(arguments.options))
+        client.stream(arguments.name).append(body, **given_options(arguments.options))
 
 
 def download(arguments: argparse.Namespace, settings: Settings) -> None:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from app.inspection import ResultWarning
 from app.options import INTERFACES, OPTIONS_BY_ROUTE, SeriesKind
-from latc_core._engine import CHANGE, REASONS
+from latc_core._engine import REASONS, UNFLAGGED
 from worker.store import Record, Status
 
 Matrix = list[list[float | None]] | list[float | None]
@@ -181,12 +181,14 @@ class Event(BaseModel):
     last_step: int = Field(description="Included. Steps count from 0.")
     first_time: str | float | None
     last_time: str | float | None
-    reason: str = Field(description=f"One of {', '.join((*REASONS, CHANGE))}. More may be added.")
+    reason: str = Field(
+        description=f"One of {', '.join((*REASONS, *UNFLAGGED))}. More may be added."
+    )
     score: float = Field(description="The highest among its readings.")
     size: float | None = Field(
         None,
-        description="Only where known. `offset`, `change`, and `drift` at its end: in the series' "
-        "units. `scale`: a factor. `clock`: steps late.",
+        description="Only where known. `scale`: a factor. `clock`: steps late. Otherwise in the "
+        "series' units, and for `drift` at its end.",
     )
     other_series: str | None = Field(None, description="Only for `swapped`.")
     readings: list[float | None] = Field(description="As they were sent.")

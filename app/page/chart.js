@@ -54,8 +54,8 @@ export function plot(name, series) {
 function seriesChart({ readings, values, band, offset, level, events, timestamps }) {
   const steps = [...Array(lastStep() + 1).keys()];
   const reasons = [];
-  // The readings of a change are kept, so they are drawn as sound.
-  for (const event of events.filter(({ reason }) => reason !== "change")) {
+  // The readings of these are kept, so they are drawn as sound.
+  for (const event of events.filter(({ reason }) => !["change", "imbalance"].includes(reason))) {
     for (let step = event.first_step; step <= event.last_step; step++) reasons[step] = event.reason;
   }
   const sound = steps.map((step) => (reasons[step] ? null : (readings[step] ?? null)));

@@ -1,5 +1,6 @@
 """Bytes to a `Panel`, and a result back to bytes. Nothing here knows of HTTP or Redis."""
 
+from app.tables.coordinates import LATITUDE, LONGITUDE, take_coordinates
 from app.tables.covariates import cut_future, past_names, take_named_series
 from app.tables.names import usual_spelling
 from app.tables.panel import Layout, Panel, about_rows
@@ -19,6 +20,8 @@ from app.tables.writers import (
 
 __all__ = [
     "FORMATS",
+    "LATITUDE",
+    "LONGITUDE",
     "Format",
     "Labels",
     "Layout",
@@ -34,6 +37,7 @@ __all__ = [
     "level_name",
     "past_names",
     "read",
+    "take_coordinates",
     "take_named_series",
     "usual_spelling",
 ]

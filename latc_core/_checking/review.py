@@ -5,10 +5,10 @@ It adds the faults that last, and takes back the network's flags where they may 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from latc_core._checking.detector import Detector
 from latc_core._checking.lasting.baseline import Baseline
 from latc_core._checking.lasting.case import Case
 from latc_core._checking.lasting.flagged_runs import doubted_runs
@@ -34,6 +34,13 @@ class Observed:
     is_good: Mask
 
 
+class Group(NamedTuple):
+    """Series that are judged beside each other, and by their places here, some ones' neighbours."""
+
+    rows: Ints
+    nearest: dict[int, Ints]
+
+
 @dataclass(frozen=True)
 class ReviewedGroup:
     """`covariates` has the number of rows that each adds below the group's series."""
@@ -49,22 +56,25 @@ class Reviewer:
 
     @classmethod
     def fit(
-        cls, detector: Detector, values: Floats, is_sound: Mask, covariates: Sequence[Covariate]
+        cls,
+        groups: list[Group],
+        season: int,
+        values: Floats,
+        is_sound: Mask,
+        covariates: Sequence[Covariate],
     ) -> "Reviewer":
         """Learn from valid readings on the wall clock."""
-        groups = []
-        for watched in detector.groups:
-            rows = watched[[detector.kinds[row] in ("gauge", "count") for row in watched]]
-            if rows.size:
-                used = _numeric(covariates, len(rows))
-                stacked = _stacked(values, rows, covariates, used)
-                is_trusted = np.vstack([is_sound[rows], ~np.isnan(stacked[len(rows) :])])
-                baseline = Baseline.fit(stacked, is_trusted, detector.season, len(rows))
-                groups.append(ReviewedGroup(rows, used, baseline))
-        return cls(groups)
+        fitted = []
+        for rows, nearest in groups:
+            used = _numeric(covariates, len(rows))
+            stacked = _stacked(values, rows, covariates, used)
+            is_trusted = np.vstack([is_sound[rows], ~np.isnan(stacked[len(rows) :])])
+            baseline = Baseline.fit(stacked, is_trusted, season, len(rows), nearest)
+            fitted.append(ReviewedGroup(rows, used, baseline))
+        return cls(fitted)
 
     def review(
-        self, observed: Observed, verdicts: Verdicts, sensitivity: float, start: int
+        self, observed: Observed, verdicts: Verdicts, sensitivities: Floats, start: int
     ) -> None:
         """Revise the verdicts in place. Those before the step `start` may be left as they are."""
         for group in self.groups:
@@ -77,7 +87,7 @@ class Reviewer:
             values, codes = case.values[: case.n_series], verdicts.codes[group.rows]
             is_held = repeats_in(values) & (np.isin(codes, _HELD) | at_the_top(values))
             moving = case.without(is_good | is_held)
-            for departure in lasting_departures(moving, sensitivity, start):
+            for departure in lasting_departures(moving, sensitivities[group.rows], start):
                 recorder.add_lasting(departure)
             for row in np.flatnonzero(verdicts.codes[group.rows, start:].any(axis=1)).tolist():
                 for departure in doubted_runs(case, row, recorder.open_flags(row), start):

@@ -111,9 +111,10 @@ class Verdicts:
         self.departures.extend(top.departures)
 
 
-def with_sensitivity(odds: Floats, sensitivity: float) -> Floats:
+def with_sensitivity(odds: Floats, sensitivities: Floats) -> Floats:
     """Return the log-odds moved so that a reading is flagged above 0. What is certain stays so."""
-    moved = (odds + np.float32(_ODDS_A_POINT * np.log(sensitivity))).clip(-CERTAIN, CERTAIN - 1)
+    shifts = (_ODDS_A_POINT * np.log(sensitivities)).astype(np.float32)[:, None]
+    moved = (odds + shifts).clip(-CERTAIN, CERTAIN - 1)
     return np.where(odds == CERTAIN, odds, np.where(odds == -CERTAIN, odds, moved))
 
 

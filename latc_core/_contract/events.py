@@ -15,8 +15,8 @@ REASONS = (
     *("spike", "stuck", "dropout", "offset", "noise", "marker", "out_of_range"),
     *("drift", "scale", "swapped", "clock", "marked"),
 )
-# The reason of an event whose readings may well be true, and are not flagged.
-CHANGE = "change"
+# The reasons of events whose readings may well be true, and are not flagged.
+CHANGE, IMBALANCE = UNFLAGGED = "change", "imbalance"
 LONGEST_SPIKE = 6
 EVENT = np.dtype(
     [
@@ -42,8 +42,8 @@ def named(codes: NDArray[np.uint8]) -> NDArray[Any]:
 class Event:
     """Steps of one series, both ends included, that are odd for one reason.
 
-    `size` is in the series' units for an offset, a change, and a drift at its end. It is a factor
-    for a scale, and the steps by which a clock is late. A swap has its `other_series`.
+    `size` is a factor for a scale, and the steps by which a clock is late. Otherwise it is in the
+    series' units, and for a drift at its end. A swap has its `other_series`.
     """
 
     series: int

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from latc_core._contract.errors import InputError
+from latc_core._contract.relations import row_number
 from latc_core._contract.rules import is_moderate, require_number, require_whole
 from latc_core._series.arrays import Mask
 
@@ -45,14 +45,12 @@ def listed_marks(given: Any) -> list[Mapping[str, Any]]:
     return list(given)
 
 
-def marks_by_row(option: str, given: Any, n_series: int) -> list[tuple[Mark, ...]]:
+def marks_by_row(option: str, given: Any, names: Sequence[str]) -> list[tuple[Mark, ...]]:
     """`given` has rows' and steps' numbers. Each series' marks stay in their order."""
-    column: list[list[Mark]] = [[] for _ in range(n_series)]
+    column: list[list[Mark]] = [[] for _ in names]
     for index, mark in enumerate(listed_marks(given)):
-        field, row = f"{option}.{index}", mark["series"]
-        if isinstance(row, bool) or not isinstance(row, Integral) or not 0 <= int(row) < n_series:
-            raise InputError(f"{field}.series", f"is {row!r}; give a row from 0 to {n_series - 1}")
-        column[int(row)].append(_mark(field, mark))
+        field = f"{option}.{index}"
+        column[row_number(f"{field}.series", mark["series"], names)].append(_mark(field, mark))
     return [tuple(marks) for marks in column]
 
 

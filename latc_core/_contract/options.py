@@ -67,7 +67,6 @@ class Options:
     clean: bool = False
     # Flag bad readings, but leave them in. Only streams offer it.
     check: bool = False
-    sensitivity: float = 1.0
 
     @classmethod
     def of(

@@ -1,7 +1,7 @@
 """Validate and solve. Beside the public names, this is all that `app` and `worker` import."""
 
 from latc_core._contract.dataset import Dataset
-from latc_core._contract.events import CHANGE, REASONS, Event, events_of, events_within, named
+from latc_core._contract.events import REASONS, UNFLAGGED, Event, events_of, events_within, named
 from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Notice, Rolling
 from latc_core._contract.rules import MAX_MAGNITUDE
@@ -23,7 +23,6 @@ from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
 
 __all__ = [
-    "CHANGE",
     "FACTS",
     "FORECAST",
     "IMPUTE",
@@ -31,6 +30,7 @@ __all__ = [
     "METHODS",
     "REASONS",
     "TASKS",
+    "UNFLAGGED",
     "Circle",
     "Covariate",
     "Dataset",

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from latc_core._contract.dataset import Dataset
+from latc_core._contract.errors import InputError
 from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Result
 from latc_core._contract.series_table import SeriesTable
@@ -18,7 +19,7 @@ from latc_core._engine.solving import solve
 from latc_core._engine.tasks import CHECK, FORECAST, IMPUTE
 from latc_core._engine.times import wall_times
 from latc_core._engine.validation import as_matrix, mark_gaps, validate_options
-from latc_core._series.arrays import Floats, Progress, no_progress
+from latc_core._series.arrays import Progress, no_progress
 
 
 def impute(
@@ -30,8 +31,8 @@ def impute(
     level: float | Sequence[float] | None = None,
     nan_mask: ArrayLike | None = None,
     missing_values: ArrayLike | None = None,
-    min_value: float | None = None,
-    max_value: float | None = None,
+    min_value: float | Mapping[int, float] | None = None,
+    max_value: float | Mapping[int, float] | None = None,
     max_gap: int | None = None,
     kinds: Mapping[int, str] | None = None,
     point: str = "median",
@@ -41,8 +42,12 @@ def impute(
     start: str | date | None = None,
     freq: str | timedelta | None = None,
     clean: bool = False,
-    sensitivity: float = 1.0,
+    sensitivity: float | Mapping[int, float] = 1.0,
     marks: Sequence[Mapping[str, Any]] | None = None,
+    sums: Mapping[int, Sequence[int]] | None = None,
+    registers: Mapping[int, int] | None = None,
+    locations: Mapping[int, Sequence[float]] | None = None,
+    links: Sequence[Sequence[float]] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -65,7 +70,7 @@ def impute(
     missing_values
         Readings that mean "no reading".
     min_value, max_value
-        Bounds on estimates and intervals.
+        Bounds on estimates and intervals: one for all series, or by row number.
     max_gap
         Longer gaps stay NaN.
     kinds
@@ -84,11 +89,18 @@ def impute(
     clean
         Flag bad readings as `check` does. Undo the faults that can be, and make gaps of the others.
     sensitivity
-        Above 1 more readings are flagged, and below 1 fewer.
+        Above 1 more readings are flagged, and below 1 fewer. One for all series, or by row number.
     marks
         Verdicts that overrule the check, and hold without it. Each has `series` (a row), `from` and
         `to` (steps or times, both included), `verdict` (`good`, `bad` or `unusual`), and perhaps a
         `value` for bad readings and a `note`.
+    sums
+        A total's row to the rows of its parts. Estimates add up, with any remainder that shows.
+    registers
+        A series' row to that of a counter whose rise is that series' sum.
+    locations, links
+        Row number to latitude and longitude; or two rows and a closeness from 0 to 1. With either,
+        a series that has no reading is estimated from its neighbours.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -97,24 +109,7 @@ def impute(
     InputError
         If the input cannot be used.
     """
-    given = {
-        "params": params,
-        "level": level,
-        "season": season,
-        "method": method,
-        "min_value": min_value,
-        "max_value": max_value,
-        "kinds": kinds,
-        "point": point,
-        "past_covariates": past_covariates,
-        "holidays": holidays,
-        "clean": clean,
-        "sensitivity": sensitivity,
-        "marks": marks,
-        "max_gap": max_gap,
-    }
-    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    result = _run(IMPUTE, matrix, covariates, start, freq, given, progress)
+    result = _run(IMPUTE, **locals())
     return result if np.ndim(values) == 2 else _flat(result)
 
 
@@ -128,8 +123,8 @@ def forecast(
     level: float | Sequence[float] | None = None,
     nan_mask: ArrayLike | None = None,
     missing_values: ArrayLike | None = None,
-    min_value: float | None = None,
-    max_value: float | None = None,
+    min_value: float | Mapping[int, float] | None = None,
+    max_value: float | Mapping[int, float] | None = None,
     history: int | None = None,
     windows: int | None = None,
     kinds: Mapping[int, str] | None = None,
@@ -140,8 +135,12 @@ def forecast(
     start: str | date | None = None,
     freq: str | timedelta | None = None,
     clean: bool = False,
-    sensitivity: float = 1.0,
+    sensitivity: float | Mapping[int, float] = 1.0,
     marks: Sequence[Mapping[str, Any]] | None = None,
+    sums: Mapping[int, Sequence[int]] | None = None,
+    registers: Mapping[int, int] | None = None,
+    locations: Mapping[int, Sequence[float]] | None = None,
+    links: Sequence[Sequence[float]] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -158,35 +157,16 @@ def forecast(
 
     The other parameters are those of `impute`.
     """
-    given = {
-        "params": params,
-        "level": level,
-        "horizon": horizon,
-        "season": season,
-        "method": method,
-        "min_value": min_value,
-        "max_value": max_value,
-        "kinds": kinds,
-        "point": point,
-        "past_covariates": past_covariates,
-        "holidays": holidays,
-        "clean": clean,
-        "sensitivity": sensitivity,
-        "marks": marks,
-        "history": history,
-        "windows": windows,
-    }
-    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    return _run(FORECAST, matrix, covariates, start, freq, given, progress)
+    return _run(FORECAST, **locals())
 
 
 def check(
     values: ArrayLike,
     *,
     season: int | None = None,
-    sensitivity: float = 1.0,
-    min_value: float | None = None,
-    max_value: float | None = None,
+    sensitivity: float | Mapping[int, float] = 1.0,
+    min_value: float | Mapping[int, float] | None = None,
+    max_value: float | Mapping[int, float] | None = None,
     kinds: Mapping[int, str] | None = None,
     nan_mask: ArrayLike | None = None,
     missing_values: ArrayLike | None = None,
@@ -200,6 +180,10 @@ def check(
     start: str | date | None = None,
     freq: str | timedelta | None = None,
     marks: Sequence[Mapping[str, Any]] | None = None,
+    sums: Mapping[int, Sequence[int]] | None = None,
+    registers: Mapping[int, int] | None = None,
+    locations: Mapping[int, Sequence[float]] | None = None,
+    links: Sequence[Sequence[float]] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Score every reading, flag the bad ones with a reason, and repair them. Gaps stay gaps.
@@ -207,22 +191,7 @@ def check(
     `min_value` and `max_value` give the valid range. The parameters are those of `impute`.
     `method`, `params`, `level`, `max_gap`, `point` and `holidays` shape only the repairs.
     """
-    given = {
-        "sensitivity": sensitivity,
-        "marks": marks,
-        "season": season,
-        "min_value": min_value,
-        "max_value": max_value,
-        "kinds": kinds,
-        "method": method,
-        "params": params,
-        "level": level,
-        "max_gap": max_gap,
-        "point": point,
-        "holidays": holidays,
-    }
-    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
-    result = _run(CHECK, matrix, covariates, start, freq, given, progress)
+    result = _run(CHECK, **locals())
     return result if np.ndim(values) == 2 else _flat(result)
 
 
@@ -235,18 +204,25 @@ def _flat(result: Result) -> Result:
 
 def _run(
     task: Task,
-    values: Floats,
+    *,
+    values: ArrayLike,
+    nan_mask: ArrayLike | None,
+    missing_values: ArrayLike | None,
     covariates: Any,
     start: Any,
     freq: Any,
-    given: dict[str, Any],
     progress: Progress | None,
+    **given: Any,
 ) -> Result:
-    validate_options(values, options := Options.of(task, **given))
-    times = wall_times(start, freq, values.shape[1] + options.horizon)
+    """Take a public function's arguments. Those that are not named here are options and facts."""
+    matrix = mark_gaps(as_matrix(values), nan_mask, missing_values)
+    validate_options(matrix, options := Options.of(task, **given))
+    if given["sensitivity"] is None:
+        raise InputError("sensitivity", "must be a number from 0.01 to 100, or one for each row")
+    times = wall_times(start, freq, matrix.shape[1] + options.horizon)
     if given["marks"] is not None:
-        given = given | {"marks": marks_in_steps(given["marks"], values.shape[1], times)}
-    series = SeriesTable.of([str(row) for row in range(len(values))], given)
-    data = Dataset(values, series, as_covariates(covariates), times=times)
+        given["marks"] = marks_in_steps(given["marks"], matrix.shape[1], times)
+    series = SeriesTable.of([str(row) for row in range(len(matrix))], given)
+    data = Dataset(matrix, series, as_covariates(covariates), times=times)
     validate_covariates(data, options)
     return solve(data, options, progress or no_progress)

@@ -27,6 +27,10 @@ def believe(
     believed = np.where(verdicts.is_flagged & (verdicts.codes != code_of("marked")), np.nan, values)
     longest = np.inf if options.max_gap is None else options.max_gap
     allowed = [d for d in verdicts.departures if d.event.last_step - d.event.first_step < longest]
+    if series.adds_up and not options.task.looks_ahead:
+        # A fill is held to the sum, which tells more than a fault's estimated size does.
+        tied = {*series.sums, *series.registers, *(r for own in series.sums.values() for r in own)}
+        allowed = [d for d in allowed if d.event.series not in tied or not d.undo_error]
     repairs = [
         _made_plausible(repair, believed[repair.row], series)
         for repair in undo(values, verdicts.codes, allowed)

@@ -6,11 +6,14 @@ import numpy as np
 
 from latc_core._checking.detector import CERTAIN, Detector
 from latc_core._checking.lasting.baseline import day_of
-from latc_core._checking.review import Observed, Reviewer
+from latc_core._checking.review import Group, Observed, Reviewer
 from latc_core._checking.segments import Segment, in_hindsight
 from latc_core._checking.verdicts import Verdicts, with_sensitivity
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
+from latc_core._contract.series_table import SeriesTable
+from latc_core._engine.auditing import audit
+from latc_core._places.maps import nearest_among
 from latc_core._series.arrays import Floats, Mask, Progress, no_progress
 from latc_core._series.clock import Clock
 from latc_core._series.covariates import Covariates
@@ -59,7 +62,10 @@ class Checking:
         is_sound = ~np.isnan(valid) & (on_wall(np.pad(odds, ((0, 0), (first, 0)))) <= 0)
         covariates = Covariates(tuple(data.covariates)).along_time(on_wall).given
         return replace(
-            unreviewed, reviewer=Reviewer.fit(detector, valid, is_sound, covariates)
+            unreviewed,
+            reviewer=Reviewer.fit(
+                _groups(detector, data.series), detector.season, valid, is_sound, covariates
+            ),
         ), odds
 
     def log_odds(
@@ -82,7 +88,7 @@ class Checking:
             on_slots, odds = odds, checker.detector.by_rules(values[:, judged])
             odds[:, sources[sources >= 0] - judged.start] = on_slots[:, sources >= 0]
         odds[self.is_vouching[:, judged] & ~np.isnan(odds)] = -CERTAIN
-        return with_sensitivity(odds, self.options.sensitivity)
+        return with_sensitivity(odds, self.data.series.sensitivities)
 
     def verdicts(self, checker: Checker, odds: Floats, start: int, judged_from: int) -> Verdicts:
         """Review the steps from `start` on, whose log-odds are given, and count from the first.
@@ -98,7 +104,10 @@ class Checking:
             self._clock.slots[steps] - self._slot(checker.first),
             self.is_vouching[:, steps],
         )
-        checker.reviewer.review(observed, verdicts, self.options.sensitivity, judged_from - start)
+        table, detector = self.data.series, checker.detector
+        checker.reviewer.review(observed, verdicts, table.sensitivities, judged_from - start)
+        if table.adds_up:
+            audit(verdicts, self.data, start, detector.kinds, detector.season)
         return verdicts
 
     @property
@@ -108,3 +117,14 @@ class Checking:
 
     def _slot(self, step: int) -> int:
         return int(self._clock.origins(np.array([step]))[0]) if step else 0
+
+
+def _groups(detector: Detector, table: SeriesTable) -> list[Group]:
+    """A total is reviewed alone: beside its parts, a leak would look like the fault of one."""
+    groups = []
+    for watched in detector.groups:
+        rows = watched[[detector.kinds[row] in ("gauge", "count") for row in watched]]
+        is_total = np.isin(rows, list(table.sums))
+        for own in (rows[~is_total], *rows[is_total, None]):
+            groups += [Group(own, nearest_among(table, own))] if own.size else []
+    return groups

@@ -8,14 +8,14 @@ import numpy as np
 
 from latc_core._contract.result import Result
 from latc_core._engine import notices as warn
+from latc_core._engine.balancing import ROUGH_LEVEL, with_rough_level
 from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.estimating import impute_gauges
+from latc_core._engine.informing import inform_fills
 from latc_core._engine.problem import Problem
 from latc_core._engine.results import restored, unsolved
 from latc_core._series.arrays import Floats, Mask, Progress
 from latc_core._series.gaps import gap_lengths
-
-_ROUGH_LEVEL = 80.0
 
 
 class Stretch(NamedTuple):
@@ -34,19 +34,17 @@ def fill_gaps(problem: Problem, progress: Progress, unlearnt: Sequence[Stretch] 
         return unsolved(values, np.zeros(values.shape, bool), options)
     coding = Coding.of(problem.data, slice(0, values.shape[1]), options)
     # A counter's fill depends on its increments' intervals, whichever levels were asked for.
-    needs_rough = "counter" in coding.kinds and problem.method.calibrates_itself
-    levels = tuple(sorted({*options.levels, _ROUGH_LEVEL})) if needs_rough else options.levels
-    plain = impute_gauges(
-        replace(problem, options=replace(options, levels=levels)), coding, progress
-    )
-    season = plain.model["season"] or 1
-    bands = Bands(plain.values, {level: plain.intervals[level] for level in options.levels})
-    rough = plain.intervals[_ROUGH_LEVEL] if needs_rough else None
-    bands = coding.restore_gaps(bands, rough, season)
-    gaps = np.isnan(values)
+    is_needed = "counter" in coding.kinds or problem.data.series.adds_up
+    rough_options = with_rough_level(options, is_needed)
+    plain = impute_gauges(replace(problem, options=rough_options), coding, progress)
+    season, gaps = plain.model["season"] or 1, np.isnan(values)
+    rough = plain.intervals[ROUGH_LEVEL] if is_needed and problem.method.calibrates_itself else None
+    bands = coding.restore_gaps(Bands(plain.values, plain.intervals), rough, season)
     for stretch in unlearnt:
         _put_back(stretch, bands, gaps, coding)
+    readings = np.where(gaps, np.nan, bands.values) if unlearnt else values
     result = restored(plain, bands, coding, gaps)
+    result = inform_fills(result, readings, problem.data.series, options)
     filled = gaps & ~np.isnan(result.values)
     if options.max_gap is not None:
         too_long = filled & (gap_lengths(~gaps) > options.max_gap)

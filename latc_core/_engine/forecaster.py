@@ -9,8 +9,11 @@ from latc_core._contract.options import Options
 from latc_core._contract.result import Interval, Notice, Result
 from latc_core._engine import notices as warn
 from latc_core._engine.applied import AppliedModel
+from latc_core._engine.balancing import with_rough_level
 from latc_core._engine.forecasting import plain_forecasts
+from latc_core._engine.informing import inform_forecasts, unestimated
 from latc_core._engine.model import Model
+from latc_core._engine.placing import Placing
 from latc_core._methods import METHODS
 from latc_core._series.arrays import Ints
 from latc_core._series.groups import varying_rows
@@ -28,6 +31,8 @@ class Forecaster:
     def __init__(self, model: Model | None) -> None:
         self._model, self._n_covered = model, 0
         self._applied: AppliedModel | None = None
+        self._placing: Placing | None = None
+        self._was_empty = np.zeros(0, bool)
         if model and (follower := METHODS[model.method].follow(model.groups)):
             self._applied, self._n_covered = AppliedModel(model, follower), len(model.kinds)
 
@@ -71,6 +76,19 @@ class Forecaster:
         return (steps, self._from(steps, replace(self._options, horizon=1))) if len(steps) else None
 
     def _from(self, origins: Ints, options: Options) -> Result:
+        table = self._data.series
+        result = self._by_method(origins, with_rough_level(options, table.adds_up))
+        is_empty = unestimated(result, table)
+        if is_empty is not None and self._model and not np.array_equal(is_empty, self._was_empty):
+            # Learnt on the fit's steps, so that every process comes to the same.
+            fitted, kinds = self._data.values[:, : self._model.n_steps], result.model["kinds"]
+            self._placing, self._was_empty = (
+                Placing.fit(fitted, None, table, kinds, is_empty),
+                is_empty,
+            )
+        return inform_forecasts(result, self._data, options, origins, self._placing)
+
+    def _by_method(self, origins: Ints, options: Options) -> Result:
         covered = self._applied and self._applied.forecast(origins, options.horizon, options.levels)
         if covered and self._n_covered == len(self._data.values):
             return covered

@@ -8,9 +8,11 @@ from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Result, Rolling
 from latc_core._engine import notices as warn
+from latc_core._engine.balancing import with_rough_level
 from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.covariates import as_known
 from latc_core._engine.estimating import forecast_gauges
+from latc_core._engine.informing import inform_forecasts
 from latc_core._engine.problem import Problem
 from latc_core._engine.results import restored, unsolved
 from latc_core._scoring.metrics import error_metrics
@@ -26,8 +28,10 @@ def forecast_and_roll(
     values, options = problem.values, problem.options
     n_steps, windows = values.shape[1], options.windows or 0
     share = max(1 / (windows + 1), 0.2)
+    problem = replace(problem, options=with_rough_level(options, problem.data.series.adds_up))
     ahead = as_known(problem, slice(n_steps, None))
     result = _forecast_from(ahead, np.array([n_steps]), stage(progress, 0, share))
+    result = inform_forecasts(result, ahead.data, options, np.array([n_steps]))
     result.warnings.extend(warn.unknown_future(ahead.covariates.given, n_steps, options))
     if not windows:
         return result
@@ -35,6 +39,7 @@ def forecast_and_roll(
     behind = as_known(problem, slice(0, n_steps)).with_values(for_windows)
     rolled = _forecast_from(behind, origins, stage(progress, share, 1))
     _add_late_series(rolled, behind, origins, lambda _: progress(1.0))
+    rolled = inform_forecasts(rolled, behind.data, options, origins)
     estimates, truth = rolled.values.copy(), truth[:, origins[0] :]
     for row in (row for row, kind in enumerate(rolled.model["kinds"]) if kind == "angle"):
         estimates[row] = Circle.of(values[row]).nearest(estimates[row], truth[row])

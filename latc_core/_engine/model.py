@@ -58,7 +58,9 @@ def fit_model(data: Dataset, options: Options, progress: Progress = no_progress)
     origins, reach = on_wall_clock(problem, np.array([n_steps]))
     fitted = problem.method.fit(wall, origins, reach, replace(prepared.setup, progress=progress))
     description, notices = prepared.describe(problem, fitted.report)
-    notices += warn.unused_params(options) + warn.unused_covariates(data.covariates, options)
+    notices += warn.unused_params(options, data.series) + warn.unused_covariates(
+        data.covariates, options
+    )
     return Model(
         n_steps=n_steps,
         kinds=coding.kinds,

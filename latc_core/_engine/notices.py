@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from latc_core._contract.method import Estimate
 from latc_core._contract.options import Options
 from latc_core._contract.result import Notice
+from latc_core._contract.series_table import SeriesTable
 from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.covariates import Covariate
@@ -18,8 +19,11 @@ _ORDINARY_GAP = 3
 
 
 def _about(code: str, message: str, concerned: ArrayLike) -> list[Notice]:
-    rows = tuple(np.flatnonzero(concerned).tolist())
-    return [Notice(code, message, rows)] if rows else []
+    return _of_rows(code, message, np.flatnonzero(concerned))
+
+
+def _of_rows(code: str, message: str, rows: Ints) -> list[Notice]:
+    return [Notice(code, message, tuple(np.unique(rows).tolist()))] if len(rows) else []
 
 
 def empty_series(is_empty: ArrayLike) -> list[Notice]:
@@ -35,7 +39,7 @@ def long_gaps(too_long: Mask, max_gap: int) -> list[Notice]:
 def filled_outside(gaps: Mask, filled: Mask, season: int) -> list[Notice]:
     """Name the series filled at an end for a season, or for longer than any gap within them."""
     concerned = np.zeros(len(gaps), bool)
-    for row in np.flatnonzero(filled[:, 0] | filled[:, -1]):
+    for row in np.flatnonzero((filled[:, 0] | filled[:, -1]) & ~gaps.all(axis=1)):
         steps = np.flatnonzero(~gaps[row])
         outside = max(steps[0] * filled[row, 0], (gaps.shape[1] - 1 - steps[-1]) * filled[row, -1])
         within = np.diff(steps).max(initial=1) - 1
@@ -52,6 +56,22 @@ def flagged(is_bad: Mask) -> list[Notice]:
         f"Readings that look bad were replaced or left out: {is_bad.sum():,}. See flags and events."
     )
     return _about("readings_flagged", message, is_bad.any(axis=1))
+
+
+def from_neighbours(rows: Ints) -> list[Notice]:
+    message = "Some series have few readings or none, and were estimated from their neighbours."
+    return _of_rows("from_neighbours", message, rows)
+
+
+def about_balance(with_remainder: Ints, out_of_range: Ints, unrelated: Ints) -> list[Notice]:
+    remainder = "Some totals differ from the sum of their parts. That remainder was estimated too."
+    unmet = "Some estimates cannot add up within their ranges, and keep to the ranges."
+    apart = "Some registers are far from their series' sum, and were not used. Do units differ?"
+    return [
+        *_of_rows("remainder", remainder, with_remainder),
+        *_of_rows("not_adding_up", unmet, out_of_range),
+        *_of_rows("register_unused", apart, unrelated),
+    ]
 
 
 def unforecast_windows(rolled: Floats) -> list[Notice]:
@@ -85,12 +105,12 @@ def unread_phases(values: Floats, season: int) -> list[Notice]:
     return [Notice("unobserved_phases", message)]
 
 
-def unused_params(options: Options) -> list[Notice]:
+def unused_params(options: Options, table: SeriesTable) -> list[Notice]:
     usable = METHODS[options.method].parameters | {"seed"}
     unused = [
         name for name, value in options.params.given().items() if value and name not in usable
     ]
-    if options.sensitivity != 1 and not options.finds_bad_readings:
+    if (table.sensitivities != 1).any() and not options.finds_bad_readings:
         unused.append("sensitivity without clean")
     if not unused:
         return []

@@ -25,7 +25,7 @@ def solve(data: Dataset, options: Options, progress: Progress = no_progress) -> 
     else:
         result = options.task.run(problem, None, progress)
     result.warnings.extend(warn.unused_covariates(data.covariates, options))
-    result.warnings.extend(warn.unused_params(options))
+    result.warnings.extend(warn.unused_params(options, data.series))
     result.warnings[:] = dict.fromkeys(result.warnings)
     result.model["seconds"] = round(time.perf_counter() - started, 4)
     progress(1.0)

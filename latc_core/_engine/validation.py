@@ -96,8 +96,6 @@ def validate_options(values: Floats, options: Options) -> None:
 def _validate_cleaning(options: Options) -> None:
     if not isinstance(options.clean, bool | np.bool_):
         raise InputError("clean", f"is {options.clean!r}, but must be true or false")
-    sensitivity = 0 if options.sensitivity is None else options.sensitivity
-    require_number("sensitivity", sensitivity, "from 0.01 to 100", lambda s: 0.01 <= s <= 100)
 
 
 def validate_readings(values: Floats) -> None:

@@ -51,3 +51,14 @@ def log_size(scores: Floats) -> Floats:
 def runs_of(mask: Mask) -> list[slice]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(map(slice, edges[::2], edges[1::2]))
+
+
+def best_stretch(gains: Floats, touching: slice | None = None) -> slice:
+    """Return the stretch with the highest sum, of those that overlap the one given."""
+    sums = np.concatenate([[0], np.cumsum(gains, dtype=np.float64)])
+    low, high = (touching.start, touching.stop) if touching else (0, len(gains))
+    lowest = np.minimum.accumulate(sums)
+    lowest[high:] = lowest[high - 1]
+    stop = low + 1 + int((sums - lowest)[low + 1 :].argmax())
+    last_start = min(stop, high - 1)
+    return slice(last_start - int(sums[last_start::-1].argmin()), stop)

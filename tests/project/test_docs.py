@@ -79,5 +79,5 @@ def test_every_option_setting_and_warning_is_documented():
     )
     names = {name for model in (*OPTIONS_BY_ROUTE.values(), Params) for name in model.model_fields}
     names |= {variable(item.name) for item in fields(Settings)}
-    names |= set(re.findall(r'(?:Notice|_about)\(\s*"(\w+)"', source))
+    names |= set(re.findall(r'(?:Notice|_about|_of_rows)\(\s*"(\w+)"', source))
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []

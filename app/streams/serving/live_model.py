@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import NotReadyError
+from app import facts
+from app.errors import NotReadyError, quote
 from app.limits import admit_matrix
 from app.settings import Settings
 from app.streams.state.marks import placed
@@ -55,6 +57,7 @@ class LiveModel:
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
         self.season = model.season if model else 1
         asked = for_forecasts(plan.asked)
+        self._notices += _about_unknown_names(asked, roster)
         asked |= {"season": self.season, "past_covariates": roster.past_covariates(plan.asked)}
         self.options = Options.of(FORECAST, check=bool(plan.asked.check), **asked)
         self._series = roster.series_table(asked, marks)
@@ -167,7 +170,9 @@ class LiveModel:
 
     def _recent_trouble(self) -> list[Notice]:
         n_steps, codes = max(self.plan.horizon, self.season), self.flag_codes
-        silent = np.isnan(self.window.values[:, -n_steps:]).all(axis=1)
+        silent = (
+            np.isnan(self.window.values[:, -n_steps:]).all(axis=1) & self.window.roster.has_sensor
+        )
         flagged = np.zeros_like(silent) if codes is None else codes[:, -n_steps:].any(axis=1)
         lately = f"in the last {n_steps:,} steps"
         fate = (
@@ -184,6 +189,15 @@ class LiveModel:
             for notice, rows in zip(notices, (silent, flagged), strict=True)
             if rows.any()
         ]
+
+
+def _about_unknown_names(options: dict[str, Any], roster: Roster) -> list[Notice]:
+    """A stream's options may name series that are yet to come, so this is no error."""
+    relations = {name: options.get(name) for name in ("sums", "registers")}
+    unknown = [quote(name) for _, name in facts.unknown_names(relations, roster.known_as)]
+    listed = ", ".join(unknown[:20])
+    message = f"A sum or a register is not used, as no single active series is named: {listed}."
+    return [Notice("unknown_series", message)] if unknown else []
 
 
 def _laid_out(stream: Stream, settings: Settings) -> tuple[Plan, Span]:

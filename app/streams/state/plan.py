@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from app import facts
 from app.errors import RequestError, quote
 from app.options import ForecastOptions, SolveOptions, StreamOptions, validate
 from app.settings import Settings
@@ -17,7 +18,7 @@ from app.tables import Panel
 from app.tables.time.axis import DAY, TimeAxis
 from app.tables.time.instants import named_zone
 from app.tables.time.step import parse_freq
-from latc_core._engine import FACTS, FORECAST, METHODS, Options, validate_options
+from latc_core._engine import FACTS, FORECAST, METHODS, Options, SeriesTable, validate_options
 from worker.store import Stream
 
 _HORIZON, _LEVEL = 24, 90.0
@@ -179,6 +180,13 @@ def _validate(asked: StreamOptions, settings: Settings) -> None:
     sample = Panel(np.zeros((1, min(longest_lag + 1, settings.max_retention))), ["0"], axis)
     trial: SolveOptions = ForecastOptions.model_validate(for_forecasts(asked))
     validated(FORECAST, sample, trial, settings, known_as=[[]])
+    # The facts are validated on the series that they name, whether or not those have come.
+    options = for_solving(asked)
+    names = list(dict.fromkeys(n for own in facts.mentioned(options).values() for n in own))
+    if len(names) > settings.max_series + 1:
+        raise RequestError("options", f"name {len(names):,} series, over LATC_MAX_SERIES")
+    with as_request_error():
+        SeriesTable.of(names, facts.by_row(options, [[name] for name in names]))
 
 
 def _micros(field: str, span: str) -> int:

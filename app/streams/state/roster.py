@@ -9,6 +9,7 @@ import numpy as np
 
 from app import facts
 from app.options import StreamOptions
+from app.submission import as_request_error
 from latc_core._engine import Covariate, Floats, Mask, SeriesTable
 from worker.store import Series
 
@@ -27,6 +28,7 @@ class Roster:
     def of(cls, series: list[Series], asked: StreamOptions, fitted: Sequence[int] = ()) -> "Roster":
         """The series with the `fitted` numbers come first."""
         series = with_roles(series, asked)
+        series = [*series, *_sites_without_sensors(series, asked)]
         free = {one.number: one for one in series if one.covariate is None}
         targets = [*(free.pop(number, None) for number in fitted), *free.values()]
         by_site: dict[str, dict[str | None, Series]] = {}
@@ -71,13 +73,19 @@ class Roster:
     @cached_property
     def known_as(self) -> list[list[str]]:
         """The names by which options may mean each target, the most exact first."""
-        own = ([name for name in (t.name, t.alias) if name] if t else [] for t in self.targets)
-        return [[*names, *map(_bare, names)] for names in own]
+        return [_names_of(target) if target else [] for target in self.targets]
+
+    @cached_property
+    def has_sensor(self) -> Mask:
+        return np.array(
+            [target is not None and target.number >= 0 for target in self.targets], bool
+        )
 
     def series_table(self, options: dict[str, Any], marks: list[dict[str, Any]]) -> SeriesTable:
         """The `marks` have their rows already."""
         names = [target.name if target else "" for target in self.targets]
-        return SeriesTable.of(names, facts.by_row(options, self.known_as) | {"marks": marks})
+        with as_request_error():
+            return SeriesTable.of(names, facts.by_row(options, self.known_as) | {"marks": marks})
 
     def past_covariates(self, asked: StreamOptions) -> list[str]:
         listed = _listed(asked.past_covariates or ())
@@ -112,6 +120,23 @@ def released(series: list[Series], before: StreamOptions, after: StreamOptions) 
 
 def _covariates_of(asked: StreamOptions) -> set[str]:
     return _listed([*(asked.covariate_column or ()), *(asked.past_covariates or ())])
+
+
+def _names_of(series: Series) -> list[str]:
+    own = [name for name in (series.name, series.alias) if name]
+    return [*own, *map(_bare, own)]
+
+
+def _sites_without_sensors(series: list[Series], asked: StreamOptions) -> list[Series]:
+    """Return an empty series, numbered below 0, for each place that has no active series."""
+    if not (series and (asked.locations or asked.links)):
+        return []
+    options = {"locations": asked.locations, "links": asked.links}
+    names = dict.fromkeys(name for own in facts.mentioned(options).values() for name in own)
+    # As a location's, since a name that several series share is no new site.
+    unknown = facts.unknown_names({"locations": names}, [_names_of(one) for one in series])
+    numbers = {name: -1 - place for place, name in enumerate(names)}
+    return [Series(name, numbers[name], 0) for _, name in unknown]
 
 
 def _bare(name: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.tables.writers.outcome import Outcome
-from latc_core._engine import CHANGE, events_of
+from latc_core._engine import UNFLAGGED, events_of
 
 _EVENTS_AT_ONCE = 2000
 
@@ -44,7 +44,7 @@ def gravest(
 ) -> tuple[list[dict[str, Any]], Counter[str]]:
     """Return the events that are longest and surest, and how many flags each reason has.
 
-    Changes come after all faults.
+    Changes and imbalances come after all faults.
     """
     n_flags: Counter[str] = Counter()
     around: dict[str, Any] = {"series": None}
@@ -52,7 +52,7 @@ def gravest(
     def weigh(event: dict[str, Any]) -> tuple[bool, float]:
         nonlocal around
         n_readings = int(np.count_nonzero(~np.isnan(np.asarray(event["readings"], float))))
-        if event["reason"] == CHANGE:
+        if event["reason"] in UNFLAGGED:
             return False, n_readings
         n_flags[event["reason"]] += n_readings
         # A spike may lie within a lasting fault.

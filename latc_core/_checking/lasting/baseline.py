@@ -45,7 +45,9 @@ class Baseline:
         return self.expectation.unexplained <= _MOST_UNEXPLAINED
 
     @classmethod
-    def fit(cls, values: Floats, is_sound: Mask, season: int, n_series: int) -> "Baseline":
+    def fit(
+        cls, values: Floats, is_sound: Mask, season: int, n_series: int, nearest: dict[int, Ints]
+    ) -> "Baseline":
         """Find the suspects and fit without them, in turn."""
         day, slots = day_of(season), np.arange(values.shape[1])
         season = season if len(slots) >= _FEWEST_SEASONS * season else 1
@@ -54,7 +56,7 @@ class Baseline:
             suspects = comparison.suspects(comparison.usual_misfit())
             is_trusted = is_sound & ~comparison.blamed(suspects, is_trusted)
             guesses = comparison.in_own_units(comparison.expected)
-            expectation = Expectation.fit(values, is_trusted, guesses, season)
+            expectation = Expectation.fit(values, is_trusted, guesses, season, nearest)
             comparison = expectation.compare(values, is_trusted, slots, day)
         regression = expectation.regression
         is_witness = (regression.likeness >= _LEAST_LIKENESS) & (regression.peers < n_series)

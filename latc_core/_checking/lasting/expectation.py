@@ -25,6 +25,7 @@ _MOST_PEERS, _STEPS_A_PEER = 12, 40
 _RIDGE = 0.05
 _FEWEST_DAYS_FOR_WEEKS = 20
 _LARGEST_SCORE = 6
+_N_STRETCHES = 8
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class Regression:
     likeness: Floats
 
     @classmethod
-    def fit(cls, departures: Floats) -> "Regression":
+    def fit(cls, departures: Floats, nearest: dict[int, Ints]) -> "Regression":
         gram = (departures @ departures.T).astype(np.float64)
         peers = most_alike(gram, min(_MOST_PEERS, 1 + departures.shape[1] // _STEPS_A_PEER))
+        if nearest:
+            peers = _with_neighbours(departures, peers, nearest)
         slopes, likeness = (
             np.take_along_axis(matrix, peers, 1).astype(np.float32)
             for matrix in (divide(gram, gram.diagonal()), np.abs(correlations(gram)))
@@ -75,14 +78,21 @@ class Expectation:
     unexplained: Floats
 
     @classmethod
-    def fit(cls, values: Floats, is_trusted: Mask, guesses: Floats, season: int) -> "Expectation":
+    def fit(
+        cls,
+        values: Floats,
+        is_trusted: Mask,
+        guesses: Floats,
+        season: int,
+        nearest: dict[int, Ints],
+    ) -> "Expectation":
         """`guesses` stand in for the other cells, so that all series are seen on the same days."""
         scale, slots = Scale.fit(np.where(is_trusted, values, np.nan)), np.arange(values.shape[1])
         scores = scale.scores(np.where(is_trusted, values, guesses))
         scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores)
         daily = seasonal_profile(scores, None, season)
         departures = scores - at_slots(daily, slots)
-        regression = Regression.fit(departures)
+        regression = Regression.fit(departures, nearest)
         departures *= is_trusted
         swings = regression.swings(departures, is_trusted)[0] * is_trusted
         # The ridge has shrunk the weights, which would leave a part of every large swing.
@@ -103,6 +113,29 @@ class Expectation:
         noise = np.maximum(self.noise.at(slots, swings), self.lone_noise * absent**2)
         peers, weights = self.regression.peers, self.regression.weights
         return Comparison(self.scale, readings, expected, noise, peers, weights, day)
+
+
+def _with_neighbours(departures: Floats, peers: Ints, nearest: dict[int, Ints]) -> Ints:
+    """Put a series' neighbours first among its peers, if they then predict held-out days better."""
+    is_held_out = np.arange(departures.shape[1]) * _N_STRETCHES // departures.shape[1] % 2 == 1
+    learnt, held_out = (
+        (part @ part.T).astype(np.float64)
+        for part in (departures[:, ~is_held_out], departures[:, is_held_out])
+    )
+
+    def neighbours_first(alike: Ints) -> Ints:
+        chosen = alike.copy()
+        for row, own in nearest.items():
+            chosen[row] = list(dict.fromkeys([*own, *alike[row]]))[: alike.shape[1]]
+        return chosen
+
+    def errors(chosen: Ints) -> Floats:
+        left = np.eye(len(chosen)) - mixing_matrix(chosen, ridge_weights(learnt, chosen, _RIDGE))
+        return np.vecdot(left @ held_out, left)
+
+    alike = most_alike(learnt, peers.shape[1])
+    helps = errors(neighbours_first(alike)) < errors(alike)
+    return np.where(helps[:, None], neighbours_first(peers), peers)
 
 
 def _weekly_profile(residuals: Floats, is_trusted: Mask, season: int) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from latc_core._checking.lasting.comparison import Comparison, Suspect, misfit_of
-from latc_core._series.arrays import Floats, Ints
+from latc_core._series.arrays import Floats, Ints, best_stretch
 
 _FEWEST_READINGS = 7
 _NATS_A_MISFIT = 2.5
@@ -227,7 +227,7 @@ def locate(
     excess = around.misfits[first:last] - usual_misfit
     if len(excess) < _FEWEST_READINGS:
         return None
-    core = _best_stretch(excess - max(0.1, 0.3 * excess.mean()))
+    core = best_stretch(excess - max(0.1, 0.3 * excess.mean()))
     return around, slice(first + core.start, first + core.stop)
 
 
@@ -256,19 +256,8 @@ def _refitted(first: Explanation) -> Explanation | None:
         if found is None:
             break
         gains = found.undoing.gains
-        within = _best_stretch(gains - _LEAST_GAIN * gains[found.within].mean(), first.within)
+        within = best_stretch(gains - _LEAST_GAIN * gains[found.within].mean(), first.within)
         if within == found.within:
             break
         found = _tried(first.reason, first.around, within)
     return found
-
-
-def _best_stretch(gains: Floats, touching: slice | None = None) -> slice:
-    """Return the stretch with the highest sum, of those that overlap the one given."""
-    sums = np.concatenate([[0], np.cumsum(gains, dtype=np.float64)])
-    low, high = (touching.start, touching.stop) if touching else (0, len(gains))
-    lowest = np.minimum.accumulate(sums)
-    lowest[high:] = lowest[high - 1]
-    stop = low + 1 + int((sums - lowest)[low + 1 :].argmax())
-    last_start = min(stop, high - 1)
-    return slice(last_start - int(sums[last_start::-1].argmin()), stop)

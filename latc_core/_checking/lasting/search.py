@@ -11,7 +11,7 @@ from latc_core._checking.lasting.explanations import Explanation, Surroundings, 
 from latc_core._checking.lasting.seams import has_sound_seams
 from latc_core._checking.verdicts import Departure
 from latc_core._contract.events import CHANGE, Event
-from latc_core._series.arrays import Mask
+from latc_core._series.arrays import Floats, Mask
 
 # The evidence that a fault needs. With less, down to this share, it only raises the scores.
 _ENOUGH, _ENOUGH_IF_DOUBTFUL, _WEAKEST_SCORE = 4.8, 12.0, 0.3
@@ -24,7 +24,7 @@ _FEWEST_DAYS, _SHORT_DAYS = 4, 2
 _LEAST_GAIN = 0.2
 
 
-def lasting_departures(case: Case, sensitivity: float, judged_from: int) -> Iterator[Departure]:
+def lasting_departures(case: Case, sensitivities: Floats, judged_from: int) -> Iterator[Departure]:
     """Yield those that reach the step `judged_from`. Their scores are shares of enough evidence."""
     comparison, day, usual = case.comparison, case.comparison.day, case.baseline.usual_misfit
     if comparison.readings.shape[1] < _FEWEST_DAYS * day:
@@ -34,6 +34,7 @@ def lasting_departures(case: Case, sensitivity: float, judged_from: int) -> Iter
         row, steps = suspect.row, suspect.steps
         if row >= case.n_series or steps.stop < judged_from or is_taken[row, steps].mean() > 0.5:
             continue
+        sensitivity = float(sensitivities[row])
         n_days = max((steps.stop - steps.start) / day - 0.5, 0.5)
         at_best = _evidence(case, row, suspect.excess / n_days, n_days, could_wander=False)
         # Explaining takes time, and a short, weak suspect would raise only a few scores.

@@ -1,0 +1,1 @@
+"""Series that add up: sums of series, and registers that count a series."""

@@ -1,0 +1,1 @@
+"""Estimate a series from those that stand near it."""
