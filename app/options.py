@@ -179,7 +179,7 @@ class SolveOptions(ReadOptions):
     clean: bool | None = Field(None, description="Flag bad readings, and repair or skip them.")
     sensitivity: NumberBySeries | None = Field(
         None,
-        description="Above 1 more readings are flagged, and below 1 fewer. For all series, or by name.",
+        description="Above 1 more readings are flagged, and below 1 fewer. For all, or by name.",
     )
     sums: dict[Text, list[Text]] | None = Field(
         None, description="A total's name to those of its parts: `main=a+b`. Estimates add up."

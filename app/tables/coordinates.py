@@ -4,9 +4,15 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from app.tables.panel import Panel
-from latc_core._engine import Notice
+from app.errors import quote
+from app.settings import Settings
+from app.tables.cells import Column
+from app.tables.layout.groups import group_rows
+from app.tables.layout.table import Table
+from app.tables.panel import Panel, Sites
+from latc_core._engine import Floats, Notice
 
 _PREFIX, _UNIT = r"(?:(?:site|station|sensor|gps)[ _.-]?)?", r"(?:[ _.-]*\(?(?:deg\w*|dd|°)\)?)?"
 LATITUDE = re.compile(rf"{_PREFIX}lat(?:itude)?{_UNIT}", re.IGNORECASE)
@@ -15,29 +21,36 @@ LONGITUDE = re.compile(rf"{_PREFIX}(?:lon|lng|long|longitude){_UNIT}", re.IGNORE
 _STANDING = 0.001
 
 
+def find_sites(table: Table, keys: list[str], free: list[str], limits: Settings) -> Sites | None:
+    """Look for the two columns among the `free` ones."""
+    found = [list(filter(pattern.fullmatch, free)) for pattern in (LATITUDE, LONGITUDE)]
+    if not keys or list(map(len, found)) != [1, 1]:
+        return None
+    names = [name for (name,) in found]
+    groups, labels, _ = group_rows([table.columns[key] for key in keys], limits)
+    degrees = pd.DataFrame({name: _degrees(table.columns[name]) for name in names}).groupby(groups)
+    low, high = degrees.min().to_numpy(), degrees.max().to_numpy()
+    if (high - low > _STANDING).any() or (np.abs(high) > (90, 180)).any() or np.isnan(high).all():
+        return None
+    pairs = zip(labels, high.tolist(), strict=True)
+    return Sites(names, {label: place for label, place in pairs if not np.isnan(place).any()})
+
+
+def _degrees(column: Column) -> Floats:
+    """No coordinate has thousands, so a comma is its decimal mark."""
+    codes, cells = pd.factorize(column.astype("str").fillna(""))
+    numbers = pd.to_numeric(cells.str.replace(",", ".").str.replace("−", "-"), errors="coerce")
+    return np.asarray(numbers, np.float64)[codes]
+
+
 def take_coordinates(panel: Panel) -> tuple[Panel, dict[str, list[float]]]:
-    """Return the panel without such columns, and the locations of its other series by name."""
-    columns, keys = panel.layout.columns, list(map(tuple, panel.layout.keys))
-    found = [
-        [name for name in set(columns) if own.fullmatch(name)] for own in (LATITUDE, LONGITUDE)
-    ]
-    if not keys or list(map(len, found)) != [1, 1] or len(set(columns)) < 3:
+    """Return the panel without the series of such columns, and its others' locations by name."""
+    sites = panel.origin.sites
+    if sites is None or (is_coordinate := np.isin(panel.layout.columns, sites.columns)).all():
         return panel, {}
-    by_site: dict[tuple[str, ...], list[float]] = {}
-    for (column,), limit in zip(found, (90, 180), strict=True):
-        rows = [row for row, name in enumerate(columns) if name == column]
-        low, high = (f.reduce(panel.values[rows], axis=1) for f in (np.fmin, np.fmax))
-        if (high - low > _STANDING).any() or (np.abs(high) > limit).any():
-            return panel, {}
-        for row, degrees in zip(rows, high.tolist(), strict=True):
-            by_site.setdefault(keys[row], []).append(degrees)
-    names = [column for (column,) in found]
-    rest = panel.of_series(~np.isin(columns, names))
-    places = zip(
-        rest.series, (by_site.get(tuple(key), []) for key in rest.layout.keys), strict=True
-    )
-    locations = {
-        name: place for name, place in places if len(place) == 2 and not np.isnan(place).any()
-    }
-    message = f"The columns {names[0]!r} and {names[1]!r} were taken for the sites' locations."
-    return replace(rest, warnings=[*rest.warnings, Notice("located", message)]), locations
+    rest = panel.of_series(~is_coordinate) if is_coordinate.any() else panel
+    keys = dict(zip(rest.series, map(tuple, rest.layout.keys), strict=True))
+    locations = {name: sites.places[key] for name, key in keys.items() if key in sites.places}
+    listed = " and ".join(map(quote, sites.columns))
+    notice = Notice("located", f"The columns {listed} were taken for the sites' locations.")
+    return replace(rest, warnings=[*rest.warnings, notice]), locations

@@ -25,11 +25,20 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Sites:
+    """A long table's `columns` of latitude and longitude, and what they hold for each key."""
+
+    columns: list[str]
+    places: dict[tuple[str, ...], list[float]]
+
+
+@dataclass(frozen=True)
 class Origin:
-    """A table's time columns, and what each skipped column holds. Shown, but never stored."""
+    """A table's time columns, what each skipped column holds, and its sites. Never stored."""
 
     time_columns: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
+    sites: Sites | None = None
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from app.options import ReadOptions
 from app.settings import Settings
 from app.tables import gaps
 from app.tables.content import Columns
+from app.tables.coordinates import find_sites
 from app.tables.covariates import from_groups
 from app.tables.layout.groups import admit_groups, group_rows
 from app.tables.layout.roles import Roles
@@ -27,8 +28,10 @@ def from_columns(content: Columns, options: ReadOptions, limits: Settings) -> Pa
     else:
         panel = _wide_panel(records, table, roles, options, limits)
     panel = _without_idle_stand_ins(_apart(panel, table, roles, len(records.names)), roles)
-    warnings = parsed.notices + panel.warnings
-    return replace(panel, warnings=warnings, origin=Origin(roles.time, roles.skipped))
+    asked_for = {*table.named("value_column", options.value_column), *roles.covariates}
+    sites = find_sites(table, roles.keys, [n for n in table.columns if n not in asked_for], limits)
+    origin = Origin(roles.time, roles.skipped, sites)
+    return replace(panel, warnings=parsed.notices + panel.warnings, origin=origin)
 
 
 def _time_name(table: Table, roles: Roles) -> str:

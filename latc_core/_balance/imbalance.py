@@ -12,8 +12,8 @@ from latc_core._series import signals
 from latc_core._series.arrays import Floats, best_stretch, runs_of
 
 # An imbalance is this many times the usual difference over as long a time, and this share of the
-# series' mean size.
-_UNUSUAL, _LEAST_SHARE = 7.0, 0.01
+# series' size.
+_UNUSUAL, _LEAST_SHARE = 8.0, 0.01
 _SCORE = 0.9
 
 
@@ -35,12 +35,9 @@ def imbalances(ledger: Ledger, season: int, sensitivities: Floats) -> Iterator[E
 
 def _of_register(row: int, readings: Floats, series: Floats, sensitivity: float) -> Iterator[Event]:
     register = Register.fit(readings, series, series)
-    is_whole = ~np.isnan(register.misses(series))
-    starts, stops, misses = (
-        register.starts[is_whole],
-        register.stops[is_whole],
-        register.misses(series)[is_whole],
-    )
+    misses = register.misses(series)
+    is_whole = ~np.isnan(misses)
+    starts, stops, misses = register.starts[is_whole], register.stops[is_whole], misses[is_whole]
     # A register that is read to whole units is up to one off in each interval.
     if np.array_equal(readings, readings.round(), equal_nan=True):
         misses[np.abs(misses) <= 1] = 0
@@ -56,16 +53,17 @@ def _unusual_runs(
 ) -> list[slice]:
     """Look at means over each of the `lengths`, and then find each run's own ends."""
     is_unusual = np.zeros(len(excess), bool)
-    for length in (
-        length for length in lengths if length <= max(len(excess) // 3, 1) <= len(excess)
-    ):
-        means = signals.moving_mean(excess, length) if length > 1 else excess
-        usual = np.median(np.abs(means)) if len(excess) > 2 else 0
-        least = max(_UNUSUAL * usual, _LEAST_SHARE * sizes.mean()) / sensitivity
+    if not sizes.any():
+        return []
+    # Meters err in proportion to their readings, and so may a leak: at night it is then small.
+    shares = excess / (0.8 * sizes + 0.2 * sizes.mean())
+    for length in (length for length in lengths if length <= max(len(shares) // 3, 1)):
+        means = signals.moving_mean(shares, length) if length > 1 else shares
+        usual = np.median(np.abs(means)) if len(shares) > 2 else 0
+        least = max(_UNUSUAL * usual, _LEAST_SHARE) / sensitivity
         for run in runs_of(np.abs(means) > least):
-            # In proportion to the total, since a leak may be: at night it is then small.
-            shares = np.sign(means[run].sum()) * excess / (sizes + sizes.mean() / 4 + 1e-300)
+            signed = np.sign(means[run].sum()) * shares
             around = slice(max(0, run.start - length), run.stop + length)
-            own = best_stretch(shares[around] - shares[run].mean() / 4)
+            own = best_stretch(signed[around] - signed[run].mean() / 3)
             is_unusual[around][own] |= own.stop - own.start >= lengths[0]
     return runs_of(is_unusual)

@@ -37,9 +37,7 @@ class Remainder:
         excess = members[0] - parts
         precision = _PRECISION * np.abs(members).sum(axis=0)
         known = excess[:n_known][~np.isnan(excess[:n_known])]
-        is_none = np.abs(excess) <= precision
-        if 2 * is_none[:n_known].sum() < len(known):
-            is_none = np.abs(excess) <= precision + _rounding(members[:, :n_known], known)
+        is_none = np.abs(excess) <= precision + _rounding(members[:, :n_known], known)
         if 2 * is_none[:n_known].sum() >= len(known):
             return cls(0.0, np.zeros(1), np.where(is_none, 0, excess), True, n_known)
         season = season if len(known) >= _FEWEST_SEASONS * season else 1
@@ -84,12 +82,13 @@ class Remainder:
 
 def _rounding(members: Floats, excess: Floats) -> float:
     """Return the most that rounding each reading could add, unless the excess leans to one side."""
+    if not ((excess < 0).any() and (excess > 0).any()):
+        return 0.0
     steps = (np.diff(np.unique(row[~np.isnan(row)])) for row in members)
     grains = np.array([own.min() if own.size else 0 for own in steps])
-    is_even = (
-        abs(np.median(excess)) < grains.max() / 2 and (excess < 0).any() and (excess > 0).any()
-    )
-    return float(grains.sum() / 2) if is_even else 0.0
+    # A load that is only ever on or off has a wide step, but is rounded no more than the others.
+    grains = np.minimum(grains, np.median(grains))
+    return float(grains.sum() / 2) if abs(np.median(excess)) < grains.max() / 2 else 0.0
 
 
 def _median_profile(series: Floats, season: int) -> Floats:

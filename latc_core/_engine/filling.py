@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from latc_core._engine.estimating import impute_gauges
 from latc_core._engine.informing import inform_fills
 from latc_core._engine.problem import Problem
 from latc_core._engine.results import restored, unsolved
-from latc_core._series.arrays import Floats, Mask, Progress
+from latc_core._series.arrays import Floats, Ints, Mask, Progress
 from latc_core._series.gaps import gap_lengths
 
 
@@ -44,7 +45,8 @@ def fill_gaps(problem: Problem, progress: Progress, unlearnt: Sequence[Stretch] 
         _put_back(stretch, bands, gaps, coding)
     readings = np.where(gaps, np.nan, bands.values) if unlearnt else values
     result = restored(plain, bands, coding, gaps)
-    result = inform_fills(result, readings, problem.data.series, options)
+    refill = partial(_refill, problem.with_season(season), coding.kinds, lambda _: progress(1.0))
+    result = inform_fills(result, readings, problem.data.series, options, refill)
     filled = gaps & ~np.isnan(result.values)
     if options.max_gap is not None:
         too_long = filled & (gap_lengths(~gaps) > options.max_gap)
@@ -54,6 +56,18 @@ def fill_gaps(problem: Problem, progress: Progress, unlearnt: Sequence[Stretch] 
         result.warnings.extend(warn.long_gaps(too_long, options.max_gap))
     result.warnings.extend(warn.filled_outside(gaps, filled, season))
     return replace(result, filled=filled)
+
+
+def _refill(
+    problem: Problem, kinds: list[str], progress: Progress, rows: Ints, values: Floats
+) -> Floats:
+    """Return the method's own fills of other `values` for some rows. None may be a counter's."""
+    data = replace(problem.data, series=problem.data.series.with_kinds(kinds))
+    options = replace(problem.options, levels=())
+    trial = replace(problem, data=data, options=options).take(rows).with_values(values)
+    coding = Coding.of(trial.data, slice(0, values.shape[1]), options)
+    plain = impute_gauges(trial, coding, progress)
+    return coding.restore_gaps(Bands(plain.values, {}), None, options.season or 1).values
 
 
 def _put_back(stretch: Stretch, bands: Bands, gaps: Mask, coding: Coding) -> None:

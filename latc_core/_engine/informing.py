@@ -10,12 +10,17 @@ from latc_core._contract.result import Result
 from latc_core._contract.series_table import SeriesTable
 from latc_core._engine import notices as warn
 from latc_core._engine.balancing import balance_fills, balance_forecasts
+from latc_core._engine.long_gaps import Refill, guide_long_gaps
 from latc_core._engine.placing import Placing
 from latc_core._series.arrays import Floats, Ints, Mask
 
 
-def inform_fills(result: Result, readings: Floats, table: SeriesTable, options: Options) -> Result:
+def inform_fills(
+    result: Result, readings: Floats, table: SeriesTable, options: Options, refill: Refill
+) -> Result:
     """The result has the levels `with_rough_level`, and comes back with those of the options."""
+    if table.has_places:
+        guide_long_gaps(result, readings, table, refill)
     if (is_empty := unestimated(result, table)) is not None:
         Placing.fit(readings, result.values, table, result.model["kinds"], is_empty).fill(result)
     balance_fills(result, readings, table, options)

@@ -1,4 +1,4 @@
-"""Estimate the series that have no reading from those that stand near them."""
+"""Estimate series from those that stand near them."""
 
 from dataclasses import dataclass
 
@@ -62,31 +62,54 @@ class Placing:
         groups, limits = [], dict[int, tuple[float, float]]()
         for interpolator, sites in sorted(found, key=lambda pair: pair[0].error):
             groups.append((interpolator, {r: site for r, site in sites.items() if r not in limits}))
-            lowest = np.fmin.reduce(readings[interpolator.donors], axis=1)
-            limits |= {row: table.rows[row].limits(lowest) for row in groups[-1][1]}
+            lowest = np.fmin.reduce(readings[interpolator.donors], axis=None)
+            for row in groups[-1][1]:
+                limits[row] = table.rows[row].limits(np.append(readings[row], lowest))
         return cls(table, groups, limits)
 
-    def fill(self, result: Result) -> None:
-        """Write each site's estimates and intervals in place, from the others' in the result."""
+    def estimates(self, values: Floats) -> dict[int, Floats]:
+        """Return each site's, by its row, from the others' `values`."""
+        found: dict[int, Floats] = {}
+        for interpolator, sites in self.groups:
+            everywhere = interpolator.median_of_all(values)
+            found |= {r: interpolator.estimate(s, values, everywhere)[0] for r, s in sites.items()}
+        return found
+
+    def fill(self, result: Result, shares: dict[int, Floats] | None = None) -> None:
+        """Write each site's estimates and intervals in place, from the others' in the result.
+
+        With `shares`, only those rows are moved, and at each step only by that share of the way.
+        """
+        rows = self.rows.tolist() if shares is None else list(shares)
         for interpolator, sites in self.groups:
             everywhere = interpolator.median_of_all(result.values)
             reaches = {level: interpolator.reach(level) for level in result.intervals}
-            for row, site in sites.items():
+            for row in sites.keys() & rows:
+                site, share = sites[row], None if shares is None else shares[row]
                 estimates, scales = interpolator.estimate(site, result.values, everywhere)
-                is_whole = self.table.rows[row].kind in ("count", "state")
-                result.values[row] = _tidied(estimates, is_whole).clip(*self.limits[row])
+                self._move(result.values, row, estimates, share)
                 for level, band in result.intervals.items():
                     for side, bound, reach in zip((-1, 1), band, reaches[level], strict=True):
                         # The neighbours' own errors, as in a forecast, come on top.
                         theirs = np.abs(bound[site.neighbours] - result.values[site.neighbours])
                         margins = np.hypot(reach * scales, site.weights[-1] @ theirs)
-                        bounds = _tidied(estimates + side * margins, is_whole)
-                        bound[row] = bounds.clip(*self.limits[row])
-        result.warnings.extend(warn.from_neighbours(self.rows))
+                        self._move(bound, row, estimates + side * margins, share)
+        result.warnings.extend(warn.from_neighbours(np.array(rows, int)))
+
+    def _move(self, matrix: Floats, row: int, goal: Floats, shares: Floats | None) -> None:
+        if shares is not None:
+            goal = matrix[row] + shares * (goal - matrix[row])
+        is_whole = self.table.rows[row].kind in ("count", "state")
+        tidy = _tidied(goal, is_whole).clip(*self.limits[row])
+        np.copyto(matrix[row], tidy, where=True if shares is None else shares > 0)
 
     @property
     def rows(self) -> Ints:
         return np.array(sorted(self.limits), int)
+
+    @property
+    def donors(self) -> Ints:
+        return np.unique(np.concatenate([interpolator.donors for interpolator, _ in self.groups]))
 
 
 def _shared(names: NDArray[np.str_]) -> list[str]:

@@ -9,6 +9,7 @@ from latc_core._series.arrays import Floats, Ints, Mask
 
 # A path between two neighbours is looked for among this many times as many of the nearest nodes.
 _NODES_A_NEIGHBOUR = 4
+_N_NEAREST = 12
 
 
 class Neighbourhood(NamedTuple):
@@ -80,12 +81,17 @@ def maps_of(table: SeriesTable) -> list[Map]:
     return [*[Globe(table)] * has_locations, *([Network(table)] if table.links else [])]
 
 
-def nearest_among(table: SeriesTable, rows: Ints, count: int = 12) -> dict[int, Ints]:
-    """Return, by place among `rows`, the places of each one's nearest others, if it has any."""
+def nearest_among(table: SeriesTable, rows: Ints, places: Ints | None = None) -> dict[int, Ints]:
+    """Return, by place among `rows`, the places of each one's nearest others, if it has any.
+
+    With `places`, it is only for those.
+    """
     found: dict[int, Ints] = {}
+    asked = rows if places is None else rows[places]
     for on_map in maps_of(table) if table.has_places else ():
-        if (placed := rows[on_map.is_placed[rows]]).size:
-            for row, around in zip(placed, on_map.around(placed, placed, count), strict=True):
+        if (placed := asked[on_map.is_placed[asked]]).size:
+            among = rows[on_map.is_placed[rows]]
+            for row, around in zip(placed, on_map.around(placed, among, _N_NEAREST), strict=True):
                 if around.rows.size:
                     found[int(np.searchsorted(rows, row))] = np.searchsorted(rows, around.rows)
     return found

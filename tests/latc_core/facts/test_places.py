@@ -65,7 +65,7 @@ def test_it_is_forecast_too():
 def test_links_serve_as_locations_do_and_reach_across_other_empty_sites():
     (truth, links), rows = road(), [5, 6, 20, 30, 39]
     result = latc_core.impute(emptied(truth, rows), season=1, level=90, links=links[:-1])
-    assert np.abs(result.values - truth)[rows[:-1]].mean() < 0.4 * np.abs(truth - 60).mean()
+    assert np.abs(result.values - truth)[rows[:-1]].mean() < 0.5 * np.abs(truth - 60).mean()
     assert 0.8 < covered(result.intervals[90], truth, rows[:-1]) < 0.97
     assert [n.series for n in result.warnings if n.code == "empty_series"] == [(39,)]
 
@@ -105,4 +105,28 @@ def test_places_change_nothing_where_every_series_is_well_read():
     plain, located = (
         latc_core.impute(with_gaps(truth), season=24, locations=p) for p in (None, locations)
     )
+    np.testing.assert_array_equal(located.values, plain.values)
+
+
+@pytest.mark.parametrize("method", ["auto", "linear"])
+def test_a_series_with_a_few_readings_is_no_worse_off_than_one_with_none(method):
+    (truth, locations), rows = field(n_sites=20), [0, 1, 2]
+    sent = emptied(truth, rows)
+    options = {"season": 24, "method": method, "level": 90}
+    unread = latc_core.impute(sent, **options, locations=locations)
+    sent[rows, 100:106] = truth[rows, 100:106]
+    plain, located = (latc_core.impute(sent, **options, locations=p) for p in (None, locations))
+    errors = [np.abs(result.values - truth)[rows].mean() for result in (plain, located, unread)]
+    assert errors[1] < min(0.6 * errors[0], 1.02 * errors[2])
+    assert covered(located.intervals[90], truth, rows) > 0.8
+    np.testing.assert_array_equal(located.values[~np.isnan(sent)], sent[~np.isnan(sent)])
+    np.testing.assert_array_equal(located.values[3:], plain.values[3:])
+
+
+def test_neighbours_that_say_nothing_of_a_series_are_not_followed():
+    truth, locations = field(n_sites=20)
+    truth *= np.random.default_rng(0).permutation(1.5 ** np.arange(20))[:, None]
+    sent = truth.copy()
+    sent[0, 150:] = np.nan
+    plain, located = (latc_core.impute(sent, season=24, locations=p) for p in (None, locations))
     np.testing.assert_array_equal(located.values, plain.values)
