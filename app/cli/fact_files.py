@@ -68,6 +68,8 @@ def _from_table(option: str, path: str, text: str) -> Any:
             )
             raise RequestError(option, f"row {number} of {path} must hold {wanted}")
         found.append([*cells[:n_names], *numbers])
+    if not found:
+        raise RequestError(option, f"names {path}, which holds no rows")
     if option == "links":
         return found
     places: dict[Any, Any] = {}

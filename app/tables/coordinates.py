@@ -39,8 +39,8 @@ def find_sites(table: Table, keys: list[str], free: list[str], limits: Settings)
 def _degrees(column: Column) -> Floats:
     """No coordinate has thousands, so a comma is its decimal mark."""
     codes, cells = pd.factorize(column.astype("str").fillna(""))
-    numbers = pd.to_numeric(cells.str.replace(",", ".").str.replace("−", "-"), errors="coerce")
-    return np.asarray(numbers, np.float64)[codes]
+    plain = [cell.replace(",", ".").replace("−", "-") for cell in cells]
+    return np.asarray(pd.to_numeric(plain, errors="coerce"), np.float64)[codes]
 
 
 def take_coordinates(panel: Panel) -> tuple[Panel, dict[str, list[float]]]:

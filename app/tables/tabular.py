@@ -27,9 +27,10 @@ def from_columns(content: Columns, options: ReadOptions, limits: Settings) -> Pa
         panel = _long_panel(records, table, roles, options, limits)
     else:
         panel = _wide_panel(records, table, roles, options, limits)
-    panel = _without_idle_stand_ins(_apart(panel, table, roles, len(records.names)), roles)
     asked_for = {*table.named("value_column", options.value_column), *roles.covariates}
     sites = find_sites(table, roles.keys, [n for n in table.columns if n not in asked_for], limits)
+    panel = _apart(panel, table, roles, len(records.names))
+    panel = _without_idle_stand_ins(panel, roles, sites.columns if sites else [])
     origin = Origin(roles.time, roles.skipped, sites)
     return replace(panel, warnings=parsed.notices + panel.warnings, origin=origin)
 
@@ -104,7 +105,7 @@ def _apart(panel: Panel, table: Table, roles: Roles, n_quantities: int) -> Panel
     return replace(panel, values=panel.values[is_series], warnings=warnings, covariates=covariates)
 
 
-def _without_idle_stand_ins(panel: Panel, roles: Roles) -> Panel:
+def _without_idle_stand_ins(panel: Panel, roles: Roles, coordinates: list[str]) -> Panel:
     """Drop the empty series of stand-in columns.
 
     A group keeps its series of the main column. If that has no reading, it keeps those of the other
@@ -113,6 +114,6 @@ def _without_idle_stand_ins(panel: Panel, roles: Roles) -> Panel:
     if not roles.stand_ins:
         return panel
     is_kept = ~np.isnan(panel.values).all(axis=1).reshape(-1, len(roles.values))
-    is_kept[:, 1:] &= ~is_kept[:, :1]
+    is_kept[:, 1:] &= ~is_kept[:, :1] & ~np.isin(roles.values[1:], coordinates)
     is_kept[:, 0] |= ~is_kept.any(axis=1)
     return panel.of_series(is_kept.reshape(-1))

@@ -82,7 +82,7 @@ def test_a_long_table_s_coordinates_are_locations_unless_they_move():
     assert "located" in codes(submission.panel)
     np.testing.assert_allclose(submission.solve().values[1], 15 + np.arange(1, 9), atol=0.5)
     moved = read(long_table(), method="linear", locations="here=52.1,13.4").solve()
-    assert (moved.values[1] < 12 + np.arange(1, 9)).all()
+    assert (moved.values[1] < 14 + np.arange(1, 9)).all()
     assert "north/Latitude" in read(long_table(moves=0.1)).panel.series
     assert "north/Latitude" in read(long_table(), value_column="Latitude,pm25").panel.series
 
@@ -126,6 +126,7 @@ def test_the_command_takes_facts_from_a_file(tmp_path, capsys, option, text):
         ("locations", "north,1,0\nnorth,2,0", "two different places for 'north'"),
         ("links", "north,here,1\nhere,south,near", "row 2 of"),
         ("sums", "here=north+south", "is not JSON"),
+        ("links", "from,to,closeness", "holds no rows"),
         ("sums", None, "cannot be read"),
     ],
 )

@@ -13,8 +13,8 @@ from worker.store.overlay import Named, Overlay
 
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
 # fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
-# and each series' exact first and last time. 6 adds marks, a stream's `check`, and a result's
-# lasting events. The earlier ones read as they are.
+# and each series' exact first and last time. 6 adds marks, sums and the other facts by series,
+# a stream's `check`, and a result's lasting events. The earlier ones read as they are.
 FORMAT = 6
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.

@@ -89,6 +89,8 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
                 [[3]],
                 "marked",
             )
+            summed = Feed(service, "summed").forecast()
+            assert (summed["series"], summed["values"]) == (["m", "a", "b"], [[9], [5], [4]])
 
 
 def feed_tide(feed, start, stop):
@@ -243,6 +245,10 @@ def write_sample():
         mark = {"series": "0", "from": 2, "to": 2, "verdict": "bad", "value": 3, "note": "é"}
         checked(marked.call("POST", "/marks", json=mark))
         marked.settled()
+        summed = Feed(service, "summed")
+        summed.put(horizon=1, method="linear", sums={"m": ["a", "b"]}, max_value={"a": 5})
+        summed.send([[3, 9, 9], [1, 5, 5], [2, 4, 4]], series=["m", "a", "b"])
+        summed.settled()
         feed = Feed(service, "é")
         feed.put(**STREAM_OPTIONS)
         for start, stop in ((0, 60), (60, 64), (64, 68)):
