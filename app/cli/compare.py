@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from app.cli import files
+from app.cli.fact_files import given_options
 from app.cli.solve import print_warnings
 from app.errors import RequestError
-from app.options import from_text
 from app.settings import Settings
 from app.submission import prepare
 from app.tables import describe
@@ -32,7 +32,7 @@ _BLACKOUTS_PER_SEASON = 4
 
 
 def compare(arguments: argparse.Namespace, settings: Settings) -> None:
-    given = from_text(arguments.options)
+    given = given_options(arguments.options)
     task = FORECAST if given.keys() & {"horizon", "windows", "history"} else IMPUTE
     job = prepare(task.name, files.read_input(arguments.file, settings), given, settings)
     print_warnings(describe(job.panel.warnings, job.panel.series))

@@ -62,8 +62,8 @@ class Equations:
             (scaled / norms[which[is_free]], (which[is_free], columns)), (len(targets), len(free))
         )
         system = _System(matrix, divide(targets, norms), divide(_TOLERANCE * sizes, norms))
-        cells_now: Floats = values.take(free) / units
-        rows = free // self.n_steps
+        rows, (low, high) = free // self.n_steps, ranges[-1]
+        cells_now: Floats = values.take(free).clip(low[rows, 0], high[rows, 0]) / units
         for low, high in ranges:
             cells_now = system.settle(cells_now, low[rows, 0] / units, high[rows, 0] / units)
         values.put(free, (cells_now * units).clip(low[rows, 0], high[rows, 0]))

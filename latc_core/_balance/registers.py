@@ -99,7 +99,7 @@ class Register:
     ) -> tuple[Floats, Floats]:
         """Count on from the last reading, over the series since then and its forecast, `ahead`."""
         read = np.flatnonzero(~np.isnan(readings))
-        if not read.size:
+        if not read.size or np.isnan(ahead).any():
             return np.full(len(ahead), np.nan), np.full(margins.shape, np.nan)
         first = read[-1] + 1 - self.lead
         whole = np.concatenate([series, ahead])

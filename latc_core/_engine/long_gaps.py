@@ -40,6 +40,9 @@ def guide_long_gaps(result: Result, readings: Floats, table: SeriesTable, refill
     stand_ins = np.sort(stand_ins[: np.clip(len(stand_ins) // 4, 1, _MOST_STAND_INS)])
     by_count = placing.rows[np.argsort(counts[placing.rows])]
     models = by_count[np.linspace(0, len(by_count) - 1, len(stand_ins)).round().astype(int)]
+    if not (keeps_any := (is_read[stand_ins] & is_read[models]).any(axis=1)).any():
+        return
+    stand_ins, models = stand_ins[keeps_any], models[keeps_any]
     is_hidden = is_read[stand_ins] & ~is_read[models]
     by_method = _by_method(readings, table, placing.donors, stand_ins, is_hidden, refill)
     is_wanted = is_little_read | np.isin(np.arange(len(counts)), stand_ins)

@@ -39,11 +39,11 @@ class Placing:
     ) -> "Placing":
         """Learn how to estimate the wanted series. Without `filled`, gaps are bridged by lines."""
         is_plain = np.isin(kinds, _PLAIN_KINDS)
-        counts = np.count_nonzero(~np.isnan(readings), axis=1) * (is_plain & ~is_wanted)
         quantities = np.array([quantity_of(series.name) for series in table.rows])
         if filled is None:
             filled = interpolate(np.nan_to_num(readings), ~np.isnan(readings))
-        found = []
+        may_lend = is_plain & ~is_wanted & ~np.isnan(filled).any(axis=1)
+        counts, found = np.count_nonzero(~np.isnan(readings), axis=1) * may_lend, []
         for on_map in maps_of(table):
             has_read = on_map.is_placed & (counts > 0)
             # A name that no other series shares is no quantity, but a part of the site's name.

@@ -1,5 +1,6 @@
 """Which series are near each other: on the globe, or along a network of roads or pipes."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from latc_core._series.arrays import Floats, Ints, Mask
 
 # A path between two neighbours is looked for among this many times as many of the nearest nodes.
 _NODES_A_NEIGHBOUR = 4
-_N_NEAREST = 12
+_N_NEAREST, _ROWS_AT_ONCE = 12, 128
 
 
 class Neighbourhood(NamedTuple):
@@ -22,8 +23,11 @@ class Neighbourhood(NamedTuple):
 class Map(Protocol):
     is_placed: Mask
 
-    def around(self, rows: Ints, among: Ints, count: int) -> list[Neighbourhood]:
+    def nearest(self, rows: Ints, among: Ints, count: int) -> list[Ints]:
         """Return for each row up to `count` of those `among`, without itself."""
+
+    def around(self, rows: Ints, among: Ints, count: int) -> list[Neighbourhood]:
+        """Likewise, with the distances."""
 
 
 class Globe:
@@ -35,14 +39,17 @@ class Globe:
         ring = np.cos(latitude)
         self._points = np.c_[ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
 
-    def around(self, rows: Ints, among: Ints, count: int) -> list[Neighbourhood]:
+    def nearest(self, rows: Ints, among: Ints, count: int) -> list[Ints]:
         from scipy.spatial import KDTree
 
         ranks = list(range(1, min(count + 1, len(among)) + 1))
-        _, nearest = KDTree(self._points[among]).query(self._points[rows], ranks)
+        _, places = KDTree(self._points[among]).query(self._points[rows], ranks)
+        return [own[own != row][:count] for row, own in zip(rows, among[places], strict=True)]
+
+    def around(self, rows: Ints, among: Ints, count: int) -> list[Neighbourhood]:
         found = []
-        for row, others in zip(rows, among[nearest], strict=True):
-            points = self._points[np.r_[row, own := others[others != row][:count]]]
+        for row, own in zip(rows, self.nearest(rows, among, count), strict=True):
+            points = self._points[np.r_[row, own]]
             found.append(Neighbourhood(own, np.linalg.norm(points[:, None] - points, axis=2)))
         return found
 
@@ -60,20 +67,35 @@ class Network:
         self._graph: Any = csr_array((lengths, places), (n_series, n_series))
         self.is_placed = np.bincount(places[0], minlength=n_series) > 0
 
+    def nearest(self, rows: Ints, among: Ints, count: int) -> list[Ints]:
+        return [_closest(away, among[among != row], count) for row, away in self._distances(rows)]
+
     def around(self, rows: Ints, among: Ints, count: int) -> list[Neighbourhood]:
         from scipy.sparse.csgraph import dijkstra
 
         found = []
-        for row in rows.tolist():
-            away = dijkstra(self._graph, indices=row)
-            others = among[(among != row) & np.isfinite(away[among])]
-            own = np.r_[row, others[np.argsort(away[others], kind="stable")[:count]]]
+        for row, away in self._distances(rows):
+            own = np.r_[row, _closest(away, among[among != row], count)]
             nodes = np.union1d(own, np.argsort(away, kind="stable")[: _NODES_A_NEIGHBOUR * count])
             places = np.searchsorted(nodes, own)
             distances = dijkstra(self._graph[nodes][:, nodes], indices=places)[:, places]
             # There is always the way through the series itself.
             found.append(Neighbourhood(own[1:], np.minimum(distances, away[own, None] + away[own])))
         return found
+
+    def _distances(self, rows: Ints) -> Iterator[tuple[int, Floats]]:
+        """Yield each row with its distance to every series."""
+        from scipy.sparse.csgraph import dijkstra
+
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            yield from zip(some.tolist(), dijkstra(self._graph, indices=some), strict=True)
+
+
+def _closest(away: Floats, among: Ints, count: int) -> Ints:
+    reached = among[np.isfinite(away[among])]
+    closest: Ints = reached[np.argsort(away[reached], kind="stable")[:count]]
+    return closest
 
 
 def maps_of(table: SeriesTable) -> list[Map]:
@@ -91,9 +113,9 @@ def nearest_among(table: SeriesTable, rows: Ints, places: Ints | None = None) ->
     for on_map in maps_of(table) if table.has_places else ():
         if (placed := asked[on_map.is_placed[asked]]).size:
             among = rows[on_map.is_placed[rows]]
-            for row, around in zip(placed, on_map.around(placed, among, _N_NEAREST), strict=True):
-                if around.rows.size:
-                    found[int(np.searchsorted(rows, row))] = np.searchsorted(rows, around.rows)
+            for row, own in zip(placed, on_map.nearest(placed, among, _N_NEAREST), strict=True):
+                if own.size:
+                    found[int(np.searchsorted(rows, row))] = np.searchsorted(rows, own)
     return found
 
 

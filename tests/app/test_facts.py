@@ -138,16 +138,14 @@ def test_a_wrong_file_of_facts_is_refused(tmp_path, capsys, option, text, cause)
     assert cause in capsys.readouterr().err
 
 
-def test_the_client_sends_more_locations_than_a_url_holds(service):
-    truth, places = field(n_sites=900, n_steps=12)
-    frame = pd.DataFrame(truth.T, pd.date_range("2024-01-01", periods=12, freq="h"))
-    frame = frame.add_prefix("a site with a rather long name, number ")
-    frame.iloc[:, 0] = np.nan
-    locations = dict(zip(frame, places.values(), strict=True))
-    with Client(service.url) as client:
-        filled = client.impute(frame, method="linear", locations=locations).values
+def test_the_client_sends_more_places_than_a_url_holds(service):
+    truth, locations = field(n_sites=1600, n_steps=12)
+    sent, links = truth.copy(), np.array([[1, 2, 1]])
+    sent[0] = np.nan
     assert len(json.dumps(locations)) > 2**16
-    np.testing.assert_allclose(filled.iloc[:, 0], truth[0], atol=2)
+    with Client(service.url) as client:
+        filled = client.impute(sent, method="linear", locations=locations, links=links).values
+    np.testing.assert_allclose(filled[0], truth[0], atol=2)
 
 
 def test_a_job_reports_a_leak_by_the_total_s_name(service):
@@ -175,13 +173,15 @@ def test_a_stream_s_forecasts_and_fills_add_up_and_its_check_finds_a_leak(servic
     assert "unknown_series" in warned(forecast)
 
 
-def test_a_stream_forecasts_a_site_that_never_had_a_sensor_until_it_gets_one(service):
+@pytest.mark.parametrize("clean", [False, True])
+def test_a_stream_forecasts_a_site_that_never_had_a_sensor_until_it_gets_one(service, clean):
     (truth, places), feed = field(n_sites=12, n_steps=200), Feed(service)
-    feed.put(horizon=2, method="linear", locations={str(row): p for row, p in places.items()})
+    feed.put(horizon=2, method="linear", clean=clean, locations=places)
     feed.send(truth[:11])
     forecast, filled = feed.forecast(), feed.values()
     assert forecast["series"] == filled["series"] == [str(row) for row in range(12)]
     assert warned(forecast) == {"from_neighbours": ["11"]}
+    assert 'series="11"' in feed.call("GET", "/metrics").text
     assert np.abs(filled["values"][11] - truth[11]).mean() < 2
     assert forecast["values"][11][0] == pytest.approx(filled["values"][11][-1], abs=0.5)
     feed.send(truth[11:], series=["11"])

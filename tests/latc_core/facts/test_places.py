@@ -130,3 +130,12 @@ def test_neighbours_that_say_nothing_of_a_series_are_not_followed():
     sent[0, 150:] = np.nan
     plain, located = (latc_core.impute(sent, season=24, locations=p) for p in (None, locations))
     np.testing.assert_array_equal(located.values, plain.values)
+
+
+def test_a_neighbour_whose_readings_are_all_unusual_is_passed_over():
+    truth, locations = field(n_sites=6, n_steps=48)
+    sent = emptied(truth, [0])
+    sent[1, 40:] = np.nan
+    marks = [{"series": 1, "from": 0, "to": 39, "verdict": "unusual"}]
+    result = latc_core.impute(sent, method="linear", locations=locations, marks=marks)
+    assert np.isfinite(result.values[0]).all()

@@ -85,3 +85,10 @@ def test_days_that_contradict_the_register_are_an_imbalance():
     result = latc_core.check(sent, **OPTIONS)
     assert [event[:4] for event in result.events.tolist()] == [(0, 240, 311, "imbalance")]
     assert result.lasting[0].size == pytest.approx(0.087 * sent[0, 240:312].mean(), rel=0.05)
+
+
+def test_a_series_with_no_reading_leaves_its_register_s_forecast_alone():
+    _, sent = meter(scenes.workshops(0)[0])
+    sent[0], options = np.nan, {"horizon": 3, "season": 24, "level": 90, "kinds": {1: "counter"}}
+    plain, counted = (latc_core.forecast(sent, **options, registers=r) for r in (None, {0: 1}))
+    np.testing.assert_allclose(counted.intervals[90], plain.intervals[90])

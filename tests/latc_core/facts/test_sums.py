@@ -123,6 +123,13 @@ def test_a_part_with_no_reading_is_what_the_others_leave_but_two_are_unknown(met
     assert [(n.code, n.series) for n in notices if n.series] == [("empty_series", (3, 4))]
 
 
+def test_the_others_give_way_to_the_range_of_a_part_with_no_reading():
+    sent = [[10, 12], [4, 4], [None, None]]
+    options = {"horizon": 1, "method": "linear", "sums": {0: [1, 2]}, "max_value": {2: 7}}
+    (total,), (read,), (unread,) = latc_core.forecast(sent, **options).values
+    assert (total, unread) == (pytest.approx(read + 7), 7)
+
+
 def test_a_load_without_a_meter_is_estimated_as_a_remainder():
     loads = scenes.workshops(0, 3)
     truth = np.vstack([loads.sum(axis=0), loads[:2]])
