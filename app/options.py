@@ -314,7 +314,8 @@ def validate_as(model: type[_Model], title: str, given: dict[str, Any]) -> _Mode
 
 
 def _cause(model: type[BaseModel], title: str, item: Any) -> tuple[str, str]:
-    path = [str(part)[:60] for part in item["loc"] if "[" not in str(part)]
+    # After the option's name, a part with a bracket is pydantic's label for a union's member.
+    path = [str(part)[:60] for at, part in enumerate(item["loc"]) if not at or "[" not in str(part)]
     place = ".".join(path).encode(errors="replace").decode() or "body"
     if place == "covariates":
         return place, "go in a JSON body beside values; for a table, set covariate_column"

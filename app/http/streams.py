@@ -125,13 +125,16 @@ async def _fitted(
 ) -> Stream:
     """Wait for the first fit, or for one that the readings so far have made necessary."""
     started, deadline, asked = time.monotonic(), service.deadline(seconds), stream
+    streams = service.streams
+    if seconds and streams.is_fit_untried(stream) and not streams.is_worth_waiting(stream, asked):
+        await service.forecasters.run(partial(streams.try_fit, stream))
     while (left := deadline - time.monotonic()) > 0:
-        if not service.streams.is_worth_waiting(stream, asked):
+        if not streams.is_worth_waiting(stream, asked):
             break
         pause = min(max((time.monotonic() - started) / 20, _QUICKEST_POLL), _SLOWEST_POLL)
         await asyncio.sleep(min(pause, left))
         with suppress(StoreUnavailableError):
-            stream = await run_in_threadpool(service.streams.get, stream.id)
+            stream = await run_in_threadpool(streams.get, stream.id)
         if await request.is_disconnected():
             break
     return stream

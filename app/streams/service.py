@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from app.errors import NotReadyError, RequestError
@@ -103,6 +103,14 @@ class StreamService:
         """Say whether a caller who found the stream as `asked` should wait for a fit."""
         plan = Plan.of(stream, self._settings)
         return schedule.is_worth_waiting(stream, plan, asked, self._models.can_read(stream))
+
+    def is_fit_untried(self, stream: Stream) -> bool:
+        """Only applying a fit shows whether it is another release's, and so must be made anew."""
+        return stream.fits.current is not None and not self._models.holds(stream.id)
+
+    def try_fit(self, stream: Stream) -> None:
+        with suppress(NotReadyError), self.live_model(stream):
+            pass
 
     def live_model(self, stream: Stream) -> AbstractContextManager[LiveModel]:
         return self._models.open(stream.id)

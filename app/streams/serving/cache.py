@@ -57,6 +57,9 @@ class ModelCache:
             with slot.lock:
                 yield self._followed(stream_id, slot)
 
+    def holds(self, stream_id: str) -> bool:
+        return bool((slot := self._slots.get(stream_id)) and slot.is_held)
+
     def can_read(self, stream: Stream) -> bool:
         """Say no if the stream's fit has turned out to be one that this release cannot apply."""
         live = slot.live if (slot := self._slots.get(stream.id)) else None

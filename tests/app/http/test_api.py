@@ -105,6 +105,7 @@ def test_large_matrices_survive_being_read_and_written_in_pieces(service, shape)
         ('{"values": [["secret", 2]]}', 422, "values[0][0]"),
         ('{"values": [[[1]]]}', 422, "values"),
         ('{"values": [1, 2], "seasn": 2}', 422, "seasn"),
+        ('{"values": [1, 2], "level[]": 2}', 422, "level[]"),
         ('{"values": [1, 2], "horizon": 2}', 422, "horizon"),
         ('{"values": [1, 2], "season": NaN}', 422, "season"),
         ('{"values": [1, 2], "season": true}', 422, "season"),

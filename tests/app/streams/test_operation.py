@@ -110,7 +110,8 @@ def test_a_failed_fit_leaves_the_last_good_one_serving(tmp_path):
         assert until(lambda: (s := feed.status())["fits"] == 2 and s, 120)["error"] is None
 
 
-def test_a_fit_that_this_release_cannot_apply_is_made_anew(tmp_path):
+@pytest.mark.parametrize("first_caller_waits", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_fit_that_this_release_cannot_apply_is_made_anew(tmp_path, first_caller_waits):
     with Service(tmp_path) as service:
         feed, redis = Feed(service), service.redis()
         feed.send(sensors(2, 300))
@@ -121,7 +122,8 @@ def test_a_fit_that_this_release_cannot_apply_is_made_anew(tmp_path):
         redis.hset(key, "document", json.dumps(document))
         service.stop()
         service.start()
-        assert "not_fitted" in warned(feed.call("GET", "/forecast").json())
+        if not first_caller_waits:
+            assert "not_fitted" in warned(feed.call("GET", "/forecast").json())
         after = feed.forecast()
         assert feed.status()["last_fit"]["reason"] == "upgrade"
         assert_allclose(after["values"], before["values"], rtol=1e-4)
