@@ -7,14 +7,13 @@ import numpy as np
 from latc_core._balance.ledger import Ledger
 from latc_core._balance.registers import Register
 from latc_core._balance.remainder import Remainder
-from latc_core._contract.events import IMBALANCE, LONGEST_SPIKE, Event
+from latc_core._contract.events import IMBALANCE, LONGEST_SPIKE, UNFLAGGED_SCORE, Event
 from latc_core._series import signals
-from latc_core._series.arrays import Floats, best_stretch, runs_of
+from latc_core._series.arrays import Floats, are_whole, best_stretch, runs_of
 
 # An imbalance is this many times the usual difference over as long a time, and this share of the
 # series' size.
 _UNUSUAL, _LEAST_SHARE = 8.0, 0.01
-_SCORE = 0.9
 
 
 def imbalances(ledger: Ledger, season: int, sensitivities: Floats) -> Iterator[Event]:
@@ -27,7 +26,7 @@ def imbalances(ledger: Ledger, season: int, sensitivities: Floats) -> Iterator[E
         excess, sizes = remainder.rest[steps], np.abs(readings[total, steps])
         for run in _unusual_runs(excess, sizes, lengths, sensitivities[total]):
             first, last = int(steps[run][0]), int(steps[run][-1])
-            yield Event(total, first, last, IMBALANCE, _SCORE, float(excess[run].mean()))
+            yield Event(total, first, last, IMBALANCE, UNFLAGGED_SCORE, float(excess[run].mean()))
     for row, own in ledger.registers.items():
         if row < len(ledger.rows):
             yield from _of_register(row, readings[own], readings[row], sensitivities[row])
@@ -39,12 +38,17 @@ def _of_register(row: int, readings: Floats, series: Floats, sensitivity: float)
     is_whole = ~np.isnan(misses)
     starts, stops, misses = register.starts[is_whole], register.stops[is_whole], misses[is_whole]
     # A register that is read to whole units is up to one off in each interval.
-    if np.array_equal(readings, readings.round(), equal_nan=True):
+    if are_whole(readings):
         misses[np.abs(misses) <= 1] = 0
     for run in _unusual_runs(misses, np.abs(register.rises[is_whole]), (1,), sensitivity):
         size = misses[run].sum() / (stops[run] - starts[run]).sum()
         yield Event(
-            row, int(starts[run][0]), int(stops[run][-1]) - 1, IMBALANCE, _SCORE, float(size)
+            row,
+            int(starts[run][0]),
+            int(stops[run][-1]) - 1,
+            IMBALANCE,
+            UNFLAGGED_SCORE,
+            float(size),
         )
 
 

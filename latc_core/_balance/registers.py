@@ -55,9 +55,10 @@ class Register:
         is_known = sizes > 0
         if not is_known.any():
             return False
+        misses, sizes = self.misses(series)[is_known], sizes[is_known]
         # The sums tell where a coarse register is read at every step, and the median past a leak.
-        by_sums = abs(self.misses(series)[is_known].sum()) / sizes[is_known].sum()
-        by_median = np.median(np.abs(self.misses(series)[is_known]) / sizes[is_known])
+        by_sums = abs(misses.sum()) / sizes.sum()
+        by_median = np.median(np.abs(misses) / sizes)
         return bool(min(by_sums, by_median) > _UNRELATED)
 
     def cells(self, is_wanted: Mask) -> tuple[Ints, Ints]:

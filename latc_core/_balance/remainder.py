@@ -28,7 +28,6 @@ class Remainder:
     profile: Floats
     rest: Floats
     is_exact: bool
-    n_known: int
 
     @classmethod
     def fit(cls, members: Floats, season: int, n_known: int) -> "Remainder":
@@ -39,13 +38,13 @@ class Remainder:
         known = excess[:n_known][~np.isnan(excess[:n_known])]
         is_none = np.abs(excess) <= precision + _rounding(members[:, :n_known], known)
         if 2 * is_none[:n_known].sum() >= len(known):
-            return cls(0.0, np.zeros(1), np.where(is_none, 0, excess), True, n_known)
+            return cls(0.0, np.zeros(1), np.where(is_none, 0, excess), True)
         season = season if len(known) >= _FEWEST_SEASONS * season else 1
         share = _share(excess[:n_known], parts[:n_known], season)
         rest = excess - share * parts
         profile = _median_profile(rest[:n_known], season)
         rest = rest - np.resize(profile, len(rest))
-        return cls(share, profile, np.where(np.abs(rest) <= precision, 0, rest), False, n_known)
+        return cls(share, profile, np.where(np.abs(rest) <= precision, 0, rest), False)
 
     @property
     def day(self) -> int:

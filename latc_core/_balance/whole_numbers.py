@@ -3,7 +3,7 @@
 import numpy as np
 
 from latc_core._balance.ledger import Estimates, Ledger
-from latc_core._series.arrays import Floats, Mask
+from latc_core._series.arrays import Floats, Mask, are_whole
 
 
 def round_counts(
@@ -24,15 +24,11 @@ def round_counts(
             values[row] = np.where(estimates.is_free[row], values[row].round(), values[row])
     is_tree = len(set(parts)) == len(parts) and not tied & ledger.registers.keys()
     readings = ledger.readings[sorted(tied)]
-    if is_tree and is_count[sorted(tied)].any() and _is_whole(readings):
+    if is_tree and is_count[sorted(tied)].any() and are_whole(readings):
         for total in reversed(tight):
             if is_count[[total, *tight[total]]].any() or total in parts:
                 values[total] = values[total].round()
                 values[tight[total]] = _apportioned(values[tight[total]], values[total])
-
-
-def _is_whole(readings: Floats) -> bool:
-    return bool(np.array_equal(readings, readings.round(), equal_nan=True))
 
 
 def _apportioned(parts: Floats, totals: Floats) -> Floats:

@@ -14,7 +14,7 @@ from latc_core._checking.network import pretrained
 from latc_core._checking.recurring import excuse_recurring
 from latc_core._checking.seasonality import SEASONS_BACK
 from latc_core._checking.segments import Segment
-from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress
+from latc_core._series.arrays import Floats, Ints, Mask, Progress, length_of, no_progress
 from latc_core._series.groups import group_series
 from latc_core._series.kinds import detect_kind
 from latc_core._series.markers import find_markers
@@ -80,7 +80,9 @@ class Detector:
             oldest = max(0, first - SEASONS_BACK * self.season)
             known = values[:, oldest : batch[-1].context.stop]
             valid = self.valid(known)
-            odds = np.full((len(values), sum(_length(g.judged) for g in batch)), SOUND, np.float32)
+            odds = np.full(
+                (len(values), sum(length_of(g.judged) for g in batch)), SOUND, np.float32
+            )
             for rows, own in self._by_network(valid, oldest, first, batch):
                 odds[rows] = own.clip(SOUND + 1, CERTAIN - 1)
                 progress((done + (rows.max() + 1) / len(values)) / len(batches))
@@ -174,10 +176,6 @@ def _batches(segments: list[Segment]) -> Iterator[list[Segment]]:
             batch = []
         batch.append(segment)
     yield batch
-
-
-def _length(steps: slice) -> int:
-    return int(steps.stop - steps.start)
 
 
 def _moved(steps: slice, origin: int) -> slice:

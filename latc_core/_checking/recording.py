@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latc_core._checking.verdicts import DECIMALS, Departure, Verdicts
-from latc_core._contract.events import CHANGE, LONGEST_SPIKE, Event, code_of
+from latc_core._contract.events import CHANGE, LONGEST_SPIKE, UNFLAGGED_SCORE, Event, code_of
 from latc_core._series.arrays import Ints, Mask
 
 # How fast a lasting fault's score grows with the logarithm of the evidence.
 _SCORE_SLOPE = 0.3
 _STUCK_SCORE = 1.2
-# A change is scored high enough to be seen, and below any flag.
-_CHANGE_SCORE = 0.9
 _SPIKE = code_of("spike")
 # A spike within a lasting fault keeps its reason if it has this score.
 _CLEAR_SPIKE = 2.0
@@ -59,7 +57,7 @@ class Recorder:
         steps = steps[~self._is_settled[event.series, steps]]
         flagged = steps[codes[series, steps] > 0]
         if event.reason == CHANGE:
-            codes[series, flagged], scores[series, flagged] = 0, _CHANGE_SCORE
+            codes[series, flagged], scores[series, flagged] = 0, UNFLAGGED_SCORE
             self._changes += [event] * (event.score > 0)
         elif flagged.size:
             least = scores[series, flagged].min()
@@ -94,7 +92,7 @@ class Recorder:
                 longer = max(before, event, key=lambda one: one.last_step - one.first_step)
                 last = max(joined.pop().last_step, event.last_step)
                 event = replace(longer, first_step=before.first_step, last_step=last)
-            joined.append(replace(event, score=_CHANGE_SCORE))
+            joined.append(replace(event, score=UNFLAGGED_SCORE))
         return [one for one in joined if one.last_step - one.first_step >= LONGEST_SPIKE]
 
     def _unsettled(self, change: Event) -> list[Event]:

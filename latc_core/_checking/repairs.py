@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from latc_core._checking.verdicts import Departure
 from latc_core._contract.events import code_of
-from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.arrays import Floats, Ints, Mask, are_whole
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Repair:
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
         margin = self.error * NormalDist().inv_cdf(0.5 + level / 200)
-        if (self.values == self.values.round()).all():
+        if are_whole(self.values):
             margin = np.ceil(margin)
         return (self.values - margin).clip(*self.limits), (self.values + margin).clip(*self.limits)
 

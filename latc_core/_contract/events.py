@@ -17,6 +17,8 @@ REASONS = (
 )
 # The reasons of events whose readings may well be true, and are not flagged.
 CHANGE, IMBALANCE = UNFLAGGED = "change", "imbalance"
+# They are scored high enough to be seen, and below any flag.
+UNFLAGGED_SCORE = 0.9
 LONGEST_SPIKE = 6
 EVENT = np.dtype(
     [

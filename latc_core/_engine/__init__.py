@@ -1,7 +1,15 @@
 """Validate and solve. Beside the public names, this is all that `app` and `worker` import."""
 
 from latc_core._contract.dataset import Dataset
-from latc_core._contract.events import REASONS, UNFLAGGED, Event, events_of, events_within, named
+from latc_core._contract.events import (
+    REASONS,
+    UNFLAGGED,
+    Event,
+    code_of,
+    events_of,
+    events_within,
+    named,
+)
 from latc_core._contract.options import Options, Task
 from latc_core._contract.result import Interval, Notice, Rolling
 from latc_core._contract.rules import MAX_MAGNITUDE
@@ -48,6 +56,7 @@ __all__ = [
     "Task",
     "as_covariates",
     "as_matrix",
+    "code_of",
     "error_metrics",
     "events_of",
     "events_within",

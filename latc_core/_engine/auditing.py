@@ -9,7 +9,7 @@ from latc_core._balance.ledger import Ledger, naive_doubts
 from latc_core._balance.remainder import Remainder
 from latc_core._checking.verdicts import Departure, Verdicts
 from latc_core._contract.dataset import Dataset
-from latc_core._contract.events import CHANGE, Event, code_of, events_within
+from latc_core._contract.events import CHANGE, UNFLAGGED_SCORE, Event, code_of, events_within
 from latc_core._series.arrays import Floats, runs_of
 
 # A leak makes a total look like one of these.
@@ -18,7 +18,6 @@ _LIKE_A_LEAK = ("offset", "scale", "drift")
 _MAY_BE_REAL = (*_LIKE_A_LEAK, "spike", "noise")
 # A sum holds if it is off by at most this many times its usual difference.
 _HOLDING = 3.0
-_UNFLAGGED_SCORE = 0.9
 
 
 def audit(verdicts: Verdicts, data: Dataset, start: int, kinds: list[str], season: int) -> None:
@@ -53,7 +52,7 @@ def _clear_what_adds_up(
             for run in runs_of(verdicts.codes[row, read] == code_of(reason)):
                 own, (first, last) = misses[start + read[run]], read[run][[0, -1]].tolist()
                 if not np.isnan(own).all() and np.nanmean(own) <= tolerance:
-                    _clear(verdicts, Event(row, first, last, reason, _UNFLAGGED_SCORE), (reason,))
+                    _clear(verdicts, Event(row, first, last, reason, UNFLAGGED_SCORE), (reason,))
 
 
 def _add_imbalance(verdicts: Verdicts, event: Event) -> None:
@@ -76,4 +75,4 @@ def _clear(verdicts: Verdicts, span: Event, reasons: tuple[str, ...]) -> None:
                 is_cleared[event.steps] = goes
     codes, scores = verdicts.codes[span.series], verdicts.scores[span.series]
     is_cleared &= np.isin(codes, [code_of(reason) for reason in reasons if reason != CHANGE])
-    codes[is_cleared], scores[is_cleared] = 0, _UNFLAGGED_SCORE
+    codes[is_cleared], scores[is_cleared] = 0, UNFLAGGED_SCORE

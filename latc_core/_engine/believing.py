@@ -9,7 +9,7 @@ from latc_core._checking.verdicts import Verdicts
 from latc_core._contract.events import code_of
 from latc_core._contract.options import Options
 from latc_core._contract.series_table import SeriesTable
-from latc_core._series.arrays import Floats
+from latc_core._series.arrays import Floats, are_whole
 
 # Undone readings are rounded to this many digits of the largest, as estimates are.
 _DIGITS = 8
@@ -45,7 +45,7 @@ def _made_plausible(repair: Repair, sound: Floats, series: SeriesTable) -> Repai
     low, high = series.rows[repair.row].limits(sound)
     values = repair.values.clip(low, high)
     largest = np.abs(values).max(initial=0)
-    if np.array_equal(sound, sound.round(), equal_nan=True):
+    if are_whole(sound):
         values = values.round()
     elif repair.error and 1e-12 < largest < 10**_DIGITS:
         values = values.round(_DIGITS - 1 - int(np.floor(np.log10(largest))))

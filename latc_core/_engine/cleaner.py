@@ -57,7 +57,7 @@ class CleaningFit:
 def fit_cleaning(data: Dataset, options: Options) -> tuple[Dataset, CleaningFit | None]:
     """Return the data as it is believed, and what is needed to judge later readings."""
     marking, fit = Marking.of(data, options), None
-    checking = Checking(marking.to_learn_from(), marking.is_vouched_for(), options)
+    checking = Checking.of(marking, options)
     believed = values = checking.data.values
     if options.finds_bad_readings:
         checker, odds = checking.fit(0)
@@ -116,7 +116,7 @@ class Cleaner:
     def update(self, data: Dataset, changed: int, options: Options) -> int:
         """Take the matrix as it is now, and return the first step that is believed differently."""
         fit, marking = self._fit, Marking.of(data, options)
-        checking = Checking(marking.to_learn_from(), marking.is_vouched_for(), options)
+        checking = Checking.of(marking, options)
         changed, reopened = min(changed, self.believed.shape[1]), fit.reopened if fit else 0
         seen, values = fit.first_reviewed if fit else 0, checking.data.values
         verdicts = Verdicts.all_sound(values[:, seen:])

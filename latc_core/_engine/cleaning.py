@@ -64,17 +64,15 @@ class Cleaning:
 
 def run_cleaned(problem: Problem, progress: Progress) -> Result:
     options, series, n_steps = problem.options, problem.data.series, problem.values.shape[1]
-    marking, checker, verdicts = (
-        Marking.of(problem.data, options),
-        None,
-        Verdicts.all_sound(problem.values),
-    )
-    checking = Checking(marking.to_learn_from(), marking.is_vouched_for(), options)
+    marking = Marking.of(problem.data, options)
+    checking = Checking.of(marking, options)
     if options.finds_bad_readings:
         first = max(0, n_steps - (options.history or n_steps))
         checker, odds = checking.fit(first, stage(progress, 0, _DETECTING_SHARE))
         verdicts = checking.verdicts(checker, odds, first, first).after_unjudged(first)
         del odds
+    else:
+        checker, verdicts = None, Verdicts.all_sound(problem.values)
     marking.overrule(verdicts)
     believed, repairs = believe(checking.data.values, verdicts, series, options)
     is_bad = verdicts.is_flagged if options.removes_bad_readings else marking.is_bad()

@@ -1,6 +1,7 @@
 """Run the check on the wall clock: in hindsight, or on readings as they come."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.series_table import SeriesTable
 from latc_core._engine.auditing import audit
+from latc_core._engine.marking import Marking
 from latc_core._places.maps import nearest_among
 from latc_core._series.arrays import Floats, Mask, Progress, no_progress
 from latc_core._series.clock import Clock
@@ -42,6 +44,10 @@ class Checking:
     data: Dataset
     is_vouching: Mask
     options: Options
+
+    @classmethod
+    def of(cls, marking: Marking, options: Options) -> "Checking":
+        return cls(marking.to_learn_from(), marking.is_vouched_for(), options)
 
     def up_to(self, stop: int) -> "Checking":
         data = replace(self.data, values=self.data.values[:, :stop])
@@ -110,7 +116,7 @@ class Checking:
             audit(verdicts, self.data, start, detector.kinds, detector.season)
         return verdicts
 
-    @property
+    @cached_property
     def _clock(self) -> Clock:
         """Unlike a method without a season, the check always needs the time of day."""
         return Clock(self.data.slots, self.data.values.shape[1] + self.options.horizon)

@@ -41,8 +41,8 @@ class Site:
 
     def signs_of_error(self, values: Floats, estimates: Floats) -> Floats:
         """Errors grow with a site's remoteness, its neighbours' disagreement and its level."""
-        disagreement = self.weights[-1] @ np.abs(values[self.neighbours] - estimates)
-        overall = np.abs(values[self.neighbours] - estimates).mean(axis=0)
+        misses = np.abs(values[self.neighbours] - estimates)
+        disagreement, overall = self.weights[-1] @ misses, misses.mean(axis=0)
         return self.remoteness * np.array(
             [np.ones(len(estimates)), disagreement, overall, np.abs(estimates)]
         )

@@ -48,6 +48,15 @@ def log_size(scores: Floats) -> Floats:
     return np.log(np.abs(scores) + np.float32(0.01))
 
 
+def are_whole(values: Floats) -> bool:
+    """Say whether all but the gaps are whole numbers."""
+    return np.array_equal(values, values.round(), equal_nan=True)
+
+
+def length_of(steps: slice) -> int:
+    return int(steps.stop - steps.start)
+
+
 def runs_of(mask: Mask) -> list[slice]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(map(slice, edges[::2], edges[1::2]))

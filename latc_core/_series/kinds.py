@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from latc_core._series.arrays import Floats, Ints
+from latc_core._series.arrays import Floats, Ints, are_whole
 
 KINDS = ("gauge", "counter", "angle", "count", "state")
 
@@ -28,7 +28,7 @@ def detect_kind(series: Floats, is_forecast: bool) -> str:
         return "angle"
     if _is_state(readings, changes):
         return "state"
-    is_count = 0 <= readings.min() <= 2 and changes.any() and (readings == np.rint(readings)).all()
+    is_count = 0 <= readings.min() <= 2 and changes.any() and are_whole(readings)
     return "count" if is_count and np.median(readings) <= _LARGEST_USUAL_COUNT else "gauge"
 
 

@@ -8,7 +8,7 @@ import orjson
 from numpy.typing import NDArray
 
 from latc_core import Result
-from latc_core._engine import REASONS, Covariate, Event, Floats, Interval, Notice, Rolling
+from latc_core._engine import REASONS, Covariate, Event, Floats, Interval, Notice, Rolling, code_of
 from worker.store.overlay import Named, Overlay
 
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
@@ -75,7 +75,7 @@ def pack_result(result: Result) -> Payload:
     if result.flags is not None and result.scores is not None:
         is_flagged = result.scores > 1
         codes = np.zeros(is_flagged.shape, np.uint8)
-        codes[is_flagged] = [1 + REASONS.index(reason) for reason in result.flags[is_flagged]]
+        codes[is_flagged] = [code_of(reason) for reason in result.flags[is_flagged]]
         arrays |= {"scores": result.scores, "flags": codes}
         document |= {"reasons": REASONS, "lasting": [asdict(event) for event in result.lasting]}
         if result.filled is not None:

@@ -14,11 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from latc_core._checking.lasting.comparison import Comparison
-from latc_core._checking.lasting.noise import Noise, at_slots, mean_over, slope_of
+from latc_core._checking.lasting.noise import Noise, at_slots, slope_of
 from latc_core._checking.movement import Scale
 from latc_core._checking.peers import correlations, mixing_matrix, most_alike, ridge_weights
 from latc_core._series import signals
 from latc_core._series.arrays import Floats, Ints, Mask, divide
+from latc_core._series.gaps import observed_mean
 from latc_core._series.profile import fold, seasonal_profile
 
 _MOST_PEERS, _STEPS_A_PEER = 12, 40
@@ -101,7 +102,7 @@ class Expectation:
         residuals = departures - gains * swings
         weekly = _weekly_profile(residuals, is_trusted, season)
         noise = Noise.fit(residuals - at_slots(weekly, slots), gains * swings, is_trusted, season)
-        lone_noise = mean_over(np.abs(departures), is_trusted)
+        lone_noise = observed_mean(np.abs(departures), is_trusted)
         unexplained = _unexplained(departures, residuals, is_trusted, season)
         return cls(scale, daily, weekly, regression, noise, lone_noise, unexplained)
 

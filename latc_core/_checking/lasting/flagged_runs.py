@@ -9,7 +9,7 @@ from latc_core._checking.lasting.case import Case
 from latc_core._checking.lasting.causes import Clues, is_short_fault
 from latc_core._checking.verdicts import Departure
 from latc_core._contract.events import CHANGE, LONGEST_SPIKE, Event, code_of
-from latc_core._series.arrays import Ints, runs_of
+from latc_core._series.arrays import Ints, length_of, runs_of
 
 # Nothing real is stuck or turns to noise, so those reasons are not in doubt.
 _MOVED = code_of("spike"), code_of("offset")
@@ -40,15 +40,11 @@ def _joined(runs: list[slice]) -> list[slice]:
     joined: list[slice] = []
     for run in runs:
         while joined and 2 * (run.start - joined[-1].stop) < min(
-            _length(joined[-1]) + _length(run), 4 * min(_length(joined[-1]), _length(run))
+            length_of(joined[-1]) + length_of(run), 4 * min(length_of(joined[-1]), length_of(run))
         ):
             run = slice(joined.pop().start, run.stop)
         joined.append(run)
     return joined
-
-
-def _length(run: slice) -> int:
-    return int(run.stop - run.start)
 
 
 def _judged(case: Case, row: int, read: Ints, has_moved: bool) -> Iterator[Departure]:

@@ -7,6 +7,7 @@ import numpy as np
 from latc_core._checking.ranks import quantiles
 from latc_core._series import signals
 from latc_core._series.arrays import Floats, Ints, Mask, divide
+from latc_core._series.gaps import observed_mean
 from latc_core._series.profile import seasonal_profile
 
 # Noise counts as at least this share of the series' spread, and of its own mean size.
@@ -16,12 +17,6 @@ _LEAST_NOISE, _LEAST_LOUDNESS = 0.03, 0.4
 def at_slots(profile: Floats, slots: Ints) -> Floats:
     """Repeat a profile along the wall clock, whose slot 0 is the first fitted step."""
     return profile.take(slots % profile.shape[1], axis=1)
-
-
-def mean_over(amounts: Floats, where: Mask) -> Floats:
-    """Return each series' mean over some cells, as a column. The other cells must hold 0."""
-    counts = np.count_nonzero(where, axis=1, keepdims=True).astype(np.float32)
-    return divide(amounts.sum(axis=1, keepdims=True), counts)
 
 
 def slope_of(outcomes: Floats, causes: Floats) -> Floats:
@@ -43,7 +38,7 @@ class Noise:
         # The second limit is for series that are mostly exact, as solar power is at night.
         sizes = np.where(is_trusted, np.minimum(sizes, np.maximum(2.5 * usual, large / 2)), 0)
         swings = np.abs(swings) * is_trusted
-        mean_size, mean_swing = mean_over(sizes, is_trusted), mean_over(swings, is_trusted)
+        mean_size, mean_swing = observed_mean(sizes, is_trusted), observed_mean(swings, is_trusted)
         growth = slope_of(sizes, (swings - mean_swing) * is_trusted)
         growth = growth.clip(0, divide((1 - _LEAST_LOUDNESS) * mean_size, mean_swing))
         loudness = seasonal_profile(sizes - growth * swings, is_trusted, season)
