@@ -18,7 +18,9 @@ from benchmarks import (
     leaderboard,
     paper,
     reading,
+    reports,
     scaling,
+    sensors,
     soak,
     speed,
     stream_soak,
@@ -27,8 +29,10 @@ from benchmarks import (
 )
 
 PARTS = {
+    "sensors": sensors,
     "leaderboard": leaderboard,
     "field": field,
+    "reports": reports,
     "exports": exports,
     "accuracy": accuracy,
     "covariates": covariates,

@@ -1,6 +1,7 @@
 """Train the forecasting network: `python -m pretraining`. The defaults make the one that ships."""
 
 import argparse
+import subprocess
 import tempfile
 from importlib.resources import files
 from pathlib import Path
@@ -9,35 +10,24 @@ import numpy as np
 
 from latc_core._auto.forecasting.network import Network
 from latc_core._auto.forecasting.training import Regime, train
-from pretraining.corpus import build_corpus
+from pretraining.corpus import Corpus, build_corpus
 from pretraining.examples import current_names
 from pretraining.muon import Muon
+from pretraining.sources import SOURCES, load_recordings
 
-_HIDDEN = (96, 96)
-_BATCH, _RATE, _NOISE, _DECAY = 2048, 3e-3, 0.15, 0.3
+_HIDDEN = (192, 192, 192)
+_BATCH, _RATE, _NOISE, _DECAY = 4096, 3e-3, 0.25, 0.15
 _REPORT_STEPS = 1000
 
 
 def main() -> None:
-    shipped = Path(str(files("latc_core._auto.forecasting") / "weights.npz"))
-    parser = argparse.ArgumentParser("python -m pretraining", description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=22_000, help="made-up jobs, 0.5 MB each")
-    parser.add_argument("--steps", type=int, default=14_000)
-    parser.add_argument("--output", type=Path, default=shipped)
-    parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
-    arguments = parser.parse_args()
-
-    rng = np.random.default_rng(arguments.seed)
+    arguments, commit = _parser().parse_args(), _commit()
     with tempfile.TemporaryDirectory(prefix="latc-") as scratch:
-        examples = build_corpus(arguments.corpus or Path(scratch), arguments.seed, arguments.jobs)
-        print(f"{len(examples):,} examples", flush=True)
-        blank = Network.blank(examples.features, _HIDDEN, rng)
-        regime, losses = Regime(arguments.steps, _BATCH, _RATE, _NOISE, _DECAY), []
-        for step, (network, loss) in enumerate(train(blank, examples, regime, Muon(blank), rng), 1):  # noqa: B007
-            losses.append(loss)
-            if step % _REPORT_STEPS == 0 or step == regime.n_steps:
-                print(f"step {step:,}: loss {np.mean(losses[-_REPORT_STEPS:]):.4f}", flush=True)
+        folder = arguments.corpus or Path(scratch)
+        recordings = [] if arguments.offline else load_recordings(folder / "sources")
+        corpus = build_corpus(folder, arguments.seed, arguments.jobs, recordings)
+        print(f"{len(corpus):,} examples", flush=True)
+        network = _trained(corpus, arguments.steps, np.random.default_rng(arguments.seed))
     candidates, features = current_names()
     with arguments.output.open("wb") as file:
         np.savez(
@@ -46,7 +36,43 @@ def main() -> None:
             weights=network.weights,
             candidates=candidates,
             features=features,
+            seed=arguments.seed,
+            commit=commit,
+            jobs=arguments.jobs,
+            steps=arguments.steps,
+            sources=[] if arguments.offline else list(SOURCES),
         )
+
+
+def _parser() -> argparse.ArgumentParser:
+    shipped = Path(str(files("latc_core._auto.forecasting") / "weights.npz"))
+    parser = argparse.ArgumentParser("python -m pretraining", description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=50_000, help="0.25 MB of examples each")
+    parser.add_argument("--steps", type=int, default=14_000)
+    parser.add_argument("--output", type=Path, default=shipped)
+    parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
+    parser.add_argument(
+        "--offline", action="store_true", help="download nothing: made-up jobs alone"
+    )
+    return parser
+
+
+def _commit() -> str:
+    """Return the code's commit, marked `-dirty` if it has changes, or nothing outside a clone."""
+    command = "git", "describe", "--always", "--dirty", "--exclude=*"
+    folder = Path(__file__).parent
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout.strip()
+
+
+def _trained(corpus: Corpus, n_steps: int, rng: np.random.Generator) -> Network:
+    network = blank = Network.blank(corpus[:1].features, _HIDDEN, rng)
+    regime, losses = Regime(n_steps, _BATCH, _RATE, _NOISE, _DECAY), []
+    for step, (network, loss) in enumerate(train(blank, corpus, regime, Muon(blank), rng), 1):  # noqa: B007
+        losses.append(loss)
+        if step % _REPORT_STEPS == 0 or step == n_steps:
+            print(f"step {step:,}: loss {np.mean(losses[-_REPORT_STEPS:]):.4f}", flush=True)
+    return network
 
 
 if __name__ == "__main__":

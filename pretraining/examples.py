@@ -1,4 +1,4 @@
-"""Training examples: made-up jobs, fitted as real ones are, and forecast past what was fitted."""
+"""Training examples: jobs fitted as a user's are, and forecast past what was fitted."""
 
 from functools import cache
 
@@ -14,10 +14,17 @@ from latc_core._contract.options import Params
 from latc_core._series.arrays import Floats, no_progress
 from latc_core._series.groups import varying_rows
 from latc_core._series.scaling import Scaling
-from pretraining.grids import draw_grid, log_uniform
-from pretraining.synthetic import draw_series
+from pretraining.grids import JobShape, draw_grid, log_uniform
+from pretraining.recorded import draw_job
+from pretraining.regimes import with_limits, with_long_outages, with_lost_control, with_new_regime
+from pretraining.sampler import Sampler
+from pretraining.sound import draw_sound
+from pretraining.sources import Recording
+from pretraining.synthetic import draw_series, with_gaps
 
-_CELLS_A_SERIES, _LEAST_CELLS = 60, 120
+_CELLS_A_SERIES, _LEAST_CELLS = 110, 320
+# Of the made-up jobs whose season is a day, this share imitates a kind of sensor.
+_SENSOR_SHARE = 0.35
 _LEAST_KEPT, _HIGH_IMPORTANCE = 0.3, 1.4
 
 
@@ -30,15 +37,28 @@ def current_names() -> tuple[list[str], list[str]]:
     return feature_names(Outlook(block, Cells(*np.array([[0], [3], [1]]))))
 
 
-def job_examples(seed: int, job: int) -> list[Examples]:
-    """Return the examples of one job, which depend on nothing but these two numbers."""
-    rng = np.random.default_rng([seed, job])
+def _made_up(rng: np.random.Generator) -> tuple[JobShape, Floats]:
     grid = draw_grid(rng)
-    values, n_fitted = draw_series(rng, grid), grid.n_fitted
-    values = values[varying_rows(values[:, :n_fitted])]
-    if not len(values):
+    sampler = Sampler(rng, grid.n_series, grid.n_steps)
+    is_sensor = grid.has_days and rng.random() < _SENSOR_SHARE
+    values = draw_sound(rng, grid) if is_sensor else draw_series(sampler, grid)
+    if grid.season >= 12 and grid.year != grid.season and grid.week != 1:
+        values = with_lost_control(sampler, grid, with_new_regime(sampler, grid, values))
+    return grid, with_limits(sampler, values)
+
+
+def job_examples(seed: int, job: int, recordings: list[Recording] | None = None) -> list[Examples]:
+    """Return the examples of a job that is cut from the recordings, or else made up."""
+    rng = np.random.default_rng([seed, job])
+    grid, truth = draw_job(rng, recordings) if recordings else _made_up(rng)
+    sampler, n_fitted = Sampler(rng, *truth.shape), grid.n_fitted
+    values = with_long_outages(sampler, grid, with_gaps(sampler, grid, truth))
+    if not len(varying := varying_rows(values[:, :n_fitted])):
         return []
-    scores, observed = Scaling.fit(values[:, :n_fitted]).standardise(values)
+    values, scaling = values[varying], Scaling.fit(values[varying, :n_fitted])
+    scores, observed = scaling.standardise(values)
+    # What a gap hides is a target too, so that forecasts from within an outage are learnt.
+    targets, is_known = scaling.standardise(truth[varying])
     fitted = scores[:, :n_fitted], observed[:, :n_fitted]
     structure, _ = fit_structure(
         *fitted, grid.given_season, grid.calendar, grid.horizon, Params(max_iter=4), no_progress
@@ -51,13 +71,13 @@ def job_examples(seed: int, job: int) -> list[Examples]:
     # Near leads differ more from each other than far ones, so they are drawn more often.
     ahead = 1 + (grid.horizon * rng.random(n_cells) ** 1.4).astype(int)
     cells = Cells(rows, nows, ahead)
-    cells = cells[observed[rows, cells.targets]]
+    cells = cells[is_known[rows, cells.targets]]
     parts: list[Examples] = []
     for block in history.blocks():
         budget = round(log_uniform(rng, 100, 2000))
         record = keep_record(block, n_fitted, 0, grid.horizon, budget)
         for piece, features in describe(block, cells, record, block.rows.start):
-            examples = Examples.of(features, scores[cells.rows[piece], cells.targets[piece]])
+            examples = Examples.of(features, targets[cells.rows[piece], cells.targets[piece]])
             parts.append(examples[np.flatnonzero(rng.random(len(features)) < _interest(features))])
     return parts
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from latc_core._series.arrays import Floats, Ints, Mask
-from pretraining.grids import JobShape, log_uniform
+from latc_core._series.calendar import weekday_of
+from pretraining.grids import DAY, JobShape, log_uniform
 from pretraining.sampler import Sampler
 
-_DAY = 86_400_000_000
 _KNOTS = 384
 
 
@@ -57,7 +57,7 @@ def _by_day(sampler: Sampler, days: Ints) -> Floats:
 
 def _month_and_day(grid: JobShape) -> tuple[Ints, Ints, Mask]:
     assert grid.calendar
-    dates = (grid.calendar.times // _DAY).astype("M8[D]")
+    dates = (grid.calendar.times // DAY).astype("M8[D]")
     months = dates.astype("M8[M]")
     is_last = (dates + 1).astype("M8[M]") != months
     return months.astype(int) % 12, (dates - months).astype(int), is_last
@@ -102,6 +102,8 @@ def main_cycle(sampler: Sampler, grid: JobShape) -> Floats:
         days = sampler.steps // season if grid.has_days else sampler.steps
         n_days = grid.week // season if grid.has_days else grid.week
         weekday = (days + rng.integers(n_days)) % n_days
+        if grid.calendar:
+            weekday = weekday_of(grid.calendar.days())
         rest = np.where(weekday == 6, 1, (weekday == 5) * rng.choice([0, 0.6, 1, 1]))
         rest = np.maximum(
             rest, _holidays(sampler, grid, days) * sampler.chance(0.6) * sampler.uniform(0.6, 1)

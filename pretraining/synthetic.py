@@ -6,19 +6,27 @@ from latc_core._series.arrays import Floats
 from latc_core._series.gaps import previous_reading
 from pretraining.grids import JobShape, log_uniform
 from pretraining.patterns import cycle, long_cycles, main_cycle
+from pretraining.regimes import scheduled_jobs, tides
 from pretraining.sampler import Sampler
 
 
-def draw_series(rng: np.random.Generator, grid: JobShape) -> Floats:
-    """Return series × steps, with NaN for gaps."""
-    sampler = Sampler(rng, grid.n_series, grid.n_steps)
+def draw_series(sampler: Sampler, grid: JobShape) -> Floats:
+    """Return series × steps, without gaps."""
     has_season = sampler.chance(0.9 if grid.has_days else 0.7) * (
-        grid.given_season > 1 or rng.random() < 0.3
+        grid.given_season > 1 or sampler.rng.random() < 0.3
     )
     strength = has_season * np.where(
         sampler.chance(0.7 if grid.has_days else 0.4), 1, sampler.log_uniform(0.05, 1)
     )
     pattern = strength * main_cycle(sampler, grid) + long_cycles(sampler, grid)
+    if grid.season >= 12:
+        pattern = pattern + sampler.sometimes(
+            0.05, lambda: tides(sampler, grid) * sampler.log_uniform(0.5, 30)
+        )
+        pattern = pattern + sampler.sometimes(
+            0.05 if grid.season < 96 else 0.2,
+            lambda: scheduled_jobs(sampler, grid) * sampler.log_uniform(0.5, 40),
+        )
     # A swing may grow with the years, as sales do.
     if grid.year and grid.year < 60:
         growth = sampler.sometimes(
@@ -31,10 +39,8 @@ def draw_series(rng: np.random.Generator, grid: JobShape) -> Floats:
         + draw_trend(sampler, grid)
         + _events(sampler, grid)
     )
-    return with_gaps(
-        sampler,
-        grid,
-        _sensor(sampler, grid, _running_totals(sampler, grid, draw_link(sampler, pattern, course))),
+    return _sensor(
+        sampler, grid, _running_totals(sampler, grid, draw_link(sampler, pattern, course))
     )
 
 

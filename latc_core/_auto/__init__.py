@@ -22,6 +22,8 @@ class Auto(Method):
     parameters = low_rank.PARAMETERS
     calibrates_itself = True
     keeps_sign = True
+    keeps_limits = True
+    knows_sun = True
     detects_kinds = True
     uses_covariates = True
     suits_streams = True

@@ -1,6 +1,7 @@
 """What `auto` learns about its own work, and how that is told to the caller."""
 
 from dataclasses import asdict, dataclass, field, fields
+from statistics import mode
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Findings:
     adaptations: list[float] = field(default_factory=list)
     gains: list[dict[str, Floats]] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
+    delays: dict[str, list[int]] = field(default_factory=dict)
     iterations: int = 0
     converged: bool = True
     is_plain: bool = False
@@ -51,9 +53,18 @@ class Findings:
         self.iterations += completion.iterations
         self.converged &= completion.converged
 
-    def note(self, effects: Effects) -> None:
-        self.gains.append(effects.gains)
-        self.used |= {name for name, is_used in effects.is_used.items() if is_used.any()}
+    def note(self, *by_reach: Effects) -> None:
+        """Note each covariate as it does over the leads where it helps most."""
+        self.gains.append({})
+        for name in by_reach[0].gains:
+            best = by_reach[int(np.argmax([effects.gains[name].mean() for effects in by_reach]))]
+            self.gains[-1][name] = best.gains[name]
+            self.used |= {name for effects in by_reach if effects.is_used[name].any()}
+            self._note_delays({name: best.delays.get(name, [])})
+
+    def _note_delays(self, delays: dict[str, list[int]]) -> None:
+        for name, own in delays.items():
+            self.delays.setdefault(name, []).extend(own)
 
     def add(self, other: "Findings") -> None:
         self.trials += other.trials
@@ -62,6 +73,7 @@ class Findings:
         self.adaptations += other.adaptations
         self.gains += other.gains
         self.used |= other.used
+        self._note_delays(other.delays)
         self.iterations += other.iterations
         self.converged &= other.converged
         self.is_plain |= other.is_plain
@@ -89,7 +101,11 @@ def report(estimate: Estimate, findings: Findings, baseline: str, setup: Setup) 
         estimate.model["adaptation"] = round(float(np.mean(findings.adaptations)), 2)
     if setup.covariates:
         estimate.model["covariates"] = {
-            name: {"gain": _mean_gain(findings, name), "used": name in findings.used}
+            name: {
+                "gain": _mean_gain(findings, name),
+                "used": name in findings.used,
+                "delay": mode(findings.delays.get(name) or [None]),
+            }
             for name in setup.covariates.names
         }
     trial = Trial.join(findings.trials)

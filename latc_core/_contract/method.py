@@ -31,6 +31,7 @@ class Setup:
     covariates: Covariates = field(default_factory=Covariates)
     # A check's repairs are few, and not worth all the training that an imputation gets.
     is_brief: bool = False
+    explains: bool = False
 
     def from_step(self, first: int) -> "Setup":
         calendar = self.calendar and self.calendar.from_step(first)
@@ -66,7 +67,8 @@ class Estimate:
     """A method's answer, in the data's units.
 
     `margins` holds the intervals by level. Unless the method `calibrates_itself`,
-    they are found for it, by running it again on held-out readings.
+    they are found for it, by running it again on held-out readings. `effects` holds, if the setup
+    `explains`, each covariate's part in the values. One that has none may be left out.
     """
 
     values: Floats
@@ -77,6 +79,7 @@ class Estimate:
     validation: dict[str, Any] | None = None
     model: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    effects: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def flat(cls, last: Floats, horizon: int, levels: tuple[float, ...]) -> "Estimate":
@@ -85,9 +88,14 @@ class Estimate:
         return cls(values, margins={p: Margins(*np.zeros((2, *values.shape))) for p in levels})
 
     def put(self, place: Any, part: "Estimate") -> None:
-        self.values[place] = part.values
+        """Write in the forecasts of some rows or windows, at as many leads as `part` has."""
+        cells = *np.index_exp[place], ..., slice(part.values.shape[-1])
+        self.values[cells] = part.values
         for level, sides in part.margins.items():
-            self.margins[level].below[place], self.margins[level].above[place] = sides
+            self.margins[level].below[cells], self.margins[level].above[cells] = sides
+        for name in self.effects.keys() | part.effects.keys():
+            whole = self.effects.setdefault(name, np.zeros(self.values.shape))
+            whole[cells] = part.effects.get(name, 0)
 
 
 @dataclass
@@ -130,7 +138,10 @@ class Follower(Protocol):
     def forecast(
         self, origins: Ints, horizon: int, is_signed: Mask, setup: Setup
     ) -> Iterator[tuple[Ints, Estimate]]:
-        """Yield some rows at a time, with their estimates as series × origins × horizon."""
+        """Yield some rows at a time, with their estimates as series × origins × leads.
+
+        Rows may come again with fewer leads, which then replace the first ones.
+        """
 
 
 class Method(ABC):
@@ -143,6 +154,10 @@ class Method(ABC):
     calibrates_itself = False
     # Whether a series with no negative reading gets no negative estimate.
     keeps_sign = False
+    # Whether estimates stop at a floor or a ceiling that the readings have piled up at.
+    keeps_limits = False
+    # Whether a series that follows the sun is forecast on a clock that does not change.
+    knows_sun = False
     is_seasonal = True
     # If not, a series is a gauge unless the caller says otherwise, and the method runs as
     # published.

@@ -64,6 +64,7 @@ class Options:
     past_covariates: tuple[str, ...] = ()
     # Regions and dates.
     holidays: tuple[str, ...] = ()
+    explain: bool = False
     clean: bool = False
     # Flag bad readings, but leave them in. Only streams offer it.
     check: bool = False

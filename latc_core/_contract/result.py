@@ -62,6 +62,8 @@ class Result:
         over 1, and its flag is then the reason. Other flags are None, and a gap's score is NaN.
     lasting
         Those of the `events` that have a `size` or an `other_series`, with those two fields.
+    effects
+        With `explain`: for each covariate and for `holidays`, its part in each of the `values`.
     """
 
     values: Floats
@@ -74,6 +76,7 @@ class Result:
     scores: Floats | None = None
     flags: NDArray[Any] | None = None
     lasting: tuple[Event, ...] = ()
+    effects: dict[str, Floats] | None = None
 
     @property
     def events(self) -> "np.recarray[Any, Any] | None":

@@ -48,6 +48,7 @@ def impute(
     registers: Mapping[int, int] | None = None,
     locations: Mapping[int, Sequence[float]] | None = None,
     links: Sequence[Sequence[float]] | None = None,
+    explain: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -101,6 +102,8 @@ def impute(
     locations, links
         Row number to latitude and longitude; or two rows and a closeness from 0 to 1. With either,
         a series that has no reading is estimated from its neighbours.
+    explain
+        Also return `effects`: each covariate's part in each value.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -141,6 +144,7 @@ def forecast(
     registers: Mapping[int, int] | None = None,
     locations: Mapping[int, Sequence[float]] | None = None,
     links: Sequence[Sequence[float]] | None = None,
+    explain: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -199,7 +203,8 @@ def _flat(result: Result) -> Result:
     intervals = {key: Interval(low[0], high[0]) for key, (low, high) in result.intervals.items()}
     matrices = {name: getattr(result, name) for name in ("values", "filled", "scores", "flags")}
     rows = {name: matrix[0] for name, matrix in matrices.items() if matrix is not None}
-    return replace(result, intervals=intervals, **rows)
+    effects = result.effects and {name: matrix[0] for name, matrix in result.effects.items()}
+    return replace(result, intervals=intervals, effects=effects, **rows)
 
 
 def _run(

@@ -8,30 +8,42 @@ from latc_core._contract.dataset import Dataset
 from latc_core._contract.method import Estimate, Follower
 from latc_core._contract.options import Options
 from latc_core._contract.result import Result
-from latc_core._engine.coding import Coding
+from latc_core._engine.bounds import Bounds
+from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.estimating import finish_forecasts, on_wall_clock, setup_for
 from latc_core._engine.model import Model
 from latc_core._engine.problem import Problem
-from latc_core._engine.results import restored
+from latc_core._engine.results import overwrite, restored
+from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats, Ints, first_difference
 from latc_core._series.covariates import Covariate
 from latc_core._series.gaps import last_readings
 from latc_core._series.groups import varying_rows
+from latc_core._series.sun import changes_ahead
 
 
 class AppliedModel:
     def __init__(self, model: Model, follower: Follower) -> None:
         self._model, self._follower, self._known = model, follower, slice(0, model.n_steps)
         self._recoded: Floats | None = None
+        self._by_sun = AppliedModel.of(model.by_sun)
+
+    @classmethod
+    def of(cls, model: Model | None) -> "AppliedModel | None":
+        """Return None if there is nothing to follow, as the method learns nothing."""
+        follower = model and METHODS[model.method].follow(model.groups)
+        return cls(model, follower) if model and follower else None
 
     @property
     def n_bytes(self) -> int:
         coded = 0 if self._recoded is None else self._coding.gauges.nbytes + self._recoded.nbytes
-        return coded + self._follower.n_bytes
+        return coded + self._follower.n_bytes + (self._by_sun.n_bytes if self._by_sun else 0)
 
     def update(self, data: Dataset, changed: int, options: Options) -> None:
         """Take the data as it is now. Before the step `changed` it is as it last was."""
         model, n_steps = self._model, data.values.shape[1]
+        if self._by_sun:
+            self._by_sun.update(replace(data.take(model.sun_rows), slots=None), changed, options)
         self._problem = problem = self._as_fitted(data, options)
         self._coding = coding = Coding.of(problem.data, self._known, problem.options)
         if coding.is_recoded.any():
@@ -69,6 +81,13 @@ class AppliedModel:
         """Say whether a series that was constant or empty at the fit has changed since."""
         return bool(len(varying_rows(self._coding.gauges[self._idle_rows()])))
 
+    def lacks_sun_time(self) -> bool:
+        """Say whether the clocks are about to change, and would move a series that is the sun's."""
+        problem, n_steps = self._problem, self._coding.gauges.shape[1]
+        if self._by_sun or not changes_ahead(problem.data.slots, n_steps):
+            return False
+        return bool(len(problem.rows_on_sun_time(n_steps)))
+
     def _idle_rows(self) -> Ints:
         every_row = np.arange(len(self._coding.gauges))
         return np.setdiff1d(every_row, self._model.rows[self._follower.rows])
@@ -78,29 +97,37 @@ class AppliedModel:
         slots = self._problem.clock.origins(np.r_[origins, self._coding.gauges.shape[1]])
         return origins[slots[:-1] > slots[-1] - self._follower.n_origins]
 
-    def forecast(self, origins: Ints, horizon: int, levels: tuple[float, ...]) -> Result:
-        """`horizon` is at most that of the last update."""
+    def forecast(self, origins: Ints, asked: Options) -> Result:
+        """The horizon is at most that of the last update."""
         model, coding, gauges = self._model, self._coding, self._coding.gauges
-        options = replace(self._problem.options, horizon=horizon, levels=levels)
-        problem, setup = (
-            replace(self._problem, options=options),
-            replace(self._setup, levels=levels),
+        options = replace(
+            self._problem.options, horizon=asked.horizon, levels=asked.levels, explain=asked.explain
         )
+        problem = replace(self._problem, options=options)
+        setup = replace(self._setup, levels=asked.levels, explains=asked.explain)
         starts, reach = on_wall_clock(problem, origins)
         is_signed = model.is_signed | (gauges[:, model.n_steps :] < 0).any(axis=1)
 
         last, idle = np.zeros((len(gauges), len(origins))), self._idle_rows()
         last[idle] = last_readings(gauges[idle], origins, None)
-        estimate = Estimate.flat(last, reach, levels)
+        estimate = Estimate.flat(last, reach, asked.levels)
         for rows, part in self._follower.forecast(starts, reach, is_signed[model.rows], setup):
             estimate.put(model.rows[rows], part)
 
-        every_row, never_negative = np.arange(len(gauges)), ~is_signed[:, None]
-        bands = finish_forecasts(
-            problem, coding, origins, estimate, every_row, model.scaling, never_negative
+        kept = model.limits.kept(gauges[:, model.n_steps :], (origins - model.n_steps).clip(0))
+        shown, every_row = (
+            Bounds.shown(problem.method, ~is_signed[:, None], kept),
+            np.arange(len(gauges)),
         )
+        plain = replace(
+            finish_forecasts(problem, coding, origins, estimate, every_row, model.scaling, shown),
+            model=model.description,
+            validation=model.validation,
+            warnings=model.warnings,
+        )
+        bands = Bands(plain.values, plain.intervals)
         bands = coding.restore_forecasts(bands, origins, self._known, model.season)
-        plain = Result(
-            bands.values, model.description, validation=model.validation, warnings=model.warnings
-        )
-        return restored(plain, bands, coding, np.ones(bands.values.shape, bool))
+        result = restored(plain, bands, coding, np.ones(bands.values.shape, bool))
+        if self._by_sun:
+            overwrite(result, model.sun_rows, self._by_sun.forecast(origins, asked))
+        return result

@@ -9,31 +9,18 @@ import numpy as np
 from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._contract.result import Interval, Notice, Result
 from latc_core._engine import notices as warn
-from latc_core._engine.coding import Bands, Coding
+from latc_core._engine.bounds import Bounds
+from latc_core._engine.coding import Coding
 from latc_core._engine.problem import Problem
+from latc_core._engine.results import no_effects
 from latc_core._scoring import backtest
-from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks, stage
+from latc_core._series.arrays import Floats, Ints, Progress, no_progress, row_blocks, stage
+from latc_core._series.limits import Limits
 from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
 
 # Estimates are computed in float32; further digits would only lengthen the reply.
 _DIGITS = 8
-
-
-@dataclass(frozen=True)
-class _Bounds:
-    """`floor` broadcasts against the estimates, and `ceiling` is a column."""
-
-    floor: Floats
-    ceiling: Floats
-
-    @classmethod
-    def of(cls, problem: Problem, coding: Coding, never_negative: Mask) -> "_Bounds":
-        low, high = coding.series.take(coding.sources).bounds
-        is_bounded = ~coding.is_recoded[:, None]
-        by_sign = np.where(never_negative & problem.method.keeps_sign, 0, -np.inf)
-        floor = np.where(is_bounded & np.isfinite(low), low, by_sign)
-        return cls(floor, np.where(is_bounded, high, np.inf))
 
 
 @dataclass(frozen=True)
@@ -80,15 +67,18 @@ def impute_gauges(problem: Problem, coding: Coding, progress: Progress) -> Resul
     del wall
 
     never_negative = ~(np.fmin.reduce(values, axis=1, keepdims=True) < 0)
-    completed, intervals = _finish(
+    limits = Limits.fit(values)
+    shown = Bounds.shown(method, never_negative, (limits.floor, limits.ceiling))
+    plain = _finish(
+        problem,
         values,
         prepared.rows,
         _rearranged(estimate, problem.clock.from_wall),
         prepared.scaling,
-        _Bounds.of(problem, coding, never_negative),
+        Bounds.of(problem, coding, shown),
     )
     model, notices = prepared.describe(problem, estimate)
-    return Result(completed, model, None, intervals, None, estimate.validation, notices)
+    return replace(plain, model=model, validation=estimate.validation, warnings=notices)
 
 
 def forecast_gauges(problem: Problem, coding: Coding, origins: Ints, progress: Progress) -> Result:
@@ -109,12 +99,14 @@ def forecast_gauges(problem: Problem, coding: Coding, origins: Ints, progress: P
 
     negatives = np.pad(np.cumsum(values < 0, axis=1, dtype=np.int32), ((0, 0), (1, 0)))
     oldest = [setup.first_step(origin) for origin in origins]
-    never_negative = np.repeat(negatives[:, origins] == negatives[:, oldest], options.horizon, 1)
-    bands = finish_forecasts(
-        problem, coding, origins, estimate, prepared.rows, prepared.scaling, never_negative
+    limits = Limits.fit(values[:, oldest[0] : origins[0]])
+    kept = limits.kept(values[:, origins[0] : origins[-1]], origins - origins[0])
+    shown = Bounds.shown(method, negatives[:, origins] == negatives[:, oldest], kept)
+    plain = finish_forecasts(
+        problem, coding, origins, estimate, prepared.rows, prepared.scaling, shown
     )
     model, notices = prepared.describe(problem, estimate)
-    return Result(bands.values, model, None, bands.intervals, None, estimate.validation, notices)
+    return replace(plain, model=model, validation=estimate.validation, warnings=notices)
 
 
 def on_wall_clock(problem: Problem, origins: Ints) -> tuple[Ints, int]:
@@ -130,17 +122,17 @@ def finish_forecasts(
     estimate: Estimate,
     rows: Ints,
     scaling: Scaling,
-    never_negative: Mask,
-) -> Bands:
+    shown: Bounds,
+) -> Result:
     """Take the windows of `rows` from the wall clock to their steps, end to end, and bound them."""
     ahead = problem.clock.steps_ahead(origins, problem.options.horizon)
 
     def in_line(windows: Floats) -> Floats:
         return np.take_along_axis(windows, ahead[None], axis=2).reshape(len(rows), ahead.size)
 
-    blank = np.full((len(never_negative), ahead.size), np.nan)
-    bounds = _Bounds.of(problem, coding, never_negative)
-    return Bands(*_finish(blank, rows, _rearranged(estimate, in_line), scaling, bounds))
+    blank = np.full((len(coding.gauges), ahead.size), np.nan)
+    bounds = Bounds.of(problem, coding, shown.by_step(problem.options.horizon))
+    return _finish(problem, blank, rows, _rearranged(estimate, in_line), scaling, bounds)
 
 
 def _even(half_widths: dict[float, Floats]) -> dict[float, Margins]:
@@ -149,7 +141,8 @@ def _even(half_widths: dict[float, Floats]) -> dict[float, Margins]:
 
 def _rearranged(estimate: Estimate, move: Callable[[Floats], Floats]) -> Estimate:
     margins = {level: Margins(*map(move, sides)) for level, sides in estimate.margins.items()}
-    return replace(estimate, values=move(estimate.values), margins=margins)
+    effects = {name: move(effect) for name, effect in estimate.effects.items()}
+    return replace(estimate, values=move(estimate.values), margins=margins, effects=effects)
 
 
 def _solving_order(values: Floats) -> tuple[Ints, Scaling]:
@@ -192,18 +185,29 @@ def setup_for(problem: Problem, coding: Coding, rows: Ints, season: int) -> Setu
         mean_rows=None if coding.mean_rows is None else coding.mean_rows[rows],
         covariates=covariates.along_time(problem.clock.to_wall),
         is_brief=options.task.is_about_bad_readings,
+        explains=options.explain,
     )
 
 
 def _finish(
-    readings: Floats, rows: Ints, estimate: Estimate, scaling: Scaling, bounds: _Bounds
-) -> tuple[Floats, dict[float, Interval]]:
+    problem: Problem,
+    readings: Floats,
+    rows: Ints,
+    estimate: Estimate,
+    scaling: Scaling,
+    bounds: Bounds,
+) -> Result:
     """Write bounded estimates for `rows` into the gaps of copies of `readings`."""
     values = readings.copy()
     intervals = {level: Interval(readings.copy(), readings.copy()) for level in estimate.margins}
     decimals = np.floor(_DIGITS - np.log10(scaling.spread.clip(1e-100))).clip(0, 120)
     # A constant series has no scale to round to.
     rounds = (scaling.spread > 0) & (decimals <= 22)
+
+    def tidy(new: Floats, own: Ints) -> Floats:
+        unit = 10 ** decimals[own]
+        return np.where(rounds[own], np.rint(new * unit) / unit, new) + 0.0  # No -0.0.
+
     for block in row_blocks(len(rows), readings.shape[1]):
         own, middle = rows[block], estimate.values[block]
         gaps, targets = np.isnan(readings[own]), [(values, middle)]
@@ -212,9 +216,11 @@ def _finish(
         for level, (lower, upper) in intervals.items():
             below, above = estimate.margins[level]
             targets += [(lower, middle - below[block]), (upper, middle + above[block])]
-        unit = 10 ** decimals[own]
         for target, new in targets:
-            tidy = np.where(rounds[own], np.rint(new * unit) / unit, new) + 0.0  # No -0.0.
-            bounded = np.minimum(np.maximum(tidy, bounds.floor[own]), bounds.ceiling[own])
+            bounded = np.minimum(np.maximum(tidy(new, own), bounds.floor[own]), bounds.ceiling[own])
             target[own] = np.where(gaps, bounded, readings[own])
-    return values, intervals
+    effects = no_effects(problem.data, problem.options, readings.shape)
+    for name, effect in estimate.effects.items():
+        assert effects
+        effects[name][rows] = tidy(effect, rows)
+    return Result(values, {}, intervals=intervals, effects=effects)

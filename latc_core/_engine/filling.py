@@ -14,7 +14,7 @@ from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.estimating import impute_gauges
 from latc_core._engine.informing import inform_fills
 from latc_core._engine.problem import Problem
-from latc_core._engine.results import restored, unsolved
+from latc_core._engine.results import no_effects, restored, unsolved
 from latc_core._series.arrays import Floats, Ints, Mask, Progress
 from latc_core._series.gaps import gap_lengths
 
@@ -32,7 +32,8 @@ def fill_gaps(problem: Problem, progress: Progress, unlearnt: Sequence[Stretch] 
         values = values.copy()
         for row, steps, readings in unlearnt:
             values[row, steps] = readings
-        return unsolved(values, np.zeros(values.shape, bool), options)
+        effects = no_effects(problem.data, options, values.shape)
+        return replace(unsolved(values, np.zeros(values.shape, bool), options), effects=effects)
     coding = Coding.of(problem.data, slice(0, values.shape[1]), options)
     # A counter's fill depends on its increments' intervals, whichever levels were asked for.
     is_needed = "counter" in coding.kinds or problem.data.series.adds_up
@@ -63,7 +64,7 @@ def _refill(
 ) -> Floats:
     """Return the method's own fills of other `values` for some rows. None may be a counter's."""
     data = replace(problem.data, series=problem.data.series.with_kinds(kinds))
-    options = replace(problem.options, levels=())
+    options = replace(problem.options, levels=(), explain=False)
     trial = replace(problem, data=data, options=options).take(rows).with_values(values)
     coding = Coding.of(trial.data, slice(0, values.shape[1]), options)
     plain = impute_gauges(trial, coding, progress)

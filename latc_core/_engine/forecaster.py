@@ -14,6 +14,7 @@ from latc_core._engine.forecasting import plain_forecasts
 from latc_core._engine.informing import inform_forecasts, unestimated
 from latc_core._engine.model import Model
 from latc_core._engine.placing import Placing
+from latc_core._engine.results import no_effects
 from latc_core._methods import METHODS
 from latc_core._series.arrays import Ints
 from latc_core._series.groups import varying_rows
@@ -29,12 +30,10 @@ class Forecaster:
     """
 
     def __init__(self, model: Model | None) -> None:
-        self._model, self._n_covered = model, 0
-        self._applied: AppliedModel | None = None
+        self._model, self._applied = model, AppliedModel.of(model)
+        self._n_covered = len(model.kinds) if model and self._applied else 0
         self._placing: Placing | None = None
         self._was_empty = np.zeros(0, bool)
-        if model and (follower := METHODS[model.method].follow(model.groups)):
-            self._applied, self._n_covered = AppliedModel(model, follower), len(model.kinds)
 
     @property
     def n_bytes(self) -> int:
@@ -58,7 +57,11 @@ class Forecaster:
             if was_past is None or (was_past and is_ahead):
                 return True
         has_new_series = bool(len(varying_rows(values[self._n_covered :])))
-        return has_new_series or self._applied.has_idle_series_moved()
+        return (
+            has_new_series
+            or self._applied.has_idle_series_moved()
+            or self._applied.lacks_sun_time()
+        )
 
     def forecast(self, levels: tuple[float, ...] | None = None) -> Result:
         """Forecast from the last step, with intervals at the options' levels or at these."""
@@ -73,7 +76,11 @@ class Forecaster:
         n_steps = self._data.values.shape[1]
         steps: Ints = np.arange(max(1, n_steps - _EXPECTED_STEPS), n_steps)
         steps = self._applied.within_reach(steps) if self._applied else steps
-        return (steps, self._from(steps, replace(self._options, horizon=1))) if len(steps) else None
+        return (
+            (steps, self._from(steps, replace(self._options, horizon=1, explain=False)))
+            if len(steps)
+            else None
+        )
 
     def _from(self, origins: Ints, options: Options) -> Result:
         table = self._data.series
@@ -89,7 +96,13 @@ class Forecaster:
         return inform_forecasts(result, self._data, options, origins, self._placing)
 
     def _by_method(self, origins: Ints, options: Options) -> Result:
-        covered = self._applied and self._applied.forecast(origins, options.horizon, options.levels)
+        covered = self._applied and self._applied.forecast(origins, options)
+        if covered and covered.effects is not None:
+            # The covariates may have changed since the fit.
+            effects = no_effects(self._data, options, covered.values.shape) or {}
+            covered = replace(
+                covered, effects={n: covered.effects.get(n, e) for n, e in effects.items()}
+            )
         if covered and self._n_covered == len(self._data.values):
             return covered
         stand_in = METHODS[options.method].stand_in
@@ -114,6 +127,8 @@ def _stacked(top: Result, rest: Result) -> Result:
         top,
         values=np.vstack([top.values, rest.values]),
         intervals=intervals,
+        effects=top.effects
+        and {n: np.vstack([e, (rest.effects or {})[n]]) for n, e in top.effects.items()},
         model=top.model | {"kinds": top.model["kinds"] + rest.model["kinds"]},
         warnings=top.warnings + notices,
     )

@@ -14,7 +14,7 @@ from latc_core._engine.covariates import as_known
 from latc_core._engine.estimating import forecast_gauges
 from latc_core._engine.informing import inform_forecasts
 from latc_core._engine.problem import Problem
-from latc_core._engine.results import restored, unsolved
+from latc_core._engine.results import no_effects, overwrite, restored, unsolved
 from latc_core._scoring.metrics import error_metrics
 from latc_core._series.angles import Circle
 from latc_core._series.arrays import Floats, Ints, Progress, no_progress, stage
@@ -36,6 +36,7 @@ def forecast_and_roll(
     if not windows:
         return result
     origins = rolling_origins(problem)
+    problem = replace(problem, options=replace(problem.options, explain=False))
     behind = as_known(problem, slice(0, n_steps)).with_values(for_windows)
     rolled = _forecast_from(behind, origins, stage(progress, share, 1))
     _add_late_series(rolled, behind, origins, lambda _: progress(1.0))
@@ -66,12 +67,26 @@ def plain_forecasts(data: Dataset, origins: Ints, options: Options) -> Result:
 
 
 def _forecast_from(problem: Problem, origins: Ints, progress: Progress) -> Result:
+    """Series that follow the sun still inform the others, but are forecast again by themselves."""
+    rows = problem.rows_on_sun_time(int(origins[0]))
+    if len(rows) == len(problem.values):
+        return _on_one_clock(problem.on_sun_time(rows), origins, progress)
+    share = 1 - len(rows) / (len(rows) + len(problem.values))
+    result = _on_one_clock(problem, origins, stage(progress, 0, share))
+    if len(rows):
+        own = problem.on_sun_time(rows).with_season(result.model["season"] or 1)
+        overwrite(result, rows, _on_one_clock(own, origins, stage(progress, share, 1)))
+    return result
+
+
+def _on_one_clock(problem: Problem, origins: Ints, progress: Progress) -> Result:
     values, options = problem.values, problem.options
     lookback = problem.method.lookback(options) or origins[0]
     known = slice(int(max(0, origins[0] - lookback)), int(origins[0]))
     if np.isnan(values[:, known]).all():
         empty = np.full((len(values), len(origins) * options.horizon), np.nan)
-        return unsolved(empty, None, replace(options, season=None))
+        effects = no_effects(problem.data, options, empty.shape)
+        return replace(unsolved(empty, None, replace(options, season=None)), effects=effects)
     coding = Coding.of(problem.data, known, options)
     plain = forecast_gauges(problem, coding, origins, progress)
     season = plain.model["season"] or 1
@@ -91,6 +106,4 @@ def _add_late_series(rolled: Result, problem: Problem, origins: Ints, progress: 
         rows = late[firsts == first]
         own = problem.take(rows).with_season(rolled.model["season"] or 1)
         part = _forecast_from(own, origins[first:], progress)
-        wholes, parts = (Bands(r.values, r.intervals).matrices() for r in (rolled, part))
-        for whole, piece in zip(wholes, parts, strict=True):
-            whole[rows, first * problem.options.horizon :] = piece
+        overwrite(rolled, np.s_[rows, first * problem.options.horizon :], part)

@@ -17,6 +17,7 @@ from latc_core._engine.estimating import on_wall_clock, prepare
 from latc_core._engine.problem import Problem
 from latc_core._series.arrays import Ints, Mask, Progress, no_progress
 from latc_core._series.calendar import Calendar
+from latc_core._series.limits import Limits
 from latc_core._series.scaling import Scaling
 
 
@@ -25,13 +26,14 @@ class Model:
     """`rows` are the gauges that had a reading, in the order in which the method got them.
 
     `groups` is what the method keeps of its fit. `covariates` says of each whether it was known
-    only up to the present.
+    only up to the present. `by_sun` is a second model of the `sun_rows`, on a steady clock.
     """
 
     n_steps: int
     kinds: list[str]
     rows: Ints
     scaling: Scaling
+    limits: Limits
     is_signed: Mask
     groups: list[Any]
     covariates: dict[str, bool]
@@ -39,6 +41,8 @@ class Model:
     description: dict[str, Any]
     validation: dict[str, Any] | None
     warnings: list[Notice]
+    sun_rows: Ints
+    by_sun: "Model | None"
 
     @property
     def method(self) -> str:
@@ -61,11 +65,16 @@ def fit_model(data: Dataset, options: Options, progress: Progress = no_progress)
     notices += warn.unused_params(options, data.series) + warn.unused_covariates(
         data.covariates, options
     )
+    by_sun = None
+    if len(sun_rows := problem.rows_on_sun_time(n_steps)):
+        own = problem.on_sun_time(sun_rows).with_season(prepared.setup.season)
+        by_sun = fit_model(own.data, own.options, lambda _: progress(1.0))
     return Model(
         n_steps=n_steps,
         kinds=coding.kinds,
         rows=prepared.rows,
         scaling=prepared.scaling,
+        limits=Limits.fit(coding.gauges),
         is_signed=np.fmin.reduce(coding.gauges, axis=1) < 0,
         groups=fitted.kept,
         covariates={covariate.name: covariate.is_past for covariate in problem.covariates.given},
@@ -73,6 +82,8 @@ def fit_model(data: Dataset, options: Options, progress: Progress = no_progress)
         description=description | {"seconds": round(time.perf_counter() - started, 4)},
         validation=fitted.report.validation,
         warnings=[replace(n, series=tuple(r for r in n.series if r < n_series)) for n in notices],
+        sun_rows=sun_rows,
+        by_sun=by_sun,
     )
 
 

@@ -18,6 +18,7 @@ from latc_core._auto.forecasting.network import Network, pretrained, pretrained_
 from latc_core._auto.forecasting.nowcast import Nowcast
 from latc_core._auto.forecasting.skill_record import SkillRecord
 from latc_core._auto.forecasting.structure import LowRank, Structure
+from latc_core._auto.forecasting.waves import Waves
 from latc_core._checking import movement
 from latc_core._checking.behaviour import NormalBehaviour
 from latc_core._checking.detector import Detector
@@ -33,6 +34,7 @@ from latc_core._contract.result import Notice
 from latc_core._engine.cleaner import CleaningFit
 from latc_core._engine.detecting import Checker
 from latc_core._engine.model import Model
+from latc_core._series.limits import Limits
 from latc_core._series.scaling import Scaling
 
 # Raise this when a stored field changes its meaning. New names or weights are noticed anyway.
@@ -55,6 +57,8 @@ _MODEL_CLASSES: dict[str, Any] = {
     "Shape": Shape,
     "Sizes": Sizes,
     "Refinement": Refinement,
+    "Waves": Waves,
+    "Limits": Limits,
 }
 _CLEANING_CLASSES: dict[str, Any] = {
     cls.__name__: cls

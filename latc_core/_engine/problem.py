@@ -10,6 +10,7 @@ from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats, Ints
 from latc_core._series.clock import Clock
 from latc_core._series.covariates import Covariates
+from latc_core._series.sun import rows_on_sun_time
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,19 @@ class Problem:
 
     def take(self, rows: Ints) -> "Problem":
         return replace(self, data=self.data.take(rows), covariates=self.covariates.of_rows(rows))
+
+    def rows_on_sun_time(self, n_steps: int) -> Ints:
+        """Return the series that a change of the clocks does not move, by their first steps."""
+        slots = None if self.clock.is_steady or not self.method.knows_sun else self.data.slots
+        return rows_on_sun_time(self.values[:, :n_steps], slots, self.data.times)
+
+    def on_sun_time(self, rows: Ints) -> "Problem":
+        """Return those series, on a clock that does not change."""
+        return replace(
+            self.take(rows),
+            data=replace(self.data.take(rows), slots=None),
+            clock=Clock(None, len(self.clock.slots), self.data.times),
+        )
 
     def with_values(self, values: Floats) -> "Problem":
         return replace(self, data=replace(self.data, values=values))

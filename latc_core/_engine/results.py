@@ -1,15 +1,18 @@
 """Assemble a result in the series' own terms."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Interval, Result
 from latc_core._engine import notices as warn
 from latc_core._engine.coding import Bands, Coding
 from latc_core._series.arrays import Floats, Mask
+from latc_core._series.covariates import HOLIDAYS
 
 
 def restored(plain: Result, bands: Bands, coding: Coding, estimated: Mask) -> Result:
@@ -24,7 +27,46 @@ def restored(plain: Result, bands: Bands, coding: Coding, estimated: Mask) -> Re
     ]
     notices += warn.empty_series(np.isnan(bands.values).all(axis=1))
     model = plain.model | {"kinds": coding.kinds}
-    return Result(bands.values, model, None, bands.intervals, None, plain.validation, notices)
+    # An angle is solved as a sine and a cosine, whose effects are no part of it.
+    is_angle = np.equal(coding.kinds, "angle")[:, None]
+    effects = plain.effects and {
+        name: np.where(is_angle, np.nan, effect[:n_series])
+        for name, effect in plain.effects.items()
+    }
+    return replace(
+        plain,
+        values=bands.values,
+        intervals=bands.intervals,
+        model=model,
+        warnings=notices,
+        effects=effects,
+    )
+
+
+def no_effects(data: Dataset, options: Options, shape: tuple[int, ...]) -> dict[str, Floats] | None:
+    """Return zeros for each covariate and for any holidays, if `explain` asks for effects."""
+    names = [covariate.name for covariate in data.covariates] + [HOLIDAYS] * bool(options.holidays)
+    return {name: np.zeros(shape) for name in names} if options.explain else None
+
+
+def matrices_of(result: Result) -> list[Floats]:
+    """Return all that is shaped like the values."""
+    return [*Bands(result.values, result.intervals).matrices(), *(result.effects or {}).values()]
+
+
+def mapped(result: Result, change: Callable[[Floats], Floats]) -> Result:
+    """Return the result with each of its `matrices_of` changed."""
+    return replace(
+        result,
+        values=change(result.values),
+        intervals={level: Interval(*map(change, band)) for level, band in result.intervals.items()},
+        effects=result.effects and {name: change(part) for name, part in result.effects.items()},
+    )
+
+
+def overwrite(result: Result, cells: Any, part: Result) -> None:
+    for whole, piece in zip(matrices_of(result), matrices_of(part), strict=True):
+        whole[cells] = piece
 
 
 def unsolved(

@@ -84,18 +84,15 @@ def validate_options(values: Floats, options: Options) -> None:
         require_whole(name, getattr(options, name), least)
     if options.point not in ("median", "mean"):
         raise InputError("point", f"is {options.point!r}; choose from median, mean")
-    _validate_cleaning(options)
+    for name in ("clean", "explain"):
+        if not isinstance(given := getattr(options, name), bool | np.bool_):
+            raise InputError(name, f"is {given!r}, but must be true or false")
     for level in options.levels:
         require_number(
             "level", level, "a percentage from 1 to 99.99, such as 95", lambda p: 1 <= p <= 99.99
         )
     n_usable = _validate_forecast(values, options) if options.task.looks_ahead else values.shape[1]
     _validate_params(options.params, n_usable)
-
-
-def _validate_cleaning(options: Options) -> None:
-    if not isinstance(options.clean, bool | np.bool_):
-        raise InputError("clean", f"is {options.clean!r}, but must be true or false")
 
 
 def validate_readings(values: Floats) -> None:

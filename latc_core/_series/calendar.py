@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from latc_core._series.arrays import Ints
+from latc_core._series.arrays import Ints, Mask
 
 _DAY = 86_400_000_000
+_SATURDAY = 5
 _YEAR_DAYS = 365.2425
 _WEEKS_A_YEAR = _YEAR_DAYS / 7
 # From this day on, a date is counted from its month's end, so that month ends recur too.
@@ -25,6 +26,10 @@ class Calendar:
     def days(self) -> Ints:
         """Return each step's day since 1970."""
         return self.times // _DAY
+
+    def is_weekend(self, steps: Ints) -> Mask:
+        """Say which fall on a Saturday or a Sunday. Steps beyond the ends count as those."""
+        return weekday_of(self.times.take(steps, mode="clip") // _DAY) >= _SATURDAY
 
     def steps_a_week(self) -> float:
         """Return 7 for days, 5 for business days, 168 for hours, a fraction for months."""

@@ -12,8 +12,8 @@ from latc_core._checking.features import NAMES, feature_blocks
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.gaps import gap_lengths
 from pretraining.faults.planting import plant_faults
-from pretraining.faults.sound import draw_grid, draw_sound
 from pretraining.sampler import Sampler
+from pretraining.sound import draw_grid, draw_sound
 from pretraining.synthetic import with_gaps
 
 _SHORT_FAULT_WEIGHT = 5

@@ -3,16 +3,10 @@
 import numpy as np
 
 from latc_core._auto.covariates.scope import Scope
-from latc_core._series import signals
-from latc_core._series.arrays import Floats, Ints, Mask, divide
+from latc_core._series.arrays import Floats, Ints
 from latc_core._series.covariates import Covariate
 from latc_core._series.gaps import distance_to_reading, interpolate, previous_reading
 from latc_core._series.profile import repeat, seasonal_profile
-
-_SAMPLED_SERIES, _RECENT_STEPS = 16, 10_000
-_LEAST_DELAYS = 72
-# The evidence that a delay needs, in standard errors. It is high because many delays are tried.
-_SIGNIFICANCE = 6
 
 
 def course_of(covariate: Covariate, scope: Scope) -> Floats | None:
@@ -48,23 +42,3 @@ def _without_gaps(values: Floats, is_past: bool, scope: Scope) -> Floats:
     guesses = usual + departures * np.exp(-distances / (4 * scope.cycles.season))
     bounds = np.nanmin(values[fitted]), np.nanmax(values[fitted])
     return np.where(observed, values, guesses.clip(*bounds))[0]
-
-
-def find_delay(course: Floats, filled: Floats, observed: Mask, scope: Scope) -> int:
-    """Return how many steps the series' changes plainly trail the course's, else 0."""
-    first, stride = max(0, scope.n_fitted - _RECENT_STEPS), -(-len(filled) // _SAMPLED_SERIES)
-    known = course[: scope.n_fitted]
-    cause = _surprises((known[None, first:] - known.mean()) / np.ptp(known), scope.season)
-    effects = _surprises(filled[::stride, first:], scope.season) * observed[::stride, first + 1 :]
-    size = signals.fast_length(2 * cause.shape[1])
-    fft = signals.fft_for(effects)
-    products = fft.irfft(fft.rfft(effects, size) * fft.rfft(cause, size).conj(), size)
-    n_delays = min(max(2 * scope.season, _LEAST_DELAYS), cause.shape[1] // 4) + 1
-    evidence = np.abs(products[:, :n_delays]).max(axis=0) / cause.shape[1] ** 0.5
-    return int(evidence.argmax()) if evidence.max() > max(_SIGNIFICANCE, 1.5 * evidence[0]) else 0
-
-
-def _surprises(rows: Floats, season: int) -> Floats:
-    changes = np.diff(rows)
-    changes -= repeat(seasonal_profile(changes, None, season), changes.shape[1])
-    return divide(changes, changes.std(axis=1, keepdims=True)).clip(-4, 4)

@@ -1,11 +1,13 @@
 """Fit the covariates' effect on each series, and keep only what helps on held-out readings."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from latc_core._auto.covariates.courses import course_of, delayed, find_delay
+from latc_core._auto.covariates.courses import course_of, delayed
 from latc_core._auto.covariates.days_off import DaysOff
+from latc_core._auto.covariates.delays import find_delay
 from latc_core._auto.covariates.memo import Memo
 from latc_core._auto.covariates.recipe import Recipe, Shape
 from latc_core._auto.covariates.regression import Effects, regress
@@ -26,6 +28,8 @@ _MOST_RICH = 5
 _TO_ENTER, _TO_STAY, _IF_COMMON, _COMMON = 3.7, 2.5, 1.0, 0.2
 # Covariates × steps in one fit. Each such cell takes some hundred bytes.
 _MOST_CELLS = 1_000_000
+# Each further reach costs a whole fit.
+_MOST_REACHES = 2
 
 
 def most_steps(n_covariates: int) -> int:
@@ -43,6 +47,22 @@ def fit_effects(
     return Effects.join(parts)
 
 
+def nearer_reaches(values: Floats, covariates: Covariates, scope: Scope) -> list[int]:
+    """Return the delays, longest first, by which past covariates lead within the horizon.
+
+    Up to such a lead, what drives the series is already known.
+    """
+    reaches, undelayed = set(), replace(scope, reach=0)
+    # One series stands for all, where each has a covariate's own readings.
+    for covariate in (c for c in covariates.given if c.is_past and not c.is_category):
+        own = values if covariate.is_shared else values[:1]
+        scores, observed = Scaling.fit(own).standardise(own)
+        course = course_of(covariate, undelayed)
+        if course is not None and np.count_nonzero(observed.any(axis=0)) >= _FEWEST_READINGS:
+            reaches.add(find_delay(course, scores, observed, scope))
+    return sorted((r for r in reaches if 0 < r < scope.reach), reverse=True)[:_MOST_REACHES]
+
+
 def _fit_shared(
     values: Floats, covariates: Covariates, calendar: Calendar | None, scope: Scope
 ) -> Effects:
@@ -52,8 +72,7 @@ def _fit_shared(
     scores, observed = scaling.standardise(values)
     if np.count_nonzero(observed.any(axis=0)) < _FEWEST_READINGS:
         return effects
-    filled = first_guess(scores, observed, scope.season)
-    shapes = _Shapes(covariates, calendar, filled, observed, scope)
+    shapes = _Shapes(covariates, calendar, scores, observed, scope)
     fit = partial(regress, scores, observed, scope, shapes.as_rest_days)
     kept, is_settled = shapes.names, False
     # Once more without those that were dropped, so that they leave no trace.
@@ -76,6 +95,7 @@ def _fit_shared(
         effects.gains | second.gains,
         effects.is_used | second.is_used,
         [Recipe(scope, shaped, sizes, shapes.usual_week, by_phase) if sizes else None],
+        {n: [delay] for n, delay in shapes.delays.items() if n in kept and second.is_used[n].any()},
     )
 
 
@@ -86,18 +106,21 @@ class _Shapes:
         self,
         covariates: Covariates,
         calendar: Calendar | None,
-        filled: Floats,
+        scores: Floats,
         observed: Mask,
         scope: Scope,
     ) -> None:
         self._scope, self._days_off = scope, DaysOff(calendar, covariates.holidays, scope)
         self._moments = Moments(scope, self._days_off.is_rest)
         self._courses: dict[str, tuple[Floats, bool, int]] = {}
+        self.delays: dict[str, int] = {}
         for covariate in covariates.given:
             if (course := course_of(covariate, scope)) is not None:
-                delay = 0 if covariate.is_category else find_delay(course, filled, observed, scope)
+                delay = 0 if covariate.is_category else find_delay(course, scores, observed, scope)
                 self._courses[covariate.name] = delayed(course, delay), covariate.is_category, delay
+                self.delays[covariate.name] = delay + scope.reach * covariate.is_past
         self.names = [*self._courses, *[HOLIDAYS] * (covariates.holidays is not None)]
+        filled = first_guess(scores, observed, scope.season)
         self.usual_week = week = self._days_off.usual_week(filled)
         self.as_rest_days = None if week is None else self._days_off.as_rest_days(week)
         self.shaped: dict[str, Shape] = {}

@@ -1,5 +1,6 @@
 """A fitted effect as plain arrays, and its course over steps that came after the fit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,9 +12,9 @@ from latc_core._auto.covariates.memo import Memo
 from latc_core._auto.covariates.refining import Refinement, spells
 from latc_core._auto.covariates.scope import Scope
 from latc_core._auto.covariates.terms import Moments, Terms, category_terms, number_terms
-from latc_core._series.arrays import Floats
+from latc_core._series.arrays import Floats, Ints, Mask, first_difference, length_of
 from latc_core._series.calendar import Calendar
-from latc_core._series.covariates import Covariates
+from latc_core._series.covariates import HOLIDAYS, Covariates
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Recipe:
     units: Floats
 
 
-class Effect:
+class _Effect:
     """A recipe on the covariates as they are now. `courses` is covariate × step."""
 
     def __init__(
@@ -69,18 +70,84 @@ class Effect:
 
     def over(self, steps: slice) -> Floats:
         """Return series × step, in the data's units."""
-        recipe, sizes = self._recipe, self._recipe.sizes
-        totals = np.zeros((len(recipe.units), steps.stop - steps.start), np.float32)
-        if recipe.usual_week is not None and sizes.trust_in_week is not None:
-            lifts = self._days_off.as_rest_days(recipe.usual_week, steps)
-            totals += lifts * sizes.trust_in_week[:, None]
-        effects = np.zeros((*totals.T.shape, len(self._terms)), np.float32)
+        totals, times = self._as_rest_days(steps), spells(self._scope)[steps]
+        for row, _, effects, refinement in self._by_series(steps):
+            totals[row] += refinement.total(effects, times, self._scope)
+        return totals * self._units(steps)
+
+    def parts(self, steps: slice) -> dict[str, Floats]:
+        """Return `over` by covariate."""
+        names, times = [shape.name for shape in self._recipe.shapes], spells(self._scope)[steps]
+        parts = np.zeros((len(names), len(self._recipe.units), length_of(steps)), np.float32)
+        if HOLIDAYS in names:
+            parts[names.index(HOLIDAYS)] = self._as_rest_days(steps)
+        for row, kept, effects, refinement in self._by_series(steps):
+            parts[kept, row] += refinement.parts(effects, times, self._scope).T
+        return dict(zip(names, parts * self._units(steps), strict=True))
+
+    def _as_rest_days(self, steps: slice) -> Floats:
+        week, trust = self._recipe.usual_week, self._recipe.sizes.trust_in_week
+        if week is None or trust is None:
+            return np.zeros((len(self._recipe.units), length_of(steps)), np.float32)
+        return self._days_off.as_rest_days(week, steps) * trust[:, None]
+
+    def _by_series(self, steps: slice) -> Iterator[tuple[int, Mask, Floats, Refinement]]:
+        """Yield a row, the covariates that it kept, and their effects as step × covariate."""
+        sizes = self._recipe.sizes
+        effects = np.zeros((length_of(steps), *sizes.scales.shape), np.float32)
         for index, (parts, own) in enumerate(zip(self._terms, sizes.terms, strict=True)):
             effects[..., index] = sum(p.effect(steps, s) for p, s in zip(parts, own, strict=False))
-        times = spells(self._scope)[steps]
         for row, refinement in enumerate(sizes.refinements):
             if refinement:
                 kept = sizes.scales[row] > 0
-                scaled = effects[:, row, kept] * sizes.scales[row, kept]
-                totals[row] += refinement.total(scaled, times, self._scope)
-        return totals * recipe.units[:, np.arange(steps.start, steps.stop) % recipe.units.shape[1]]
+                yield row, kept, effects[:, row, kept] * sizes.scales[row, kept], refinement
+
+    def _units(self, steps: slice) -> Floats:
+        units = self._recipe.units
+        return units[:, np.arange(steps.start, steps.stop) % units.shape[1]]
+
+
+class GroupEffect:
+    """The effect on a group of series, which has one recipe for them all or one for each."""
+
+    def __init__(
+        self,
+        recipes: list[Recipe | None],
+        covariates: Covariates,
+        calendar: Calendar | None,
+        shape: tuple[int, int],
+    ) -> None:
+        self._n_series, n_steps = shape
+        rows = np.split(np.arange(self._n_series), len(recipes))
+        self._effects = [
+            (own, _Effect(recipe, covariates.of_rows(own), calendar, n_steps))
+            for recipe, own in zip(recipes, rows, strict=True)
+            if recipe
+        ]
+
+    def first_change(self, earlier: "GroupEffect") -> int:
+        """Return the first step at which a covariate's course is not as it was."""
+        pairs = zip(earlier._effects, self._effects, strict=True)
+        return min(first_difference(old.courses, new.courses) for (_, old), (_, new) in pairs)
+
+    def over(self, steps: slice) -> Floats:
+        """Return series × step, in the data's units."""
+        total = np.zeros((self._n_series, length_of(steps)))
+        for rows, effect in self._effects:
+            total[rows] = effect.over(steps)
+        return total
+
+    def parts(self, steps: slice) -> dict[str, Floats]:
+        """Return `over` by covariate."""
+        parts: dict[str, Floats] = {}
+        for rows, effect in self._effects:
+            for name, part in effect.parts(steps).items():
+                parts.setdefault(name, np.zeros((self._n_series, length_of(steps))))[rows] = part
+        return parts
+
+    def parts_ahead(self, origins: Ints, horizon: int) -> dict[str, Floats]:
+        """Return the parts as series × origins × horizon."""
+        first = int(origins[0])
+        parts = self.parts(slice(first, int(origins[-1]) + horizon))
+        targets = (origins - first)[:, None] + np.arange(horizon)
+        return {name: part[:, targets] for name, part in parts.items()}

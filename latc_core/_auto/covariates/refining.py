@@ -42,6 +42,17 @@ class Refinement:
     def total(self, effects: Floats, times: Floats, scope: Scope) -> Floats:
         return effects.sum(axis=1) + self.columns(effects, times, scope)[0] @ self.sizes
 
+    def parts(self, effects: Floats, times: Floats, scope: Scope) -> Floats:
+        """Split the total by covariate: what each adds to the others, and a share of the rest."""
+        total = self.total(effects, times, scope)
+        others = 1 - np.eye(effects.shape[1], dtype=np.float32)
+        without = np.array([self.total(effects * kept, times, scope) for kept in others]).T
+        added = total[:, None] - without
+        sizes = np.abs(added) + np.float32(1e-9)
+        return added + (total - added.sum(axis=1))[:, None] * sizes / sizes.sum(
+            axis=1, keepdims=True
+        )
+
 
 def refine(
     unseen: Floats,

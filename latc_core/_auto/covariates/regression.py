@@ -26,7 +26,8 @@ class Effects:
     """`final` and `blind` are series × step. `blind` was fitted without the held-out steps.
 
     For each covariate and series, `gains` is the share of the held-out error that it removed.
-    `recipes` continue `final`: one for all series, or one for each.
+    `recipes` continue `final`: one for all series, or one for each. `delays` holds, for each recipe
+    that uses a covariate, how many steps late it acts.
     """
 
     final: Floats
@@ -34,6 +35,7 @@ class Effects:
     gains: dict[str, Floats]
     is_used: dict[str, Mask]
     recipes: list[Recipe | None] = field(default_factory=lambda: [None])
+    delays: dict[str, list[int]] = field(default_factory=dict)
 
     @classmethod
     def none(cls, n_series: int, n_steps: int, names: list[str]) -> "Effects":
@@ -50,6 +52,7 @@ class Effects:
             {name: np.concatenate([part.gains[name] for part in parts]) for name in names},
             {name: np.concatenate([part.is_used[name] for part in parts]) for name in names},
             [part.recipes[0] for part in parts],
+            {name: [d for part in parts for d in part.delays.get(name, [])] for name in names},
         )
 
 

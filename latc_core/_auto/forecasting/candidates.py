@@ -20,19 +20,19 @@ def _variants(name: str, says: Floats | None, chosen: Iterable[int]) -> Named:
 
 
 def levels(view: Outlook) -> Named:
-    """The series stays where it has lately been."""
-    readings, cycles = view.block.readings, view.cycles
-    earlier = (view.lately(readings, 1, back) for back in (1, 2))
+    """The series stays where it has lately been, or returns to where it mostly is."""
+    block, cycles, samples = view.block, view.cycles, view.last_season.samples
+    earlier = (view.lately(block.readings, 1, back) for back in (1, 2))
     return {
         "level: last": view.last,
         "level: median of three": median_of_three(view.last, *earlier),
         "level: moment": view.level(cycles.moment),
         "level: hours": view.level(cycles.hours),
-        "level: twice the lead": view.lately(readings, 2 * view.cells.ahead),
-        "level: season": view.level(cycles.season),
+        "level: median of the season": samples[len(samples) // 2],
         "level: three seasons": view.level(3 * cycles.season),
-        "level: long run": view.level(30 * cycles.season),
-        "level: lowest": view.block.lowest[view.rows, view.column],
+        "level: median": block.history.structure.medians[view.cells.rows],
+        "level: lowest": block.lowest[view.rows, view.column],
+        "level: highest": block.highest[view.rows, view.column],
     }
 
 
@@ -43,7 +43,6 @@ def trends(view: Outlook) -> Named:
     since_then = (-season * (-view.cells.ahead // season)).astype(np.float32)
     return {
         "trend: recent": view.last + view.ahead * view.slope(2 * view.cells.ahead + 2),
-        "trend: steady": view.last + view.ahead * steady,
         "trend: long run": view.last + view.ahead * long_run,
         "trend: on the season's level": view.level(season) + (view.ahead + season / 2) * long_run,
         "trend: on the last season": view.seasons.latest[_AS_IT_WAS] + since_then * steady,
@@ -55,12 +54,18 @@ def seasons(view: Outlook) -> Named:
     moments = view.seasons
     faded = view.profile(view.block.all_seasons, view.cycles.season)
     return (
-        # A swing that grows with the level, as sales do.
-        {"nine seasons: growing": moments.extrapolated(_SEASON)}
-        | _variants("last season", moments.latest, (_AS_IT_WAS, _LAST, _SEASON))
-        | _variants("three seasons", moments.recent, (_AS_IT_WAS, _LAST, _HOURS, _LEVELLED))
-        | _variants("nine seasons", moments.typical, range(len(VARIANTS)))
-        | _variants("all seasons", faded, (_AS_IT_WAS, _LAST, _MOMENT, _SEASON, _LEVELLED))
+        {
+            "last season: exactly": moments.exact[0],
+            "three seasons: exactly": median_of_three(*moments.exact[:3]),
+            # A swing that grows with the level, as sales do.
+            "nine seasons: growing": moments.extrapolated(_SEASON),
+        }
+        | _variants("last season", moments.latest, (_LAST,))
+        | _variants("three seasons", moments.recent, (_LAST, _HOURS))
+        | _variants(
+            "nine seasons", moments.typical, (_AS_IT_WAS, _SMOOTHED, _LAST, _MOMENT, _SEASON)
+        )
+        | _variants("all seasons", faded, (_AS_IT_WAS,))
     )
 
 
@@ -68,31 +73,38 @@ def weeks(view: Outlook) -> Named:
     """It repeats the same day of the last weeks."""
     moments, faded = view.weeks, view.profile(view.block.all_weeks, view.cycles.long)
     return (
-        _variants("last week", moments.latest, (_AS_IT_WAS, _LAST, _SEASON))
-        | _variants("three weeks", moments.recent, (_AS_IT_WAS, _LAST, _SEASON))
-        | _variants("nine weeks", moments.typical, range(len(VARIANTS)))
-        | _variants("all weeks", faded, (_AS_IT_WAS, _LAST, _HOURS, _SEASON, _LEVELLED))
+        _variants("last week", moments.latest, (_AS_IT_WAS, _SEASON))
+        | _variants("nine weeks", moments.typical, (_AS_IT_WAS, _LAST, _SEASON))
+        | _variants("all weeks", faded, (_AS_IT_WAS, _SEASON, _LEVELLED))
     )
 
 
 def like_days(view: Outlook) -> Named:
     """It repeats the days that are like this weekday, of which a short history has more."""
-    usual, named = view.like_days, _variants("like days", view.like_days, range(_LEVELLED))
-    lowest = view.block.lowest[view.rows, view.column]
-    for name, span, variant in (
-        ("hours", view.cycles.hours, _HOURS),
-        ("season", view.cycles.season, _SEASON),
-    ):
-        actual = np.maximum(view.level(span) - lowest, 0) + np.float32(0.05)
-        expected = np.maximum(actual - (usual[variant] - usual[_AS_IT_WAS]), 0.05)
-        ratio = np.minimum(actual / expected, 4)
-        named[f"like days: scaled by the {name}"] = lowest + (usual[_AS_IT_WAS] - lowest) * ratio
-    return named
+    usual, lowest = view.like_days, view.block.lowest[view.rows, view.column]
+    actual = np.maximum(view.level(view.cycles.hours) - lowest, 0) + np.float32(0.05)
+    expected = np.maximum(actual - (usual[_HOURS] - usual[_AS_IT_WAS]), 0.05)
+    scaled = lowest + (usual[_AS_IT_WAS] - lowest) * np.minimum(actual / expected, 4)
+    return _variants("like days", usual, (_AS_IT_WAS, _MOMENT)) | {
+        "like days: scaled by the hours": scaled,
+        "like days: at the season's amplitude": view.last_season.rescaled(usual[_AS_IT_WAS]),
+        "like days: by the calendar": _by_the_calendar(view),
+    }
+
+
+def _by_the_calendar(view: Outlook) -> Floats | float:
+    """Return the mean of the latest working days, or weekend days. This needs no whole week."""
+    moments, today = view.seasons, view.is_weekend()
+    if today is None or view.cycles.week != view.cycles.long:
+        return np.nan
+    weights = moments.weights * (view.is_weekend(moments.lags) == today)
+    total = weights.sum(axis=0)
+    return (weights * moments.says[_AS_IT_WAS]).sum(axis=0) / np.where(total > 0, total, np.nan)
 
 
 def analogues(view: Outlook) -> Named:
     """It goes on as after the most similar run-ups, as when a holiday starts like a Sunday."""
-    chosen = [_AS_IT_WAS, _LAST, _HOURS]
+    chosen = [_AS_IT_WAS, _LAST]
     families = view.seasons, view.weeks
     mismatches = [family.mismatch + np.float32(1e-3) for family in families]
     least = np.fmin(*(np.fmin.reduce(mismatch) for mismatch in mismatches))
@@ -126,9 +138,9 @@ def years(view: Outlook) -> Named:
             says[_LAST] = says[_AS_IT_WAS] + says[_SEASON] - says[_SMOOTHED]
             says[[_SMOOTHED, _MOMENT, _HOURS, _SEASON]] += shape
     return (
-        _variants("last year", latest, (_LAST, _HOURS, _LEVELLED))
-        | _variants("nine years", typical, range(len(VARIANTS)))
-        | _variants("years without weekdays", plain, (_SMOOTHED, _SEASON))
+        _variants("last year", latest, (_LAST,))
+        | _variants("nine years", typical, (_AS_IT_WAS, _SMOOTHED, _LAST, _MOMENT, _LEVELLED))
+        | _variants("years without weekdays", plain, (_SMOOTHED,))
     )
 
 
@@ -136,60 +148,64 @@ def recurring_dates(view: Outlook) -> Named:
     """The date stands out from the weeks around it as it did before: a month's start, Christmas."""
     named: Named = {}
     for name, dates in view.same_dates.items():
-        says: tuple[Floats | float, ...] = (np.nan,) * 3
+        named[f"date of the {name}: excess"] = np.nan
         if dates:
             ordinary = _week_shape(view) + view.level(2 * view.cycles.week)
-            excess, reading = (median_of_three(*part) for part in (dates.excesses, dates.readings))
-            says = ordinary + dates.excesses[0], ordinary + excess, reading
-        ways = "last excess", "median excess", "median reading"
-        named |= {f"date of the {name}: {way}": one for way, one in zip(ways, says, strict=True)}
-    return named
+            named[f"date of the {name}: excess"] = ordinary + median_of_three(*dates.excesses)
+    yearly = view.same_dates["year"]
+    reading = median_of_three(*yearly.readings) if yearly else np.nan
+    return named | {"date of the year: reading": reading}
 
 
 def roots(view: Outlook) -> Named:
     """It repeats all seasons, averaged as roots: nearer the median, where peaks are rare."""
-    block, cycles = view.block, view.cycles
-    lag = -cycles.season * (-view.cells.ahead // cycles.season)
+    block, season = view.block, view.cycles.season
+    lag = -season * (-view.cells.ahead // season)
     usual = block.usual_roots.at(np.maximum(view.target - lag, view.void))
-    lowest, named = block.lowest[view.rows, view.column] - ROOT_OFFSET, {}
-    for name, span in (("as it was", 0), ("+ last", 1), ("+ hours", cycles.hours)):
-        shift = (
-            view.lately(block.roots, span) - view.lately(block.usual_roots, span, lag)
-            if span
-            else 0
-        )
-        named[f"roots: {name}"] = lowest + np.square(np.maximum(usual + shift, ROOT_OFFSET**0.5))
-    return named
+    shift = block.roots.at(view.now) - view.lately(block.usual_roots, 1, lag)
+    lowest = block.lowest[view.rows, view.column] - ROOT_OFFSET
+    return {
+        name: lowest + np.square(np.maximum(root, ROOT_OFFSET**0.5))
+        for name, root in (("roots: as it was", usual), ("roots: + last", usual + shift))
+    }
 
 
-def other_cycle(view: Outlook) -> Named:
-    """It repeats at a period of its own, such as a tide's or a batch job's."""
-    says, both = None, np.nan
-    if view.other_cycles:
-        says = view.other_cycles.typical
-        swing = says[_LEVELLED] - view.level(view.cycles.other)
-        both = view.seasons.typical[_LEVELLED] + swing
-    named = _variants("other cycle", says, (_AS_IT_WAS, _LAST, _LEVELLED))
-    return named | {"other cycle: on the season": both}
+def own_cycle(view: Outlook) -> Named:
+    """It repeats at a period of its own, such as an hourly job's or a batch's."""
+    names = "own cycle: last three", "own cycle: levelled", "own cycle: on the season"
+    if (own := view.own_cycles) is None:
+        return dict.fromkeys(names, np.nan)
+    says = (
+        median_of_three(*own.readings[:3]),
+        own.levels[0] + own.typical_swing,
+        view.seasons.typical[_SMOOTHED] + own.typical_swing,
+    )
+    return dict(zip(names, says, strict=True))
+
+
+def waves(view: Outlook) -> Named:
+    """It is a sum of steady waves, as a tide is."""
+    names, rest = ("waves: + last", "waves: + four seasons"), view.block.off_waves
+    if rest is None:
+        return dict.fromkeys(names, np.nan)
+    fitted, rows = view.block.history.structure.waves, view.cells.rows
+    course = np.where(fitted.has_any[rows], fitted.at(rows, view.cells.targets), np.nan)
+    says = course + rest.at(view.now), course + view.lately(rest, 4 * view.cycles.season)
+    return dict(zip(names, says, strict=True))
 
 
 def other_series(view: Outlook) -> Named:
     """It follows the low-rank part of the tensor, or its neighbours, where noise cancels out."""
-    parts = ("shape", "shape on a longer level", "last", "hours")
-    names = (*(f"low-rank: {name}" for name in parts), "neighbours: last", "neighbours: moment")
+    names = "low-rank: shape", "low-rank: last", "neighbours: last"
     if view.block.shared is None:
         return dict.fromkeys(names, np.nan)
     shapes, common, neighbours = view.block.shared
-    cycles, usual = view.cycles, view.like_days[_AS_IT_WAS]
-    then = np.maximum(view.target + cycles.season * (-view.cells.ahead // cycles.season), view.void)
-    swing = shapes.at(then) - view.lately(shapes, cycles.season)
+    season, usual = view.cycles.season, view.like_days[_AS_IT_WAS]
+    then = np.maximum(view.target + season * (-view.cells.ahead // season), view.void)
     says = (
-        swing + view.level(cycles.season),
-        swing + view.level(3 * cycles.season),
+        shapes.at(then) - view.lately(shapes, season) + view.level(2 * season),
         usual + common.at(view.now),
-        usual + view.lately(common, cycles.hours),
         usual + neighbours.at(view.now),
-        usual + view.lately(neighbours, cycles.moment),
     )
     return dict(zip(names, says, strict=True))
 
@@ -204,7 +220,8 @@ CANDIDATES: tuple[Callable[[Outlook], Named], ...] = (
     years,
     recurring_dates,
     roots,
-    other_cycle,
+    own_cycle,
+    waves,
     other_series,
 )
 

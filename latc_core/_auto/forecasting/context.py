@@ -1,19 +1,23 @@
 """What the network is told beside the candidates. Each function gives a few features, by name.
 
-`NUDGES` are signed amounts that it may add to a forecast in any measure. `SIZES` are amounts whose
-size it compares with the cell's scale. `FACTS` have no unit. NaN counts as 0.
+`NUDGES` are signed amounts that it may add to a forecast in any measure, and `COURSES` are signed
+amounts that it only looks at. `SIZES` are amounts whose size it compares with the cell's scale.
+`FACTS` have no unit. NaN counts as 0.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from latc_core._auto.forecasting import recent
 from latc_core._auto.forecasting.candidates import Named
 from latc_core._auto.forecasting.history import LONG_RUN
 from latc_core._auto.forecasting.moments import VARIANTS, Outlook
 from latc_core._auto.forecasting.tracks import MARGIN
 from latc_core._auto.forecasting.traits import TRAITS
 from latc_core._series.arrays import Floats
+
+_SCATTERED = "as it was", "+ last", "+ hours", "+ season", "levelled"
 
 
 def momentum(view: Outlook) -> Named:
@@ -45,18 +49,6 @@ def surprises(view: Outlook) -> Named:
     return named
 
 
-def timing(view: Outlook) -> Named:
-    """The usual course just before and after the target, for a day that runs early or late."""
-    season, usual, step = view.cycles.season, view.block.all_seasons, view.cycles.moment // 2
-    then = view.target + season * (-view.cells.ahead // season)
-    early, late = then - step, np.where(then + step > view.now, then - season, then) + step
-    middle = usual.at(np.maximum(then, view.void))
-    return {
-        "running late": usual.at(np.maximum(early, view.void)) - middle,
-        "running early": usual.at(np.maximum(late, view.void)) - middle,
-    }
-
-
 def dates_in_common(view: Outlook) -> Named:
     """The part of a date's excess on which its last three times all agree."""
     named: Named = {}
@@ -78,7 +70,8 @@ def unrest(view: Outlook) -> Named:
         "long run": LONG_RUN * cycles.season,
     }
     tracks = {"jumps": view.block.jumps, "misses": view.block.misses}
-    return {
+    # A standard score of 1 is the series' own spread.
+    return {"spread of the series": 1} | {
         f"{name} of the {span}": view.lately(track, steps)
         for name, track in tracks.items()
         for span, steps in spans.items()
@@ -89,12 +82,17 @@ def scatter(view: Outlook) -> Named:
     """How far earlier moments disagree about the target, and how like the present they began."""
     named: Named = {}
     for name, moments in (("seasons", view.seasons), ("weeks", view.weeks), ("years", view.years)):
-        for index, variant in enumerate(VARIANTS):
-            named[f"scatter of {name}: {variant}"] = moments.scatter[index] if moments else np.nan
+        for variant in _SCATTERED:
+            size = moments.scatter[VARIANTS.index(variant)] if moments else np.nan
+            named[f"scatter of {name}: {variant}"] = size
         named[f"best match of {name}"] = moments.mismatch.min(axis=0) if moments else np.nan
     for name, dates in view.same_dates.items():
         named[f"scatter of the {name}'s date"] = np.ptp(dates.readings, axis=0) if dates else np.nan
-    return named
+    own = view.own_cycles
+    return named | {
+        "scatter of the own cycle": np.ptp(own.readings[:3], axis=0) if own else np.nan,
+        "scatter of its swing": np.abs(own.swings - own.typical_swing).mean(0) if own else np.nan,
+    }
 
 
 def lead(view: Outlook) -> Named:
@@ -121,6 +119,13 @@ def lead(view: Outlook) -> Named:
     }
 
 
+def weekends(view: Outlook) -> Named:
+    """Which days are Saturdays or Sundays, by the dates. A short history cannot show that."""
+    backs = {"target": 0, "present": view.cells.ahead, "day before": view.seasons.lags[0]}
+    marks = {name: view.is_weekend(back) for name, back in backs.items()}
+    return {f"weekend at the {name}": 0 if m is None else 2 * m - 1 for name, m in marks.items()}
+
+
 def traits(view: Outlook) -> Named:
     """What kind of series this is, by its fitted history."""
     fitted = view.block.history.structure.traits
@@ -140,17 +145,6 @@ def phase(view: Outlook) -> Named:
         named[f"sine of the {name}"] = np.nan_to_num(np.sin(np.float32(turn)))
         named[f"cosine of the {name}"] = np.nan_to_num(np.cos(np.float32(turn)))
     return named
-
-
-def standing(view: Outlook) -> Named:
-    """Where the series and the others stand in their range: a peak may collapse, a floor cannot."""
-    history = view.block.history
-    return {
-        "last score": view.last.clip(-4, 4),
-        "usual score": np.nan_to_num(view.like_days[0]).clip(-4, 4),
-        "departure of all series": 2 * history.mood[view.column].clip(-2, 2),
-        "unrest of all series": 2 * history.unrest[view.column].clip(0, 2),
-    }
 
 
 def condition(view: Outlook) -> Named:
@@ -179,6 +173,7 @@ def condition(view: Outlook) -> Named:
 
 
 Feature = Callable[[Outlook], Named]
-NUDGES: tuple[Feature, ...] = (momentum, surprises, timing, dates_in_common)
-SIZES: tuple[Feature, ...] = (unrest, scatter)
-FACTS: tuple[Feature, ...] = (lead, traits, phase, standing, condition)
+NUDGES: tuple[Feature, ...] = (momentum, surprises, dates_in_common, recent.latest_days)
+COURSES: tuple[Feature, ...] = (recent.steps, recent.run_up, recent.departures, recent.seasons)
+SIZES: tuple[Feature, ...] = (unrest, scatter, recent.misfits)
+FACTS: tuple[Feature, ...] = (lead, weekends, traits, phase, condition, recent.shape)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from latc_core._auto.forecasting.candidates import CANDIDATES, gather
-from latc_core._auto.forecasting.context import FACTS, NUDGES, SIZES
+from latc_core._auto.forecasting.context import COURSES, FACTS, NUDGES, SIZES
 from latc_core._auto.forecasting.history import LONG_RUN, Block, Cells
 from latc_core._auto.forecasting.moments import Outlook
 from latc_core._auto.forecasting.skill_record import CHUNK_CELLS, SkillRecord
@@ -19,6 +19,7 @@ _TRUST_POWER = np.float32(3)
 _DISAGREEMENT_SHARES = np.array([0.85, 0.15], np.float32)
 # The largest offset of a candidate, in scales. With more, even a tiny weight would spoil the mix.
 _FARTHEST_OFFSET = 100
+_GROUPS = NUDGES, COURSES, SIZES, FACTS
 _RECORD_NAMES = (
     "consensus' error",
     "consensus' error when low",
@@ -79,14 +80,14 @@ def describe(
 
 def feature_names(view: Outlook) -> tuple[list[str], list[str]]:
     """Return the names of the candidates, and of the other features."""
-    others = [name for group in (NUDGES, SIZES, FACTS) for name in gather(group, view)[0]]
+    others = [name for group in _GROUPS for name in gather(group, view)[0]]
     return gather(CANDIDATES, view)[0], [*others, *_RECORD_NAMES]
 
 
 def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     # Each feature's cells lie together in memory, which makes for long, fast loops.
     says, skills = gather(CANDIDATES, view)[1].T, np.asfortranarray(skills)
-    nudges, sizes, facts = (gather(group, view)[1] for group in (NUDGES, SIZES, FACTS))
+    nudges, courses, sizes, facts = (gather(group, view)[1] for group in _GROUPS)
     missing = np.isnan(says)
     np.copyto(says, 0, where=missing)
     trust = np.exp(skills.clip(-8, 8) * -_TRUST_POWER)
@@ -105,10 +106,9 @@ def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     offsets = np.concatenate([says, nudges.T], axis=1)
     offsets *= 1 / scale[:, None]
     offsets.clip(-_FARTHEST_OFFSET, _FARTHEST_OFFSET, out=offsets)
-    # Compress large offsets like a square root, so that one outlying candidate does not dominate.
-    squashed = np.abs(offsets)
-    squashed += 1
-    np.divide(offsets, np.sqrt(squashed, out=squashed), out=squashed).clip(-5, 5, out=squashed)
+    squashed = _squashed(offsets)
+    np.copyto(courses, 0, where=np.isnan(courses))
+    courses *= 1 / scale
     # Nudges are used in compressed form too: their gains are never exactly 0, so a huge one adds
     # noise.
     offsets[:, says.shape[1] :] = squashed[:, says.shape[1] :]
@@ -119,8 +119,17 @@ def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     np.copyto(logs, 1, where=np.isnan(logs))
     np.log(logs, out=logs).clip(None, 4, out=logs)
     n_probes = np.log1p(summary[None, :, 3]) - 3
-    inputs = np.concatenate([squashed.T, priors.clip(-1.5, 1.5).T, logs, facts, n_probes]).T
+    columns = squashed.T, priors.clip(-1.5, 1.5).T, _squashed(courses), logs, facts, n_probes
+    inputs = np.concatenate(columns).T
     return Features(inputs, offsets, priors, centre, scale, scale / (0.3 * scale + usual_error))
+
+
+def _squashed(offsets: Floats) -> Floats:
+    """Compress large offsets like a square root, so that an outlying one does not dominate."""
+    squashed = np.abs(offsets)
+    squashed += 1
+    np.divide(offsets, np.sqrt(squashed, out=squashed), out=squashed)
+    return squashed.clip(-5, 5, out=squashed)
 
 
 def _mean(matrix: Floats, weights: Floats) -> Floats:

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from latc_core._auto.covariates.recipe import Effect
+from latc_core._auto.covariates.recipe import GroupEffect
 from latc_core._auto.forecasting.applying import predict
 from latc_core._auto.forecasting.grouping import GroupFit
 from latc_core._auto.forecasting.history import Block, History
 from latc_core._auto.forecasting.online_ops import OnlineOps
 from latc_core._contract.method import Estimate, Setup
-from latc_core._series.arrays import Floats, Ints, Mask, first_difference
+from latc_core._series.arrays import Floats, Ints, Mask
 
 _PIECE_CELLS, _SHORTEST_PIECE, _FEWEST_PIECES = 1 << 16, 64, 6
 _SPARE_SHARE, _SPARE_STEPS = 0.125, 256
@@ -56,7 +56,7 @@ class GroupsFollower:
 class _GroupFollower:
     def __init__(self, group: GroupFit) -> None:
         self._group, self._ops, self._n_steps = group, OnlineOps(0, 0, 0), 0
-        self._effects: list[Effect | None] = []
+        self._effect: GroupEffect | None = None
 
     @property
     def n_bytes(self) -> int:
@@ -71,7 +71,8 @@ class _GroupFollower:
         setup: Setup,
     ) -> None:
         """Take in the steps from `changed` on. `read` returns the rows' readings between two."""
-        changed = min(changed, self._n_steps, self._renew_effects(n_steps + horizon, setup))
+        horizon = self._group.leads(horizon)
+        changed = min(changed, self._n_steps, self._renew_effect(n_steps + horizon, setup))
         first, ops = max(0, min(changed, n_steps - _REDONE_STEPS)), self._ops
         can_go_on = self._n_steps <= n_steps <= ops.capacity and horizon <= ops.horizon
         if not can_go_on or first < self._n_steps - ops.piece:
@@ -90,16 +91,20 @@ class _GroupFollower:
     def forecast(
         self, origins: Ints, horizon: int, means: Mask, is_signed: Mask, setup: Setup
     ) -> Estimate:
-        """Return series × origins × horizon. The origins are among the last few steps."""
-        effect = self._effect(slice(self._ops.first, int(origins[-1]) + horizon))
+        """Return series × origins × leads. The origins are among the last few steps."""
+        horizon, effect = self._group.leads(horizon), self._effect
+        total = effect.over(slice(self._ops.first, int(origins[-1]) + horizon)) if effect else None
         first_negative = np.where(is_signed, 0, self._n_steps)
         fit, blocks = self._group.fit, [self._block]
-        return predict(fit, blocks, origins, horizon, means, first_negative, setup, effect)
+        estimate = predict(fit, blocks, origins, horizon, means, first_negative, setup, total)
+        if effect and setup.explains:
+            estimate.effects = effect.parts_ahead(origins, horizon)
+        return estimate
 
     def _take(self, values: Floats, setup: Setup) -> Block:
         fit, ops = self._group.fit, self._ops
-        if (effect := self._effect(slice(ops.first, ops.first + values.shape[1]))) is not None:
-            values = values - effect
+        if self._effect:
+            values = values - self._effect.over(slice(ops.first, ops.first + values.shape[1]))
         # Whether a reading is a spike depends on the one before it, however long ago that was.
         latest = ops.held("held reading", values, ops.latest("latest sent", ~np.isnan(values)))
         before = ops.recall("held reading", latest, 1)[:, : -values.shape[1]]
@@ -109,21 +114,7 @@ class _GroupFollower:
             History(scores[own], observed[own], fit.structure, setup.calendar, ops).blocks()
         )
 
-    def _renew_effects(self, n_steps: int, setup: Setup) -> int:
+    def _renew_effect(self, n_steps: int, setup: Setup) -> int:
         """Return the first step at which a covariate's course has changed."""
-        rows, recipes, earlier = self._group.rows, self._group.recipes, self._effects
-        self._effects = [
-            Effect(recipe, setup.covariates.of_rows(own), setup.calendar, n_steps)
-            if recipe
-            else None
-            for recipe, own in zip(recipes, np.split(rows, len(recipes) or 1), strict=False)
-        ]
-        pairs = zip(earlier, self._effects, strict=False)
-        changes = [first_difference(old.courses, new.courses) for old, new in pairs if old and new]
-        return min(changes, default=n_steps)
-
-    def _effect(self, steps: slice) -> Floats | None:
-        if not any(self._effects):
-            return None
-        none = np.zeros((1, steps.stop - steps.start))
-        return np.vstack([effect.over(steps) if effect else none for effect in self._effects])
+        earlier, self._effect = self._effect, self._group.effect(setup, n_steps)
+        return self._effect.first_change(earlier) if self._effect and earlier else n_steps

@@ -69,9 +69,8 @@ class History:
         self.residuals = departures(self.filled, self.usual, season, ops)
         self.residual_factors = structure.residuals.right @ self.residuals
         self.neighbours = structure.closeness @ self.residuals
-        self.mood, self.unrest = self.residuals.mean(axis=0), np.abs(self.residuals).mean(axis=0)
         self.shape_factors = structure.shapes.right @ self.filled
-        self._calendar = calendar if self.cycles.week >= 5 else None
+        self.calendar = calendar if self.cycles.week >= 5 else None
 
     @cached_property
     def month_before(self) -> Ints | None:
@@ -82,9 +81,9 @@ class History:
         return self._dates_back(12)
 
     def _dates_back(self, n_months: int) -> Ints | None:
-        if self._calendar is None or self.n_steps < self.cycles.year * n_months / 12:
+        if self.calendar is None or self.n_steps < self.cycles.year * n_months / 12:
             return None
-        return self._calendar.months_back(n_months)
+        return self.calendar.months_back(n_months)
 
     def blocks(self) -> Iterator["Block"]:
         for rows in self.ops.row_blocks(len(self.filled), self.n_steps, _BLOCK_CELLS):
@@ -128,9 +127,17 @@ class Block:
         self.latest_change = ops.latest("latest change", changes != 0)
         self.lowest = ops.accumulate("lowest", np.minimum, np.where(observed, filled, np.inf))
         self.at_lowest = track("at lowest", filled <= self.lowest, LONG_RUN * season)
+        self.highest = ops.accumulate("highest", np.maximum, np.where(observed, filled, -np.inf))
         roots = np.sqrt(np.maximum(filled - self.lowest, 0) + ROOT_OFFSET)
         self.roots = track("roots", roots, season)
         self.usual_roots = faded("usual roots", roots, season, _MEMORY_LONG)
+        self.off_waves: Track | None = None
+        if len(wavy := np.flatnonzero(structure.waves.has_any[rows])):
+            rest = filled.copy()
+            for row in wavy:
+                steps = np.arange(history.first, history.n_steps)
+                rest[row] -= structure.waves.at(rows.start + row, steps)
+            self.off_waves = track("off the waves", rest, 4 * season)
         self.shared: tuple[Track, Track, Track] | None = None
         if len(history.filled) > 1:
             shapes = structure.shapes.left[rows] @ history.shape_factors

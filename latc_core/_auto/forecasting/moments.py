@@ -14,6 +14,8 @@ from latc_core._series.arrays import Floats, Ints
 VARIANTS = ("as it was", "smoothed", "+ last", "+ moment", "+ hours", "+ season", "levelled")
 # Three medians of three are cheap, and withstand a holiday or an outage.
 N_MOMENTS = 9
+N_PARTS = 12
+_SAMPLED = np.arange(1, 16)[:, None]
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,14 @@ class Cycle:
 class Moments:
     """`says` is variant × moment × cell, latest first, and NaN where the history is too short.
 
-    `mismatch` is how unlike the present each moment's run-up was, and `back` how many periods
-    it lies before the latest.
+    `exact` is each moment's very reading, where `says` blurs a fine grid. `mismatch` is how unlike
+    the present its run-up was, `lags` how far it lies before the target, and `back` how many
+    periods before the latest.
     """
 
     says: Floats
+    exact: Floats
+    lags: Ints
     weights: Floats
     mismatch: Floats
     back: Ints | None
@@ -90,6 +95,49 @@ class SameDates:
     excesses: Floats
     readings: Floats
     count: Floats
+
+
+@dataclass(frozen=True)
+class OwnCycles:
+    """The target's phase in a series' latest own cycles, and their means, as cycle × cell.
+
+    `readings` are NaN for a series that has no such cycle.
+    """
+
+    readings: Floats
+    levels: Floats
+
+    @cached_property
+    def swings(self) -> Floats:
+        return self.readings - self.levels
+
+    @cached_property
+    def typical_swing(self) -> Floats:
+        return np.sort(self.swings, axis=0)[2:-2].mean(axis=0)
+
+
+@dataclass(frozen=True)
+class LastSeason:
+    """Its means in `N_PARTS` equal parts, latest first, and what was `usual` for each.
+
+    `samples` are single readings from all over it, in rising order.
+    """
+
+    parts: Floats
+    usual: Floats
+    samples: Floats
+
+    @cached_property
+    def amplitude(self) -> Floats:
+        """How many times the usual swing it had. A usual swing that is faint counts as 1."""
+        swing, usual = (rows - rows.mean(axis=0) for rows in (self.parts, self.usual))
+        prior = 0.05 * (swing * swing).sum(axis=0) + np.float32(1e-6)
+        ratio = ((swing * usual).sum(axis=0) + prior) / ((usual * usual).sum(axis=0) + prior)
+        return ratio.clip(0, 4)
+
+    def rescaled(self, usual: Floats) -> Floats:
+        """Take usual values to the level and the amplitude that it had."""
+        return self.parts.mean(axis=0) + self.amplitude * (usual - self.usual.mean(axis=0))
 
 
 def median_of_three(first: Floats, second: Floats, third: Floats) -> Floats:
@@ -162,10 +210,33 @@ class Outlook:
         return self._look_back(Cycle(year, week, 0, 3 * week // 2, (week, 3 * week, 8 * week)))
 
     @cached_property
-    def other_cycles(self) -> Moments | None:
-        period = self.cycles.other
-        spans = 2, max(2, period // 4), period
-        return self._look_back(Cycle(period, 1, period // 64, 1, spans)) if period else None
+    def own_cycles(self) -> OwnCycles | None:
+        periods = self.block.history.structure.own_periods[self.cells.rows]
+        if not periods.any():
+            return None
+        readings, period = self.block.readings, periods.clip(1)
+        first = -(-self.cells.ahead // period)
+        count = ((self.now - self.before_start) // period - first).clip(1, N_MOMENTS)
+        back = period * (np.arange(N_MOMENTS)[:, None] % count)
+        then = np.where(periods > 0, np.maximum(self.target - first * period - back, self.void), 0)
+        return OwnCycles(readings.at(then), self.lately(readings, period, back))
+
+    @cached_property
+    def last_season(self) -> LastSeason:
+        season = self.cycles.season
+        width = max(1, round(season / N_PARTS))
+        back = width * np.arange(N_PARTS)[:, None]
+        return LastSeason(
+            parts=self.lately(self.block.readings, width, back),
+            usual=self.lately(self.block.usual, width, back + season),
+            samples=np.sort(self.lately(self.block.readings, 1, _SAMPLED * season // 16), axis=0),
+        )
+
+    def is_weekend(self, back: int | Ints = 0) -> Floats | None:
+        """Return 1 or 0 for the step that lies `back` before the target, if there are dates."""
+        if (calendar := self.block.history.calendar) is None:
+            return None
+        return calendar.is_weekend(self.cells.targets - back).astype(np.float32)
 
     @cached_property
     def like_days(self) -> Floats:
@@ -247,7 +318,7 @@ class Outlook:
         weights = np.ones(1, np.float32) if back is None else _RECENCY.take(back)
         if self.block.weights and back is not None:
             weights = weights * self.block.weights.at(then)
-        return Moments(says, weights, mismatch, back)
+        return Moments(says, exact, lags, weights, mismatch, back)
 
 
 _RECENCY = np.exp(-np.arange(N_MOMENTS, dtype=np.float32) / 10)

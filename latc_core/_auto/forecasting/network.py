@@ -30,7 +30,7 @@ _LOSS_WEIGHTS = ((QUANTILES * (1 - QUANTILES)) ** -0.3 / len(QUANTILES)).astype(
 _LOSS_WEIGHTS[MEDIAN] *= 2
 # Smooths the pinball loss at 0. At a sharp corner, training would amplify rounding errors.
 _SOFTNESS = np.float32(0.01)
-_PRIOR_GAIN, _NUDGE_GAIN = np.float32(2), np.float32(0.2)
+_PRIOR_GAIN, _NUDGE_GAIN = np.float32(2), np.float32(0.4)
 _LOG_STEP_RANGE = (-10, 5)
 _WILDEST_CELL = 8
 _N_LEANINGS = 3

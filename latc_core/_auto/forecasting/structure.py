@@ -1,15 +1,17 @@
 """What the series of a job have in common. It is fitted once, and then applied causally."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from latc_core._auto.forecasting.causal_ops import WHOLE, CausalOps, lagged
-from latc_core._auto.forecasting.cycles import Cycles, find_other_cycle
+from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.forecasting.nowcast import Nowcast
+from latc_core._auto.forecasting.own_cycles import find_own_periods
 from latc_core._auto.forecasting.traits import fit_traits
+from latc_core._auto.forecasting.waves import Waves
 from latc_core._auto.week import find_week, season_distances, weekday_likeness
-from latc_core._series.arrays import Floats, Mask, divide
+from latc_core._series.arrays import Floats, Ints, Mask, divide
 from latc_core._series.calendar import Calendar
 from latc_core._series.profile import fold, seasonal_profile
 
@@ -18,7 +20,7 @@ _NEIGHBOUR_POWER = 6
 _MEMORY_WEEKS = 4
 # A filled gap counts as this much of a reading.
 FILLED_WEIGHT = np.float32(0.3)
-_CYCLE_SERIES, _RECENT_STEPS = 16, 8192
+_RECENT_STEPS = 8192
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ class Structure:
     residuals: LowRank
     closeness: Floats
     traits: Floats
+    medians: Floats
+    own_periods: Ints
+    waves: Waves
 
     @classmethod
     def fit(
@@ -67,7 +72,8 @@ class Structure:
     ) -> "Structure":
         """What candidates are built from is learnt from the first `n_fitted` steps alone.
 
-        The week is the exception: it is few numbers, and a short history needs every day for them.
+        The week, the medians and the periods are exceptions: they are few numbers, and a short
+        history needs every day for them.
         """
         fitted, seen = completed[:, :n_fitted], observed[:, :n_fitted]
         week, cycles = None, Cycles.of(season, None, calendar)
@@ -85,11 +91,26 @@ class Structure:
         seasons = fold(fitted * started, cycles.season)[:, : max(1, n_fitted // cycles.season)]
         swings = (seasons - seasons.mean(axis=2, keepdims=True)).reshape(len(fitted), -1)
         shapes = LowRank.fit(seasonal_profile(swings, None, cycles.season))
-        sample = residuals[:: -(-len(residuals) // _CYCLE_SERIES)]
-        cycles = replace(cycles, other=find_other_cycle(sample, cycles.season))
-        common = LowRank.fit(residuals)
-        traits = fit_traits(fitted, residuals, seen, cycles)
-        return cls(cycles, week, likeness, nowcast, shapes, common, _closeness(residuals), traits)
+        medians = _medians(completed[:, -_RECENT_STEPS:], observed[:, -_RECENT_STEPS:])
+        return cls(
+            cycles=cycles,
+            week=week,
+            likeness=likeness,
+            nowcast=nowcast,
+            shapes=shapes,
+            residuals=LowRank.fit(residuals),
+            closeness=_closeness(residuals),
+            traits=fit_traits(fitted - medians[:, None], residuals, seen, cycles),
+            medians=medians,
+            own_periods=find_own_periods(completed, residuals, cycles.season),
+            waves=Waves.fit(fitted, seen, cycles.long if week else season),
+        )
+
+
+def _medians(scores: Floats, observed: Mask) -> Floats:
+    """Return each row's middle reading, or 0 if it has none."""
+    ordered = np.sort(np.where(observed, scores, np.nan), axis=1)
+    return np.nan_to_num(ordered[np.arange(len(scores)), observed.sum(axis=1) // 2])
 
 
 def _closeness(residuals: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -44,6 +45,14 @@ class Examples:
         return Examples(self.features[chosen], self.targets[chosen])
 
 
+class Drawable(Protocol):
+    """Examples, or a larger store of them."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, chosen: Ints, /) -> Examples: ...
+
+
 @dataclass(frozen=True)
 class Regime:
     """`noise` is added to the inputs, so that a cell cannot be recognised and memorised."""
@@ -75,7 +84,7 @@ class Adam:
 
 def train(
     start: Network,
-    examples: Examples,
+    examples: Drawable,
     regime: Regime,
     direction: Direction,
     rng: np.random.Generator,

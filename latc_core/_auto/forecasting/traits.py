@@ -10,6 +10,8 @@ from latc_core._series.arrays import Floats, Mask
 
 _PRIOR_STEPS = 10
 _RECENT_STEPS = 3000
+# The soft sign of a value that is about one and a half times the usual size.
+_LARGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class _Signs:
     changes: Floats
     runs: Floats
     departures: Floats
+    levels: Floats
     count: Floats
     cycles: Cycles
 
@@ -28,6 +31,11 @@ class _Signs:
     def memory(self, rows: Floats, lag: int) -> Floats:
         products = np.einsum("ij,ij->i", rows[:, lag:], rows[:, :-lag])
         return 2 * products / (np.einsum("ij,ij->i", rows, rows) + _PRIOR_STEPS / 4)
+
+    def lasting(self, rows: Floats, lag: int) -> Floats:
+        """Return the share of a large positive value that is left `lag` steps later."""
+        large = np.maximum(rows[:, :-lag] - np.float32(_LARGE), 0)
+        return 2 * np.einsum("ij,ij->i", large, rows[:, lag:]) / (large.sum(axis=1) + 0.3)
 
 
 TRAITS: dict[str, Callable[[_Signs], Floats]] = {
@@ -44,11 +52,22 @@ TRAITS: dict[str, Callable[[_Signs], Floats]] = {
     "departures last a season": lambda s: s.memory(s.departures, s.cycles.season),
     "departures are mostly upward": lambda s: 4 * s.mean(s.departures),
     "departures are even in size": lambda s: 6 * s.mean(np.abs(s.departures)) - 3,
+    # A burst that always dies away, or a jam that holds for hours.
+    "high departures last a moment": lambda s: s.lasting(s.departures, s.cycles.moment),
+    "low departures last a moment": lambda s: s.lasting(-s.departures, s.cycles.moment),
+    "high departures last for hours": lambda s: s.lasting(s.departures, s.cycles.hours),
+    "low departures last for hours": lambda s: s.lasting(-s.departures, s.cycles.hours),
+    "highs last for hours": lambda s: s.lasting(s.levels, s.cycles.hours),
+    "lows last for hours": lambda s: s.lasting(-s.levels, s.cycles.hours),
+    "levels last a season": lambda s: s.memory(s.levels, s.cycles.season),
+    "levels last half a season": lambda s: s.memory(s.levels, s.cycles.season // 2),
+    "levels reach further upward": lambda s: 6 * s.mean(s.levels),
+    "levels are even in size": lambda s: 6 * s.mean(np.abs(s.levels)) - 3,
 }
 
 
 def fit_traits(filled: Floats, residuals: Floats, observed: Mask, cycles: Cycles) -> Floats:
-    """Return series × trait."""
+    """Return series × trait. `filled` is less each series' median."""
     recent = np.s_[:, -_RECENT_STEPS:]
     filled, residuals, observed = filled[recent], residuals[recent], observed[recent]
     count = np.count_nonzero(observed, axis=1).astype(np.float32)
@@ -64,6 +83,11 @@ def fit_traits(filled: Floats, residuals: Floats, observed: Mask, cycles: Cycles
         return soft_sign(rows)
 
     signs = _Signs(
-        rises(1), rises(cycles.hours), soft_sign(residuals), count + _PRIOR_STEPS, cycles
+        changes=rises(1),
+        runs=rises(cycles.hours),
+        departures=soft_sign(residuals),
+        levels=soft_sign(filled),
+        count=count + _PRIOR_STEPS,
+        cycles=cycles,
     )
     return np.array([trait(signs) for trait in TRAITS.values()], np.float32).T

@@ -1,0 +1,109 @@
+"""The recent readings themselves, at several scales. `context.py` says how each kind is shown."""
+
+import numpy as np
+
+from latc_core._auto.forecasting.candidates import Named
+from latc_core._auto.forecasting.moments import N_PARTS, Outlook
+from latc_core._series.arrays import Floats, Ints
+
+_N_STEPS, _N_STRIDES, _N_SEASONS, _N_NUDGING = 8, 8, 7, 3
+_TINY = np.float32(1e-4)
+
+
+def _numbered(name: str, rows: Floats, first: int = 0) -> Named:
+    return {name.format(index): row for index, row in enumerate(rows, first)}
+
+
+def _back(count: int) -> Ints:
+    return np.arange(count)[:, None]
+
+
+def _strides(view: Outlook) -> Floats:
+    """Return the latest means over a third of the lead, which look alike at any lead."""
+    width = (view.cells.ahead + 2) // 3
+    return view.lately(view.block.readings, width, width * _back(_N_STRIDES))
+
+
+def steps(view: Outlook) -> Named:
+    """The last few readings, from the latest."""
+    earlier = view.lately(view.block.readings, 1, 1 + _back(_N_STEPS))
+    return _numbered("reading {} back", earlier[1:] - view.last, 2)
+
+
+def run_up(view: Outlook) -> Named:
+    """The course over about three leads: whether it is straight, bending or turning back."""
+    strides = _strides(view)
+    return {"rise within the stride": view.last - strides[0]} | _numbered(
+        "rise {} strides back", 2 * (strides[:-1] - strides[1:])
+    )
+
+
+def departures(view: Outlook) -> Named:
+    """How the departure from the usual built up over the last season, and where readings lay."""
+    last = view.last_season
+    return _numbered("departure {} parts back", last.parts - last.usual) | {
+        name: last.samples[index] - view.last
+        for name, index in (("low", 0), ("lower quartile", 3), ("upper quartile", -4), ("high", -1))
+    }
+
+
+def seasons(view: Outlook) -> Named:
+    """The last seasons one by one: their level, and the readings at the target's and this phase."""
+    readings, season, moments = view.block.readings, view.cycles.season, view.seasons
+    back = season * (1 + _back(_N_SEASONS))
+    levels = view.lately(readings, season, back) - view.level(season)
+    nows = view.lately(readings, view.cycles.moment, back[:_N_NUDGING])
+    targets = moments.says[0, _N_NUDGING:_N_SEASONS] - moments.typical[0]
+    return (
+        _numbered("level {} seasons back", levels, 1)
+        | _numbered("the present {} seasons back", nows - view.level(view.cycles.moment), 1)
+        | _numbered("the target {} seasons back", targets, 1 + _N_NUDGING)
+    )
+
+
+def latest_days(view: Outlook) -> Named:
+    """How each of the last seasons stood out at the target, so that an odd one can be left out."""
+    moments = view.seasons
+    return _numbered(
+        "the target {} seasons back", moments.says[0, :_N_NUDGING] - moments.typical[0], 1
+    )
+
+
+def misfits(view: Outlook) -> Named:
+    """How well each simple account fits the last season. A change of regime shows here first."""
+    last, strides = view.last_season, _strides(view)
+    return {
+        "misfit of a level": _scatter(last.parts),
+        "misfit of a line": _scatter(last.parts[:-1] - last.parts[1:]),
+        "misfit of a line, by strides": _scatter(strides[:4] - strides[1:5]),
+        "misfit of the usual": _scatter(last.parts - last.usual),
+        "misfit of the usual, lately": _scatter((last.parts - last.usual)[: N_PARTS // 3]),
+        "misfit of the usual, rescaled": _scatter(last.parts - last.rescaled(last.usual)),
+        "misfit of the waves": _misfit_of_waves(view),
+    }
+
+
+def _misfit_of_waves(view: Outlook) -> Floats | float:
+    if (rest := view.block.off_waves) is None:
+        return np.nan
+    samples = view.lately(rest, 1, max(1, view.cycles.season // N_PARTS) * _back(N_PARTS))
+    has_waves = view.block.history.structure.waves.has_any[view.cells.rows]
+    return np.where(has_waves, _scatter(samples), np.nan)
+
+
+def shape(view: Outlook) -> Named:
+    """The last season's shape, whatever its size, and the present's place in the series' range."""
+    last, place = view.last_season, (view.rows, view.column)
+    middle, size = last.parts.mean(axis=0), 1.5 * _scatter(last.parts) + _TINY
+    lowest, highest = view.block.lowest[place], view.block.highest[place]
+    return _numbered("shape {} parts back", (last.parts - middle) / size) | {
+        "last reading in that shape": ((view.last - middle) / size).clip(-4, 4),
+        "amplitude": 2 * np.minimum(last.amplitude, 2.5) - 2,
+        "place in the range": (4 * (view.last - lowest) / (highest - lowest + _TINY) - 2).clip(
+            -3, 3
+        ),
+    }
+
+
+def _scatter(rows: Floats) -> Floats:
+    return np.abs(rows - rows.mean(axis=0)).mean(axis=0)

@@ -1,0 +1,44 @@
+"""How low and how high an estimate may be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from latc_core._contract.method import Method
+from latc_core._engine.coding import Coding
+from latc_core._engine.problem import Problem
+from latc_core._series.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Both broadcast against the estimates."""
+
+    floor: Floats
+    ceiling: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, coding: Coding, shown: "Bounds") -> "Bounds":
+        """Return what the caller has set, and else what the readings have `shown`."""
+        low, high = coding.series.take(coding.sources).bounds
+        is_bounded = ~coding.is_recoded[:, None]
+        has_low, has_high = is_bounded & np.isfinite(low), is_bounded & np.isfinite(high)
+        floor = np.where(has_low, low, shown.floor)
+        return cls(floor, np.where(has_high, high, np.maximum(shown.ceiling, floor)))
+
+    @classmethod
+    def shown(cls, method: Method, never_negative: Mask, kept: tuple[Floats, Floats]) -> "Bounds":
+        """`kept` are the floor and the ceiling that the readings have always kept."""
+        by_sign = np.where(never_negative & method.keeps_sign, 0, -np.inf)
+        if not method.keeps_limits:
+            return cls(by_sign, np.full((len(by_sign), 1), np.inf))
+        return cls(np.maximum(by_sign, kept[0]), kept[1])
+
+    def by_step(self, horizon: int) -> "Bounds":
+        """Take bounds by origin to bounds for each step of the windows, end to end."""
+        return Bounds(
+            *(
+                b.repeat(horizon if b.shape[1] > 1 else 1, axis=1)
+                for b in (self.floor, self.ceiling)
+            )
+        )
