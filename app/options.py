@@ -209,11 +209,17 @@ class JobOptions(SolveOptions):
     )
 
 
+Explain = Annotated[
+    bool | None, Field(description="Also give `effects`: each covariate's part in each value.")
+]
+
+
 class ImputeOptions(JobOptions):
     max_gap: Whole | None = Field(None, description="Longer gaps stay null.")
+    explain: Explain = None
 
 
-class CheckOptions(ImputeOptions):
+class CheckOptions(JobOptions):
     min_value: NumberBySeries | None = Field(
         None, description="Lower readings are out of range. For all series, or by name."
     )
@@ -231,6 +237,7 @@ class ForecastOptions(JobOptions):
     windows: Whole | None = Field(
         None, description="Also forecast the last `windows × horizon` steps, window by window."
     )
+    explain: Explain = None
 
 
 class InspectOptions(ImputeOptions, ForecastOptions):
@@ -246,6 +253,7 @@ class StreamOptions(SolveOptions):
     horizon: Count | None = Field(None, description="Steps ahead. Default: 24.")
     history: Count | None = Field(None, description="The most steps that a fit may use.")
     check: bool | None = Field(None, description="Flag bad readings, but leave nothing out.")
+    explain: Explain = None
     retention: Span | None = Field(
         None, description="How long readings are kept: steps, or a time such as `28D`."
     )

@@ -71,7 +71,9 @@ class Submission:
         # Any reading may turn out to be bad.
         n_to_fill = values.size if self._has_flags else int(np.count_nonzero(np.isnan(values)))
         n_estimates = n_estimates or n_to_fill
-        return n_estimates * (1 + 2 * len(options.levels))
+        n_effects = options.explain * (len(self.panel.covariates) + bool(options.holidays))
+        n_explained = len(values) * (options.horizon or values.shape[1])
+        return n_estimates * (1 + 2 * len(options.levels)) + n_effects * n_explained
 
     @property
     def result_bytes(self) -> int:
@@ -168,7 +170,7 @@ def validated(
         validate_covariates(submission.dataset, submission.core_options)
     if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
         raise TooLargeError(
-            "horizon" if task.looks_ahead else "level",
+            "explain" if options.get("explain") else "horizon" if task.looks_ahead else "level",
             f"asks for {n_cells:,} estimates and bounds, over {_RESULT_CELLS_PER_CELL} times the "
             f"limit of {settings.max_cells:,} cells (LATC_MAX_CELLS); ask for fewer",
         )

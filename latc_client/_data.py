@@ -173,6 +173,8 @@ def decode(document: dict[str, Any], restore: Restore) -> Result:
         fields["filled"] = restore(document["filled"], document, bool)
     if document["rolling"]:
         fields["rolling"] = matrices(document["rolling"])
+    if effects := document.get("effects"):
+        fields["effects"] = {name: restore(m, document, float) for name, m in effects.items()}
     if document.get("flags") is not None:
         # A forecast's flags are on the steps before it.
         labels = document | {"timestamps": document["flag_timestamps"]}

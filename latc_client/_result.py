@@ -25,3 +25,4 @@ class Result:
     scores: Any = None
     flags: Any = None
     events: list[dict[str, Any]] | None = None
+    effects: dict[str, Any] | None = None

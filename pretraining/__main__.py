@@ -52,9 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--steps", type=int, default=14_000)
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
-    parser.add_argument(
-        "--offline", action="store_true", help="download nothing: made-up jobs alone"
-    )
+    parser.add_argument("--offline", action="store_true", help="use made-up jobs alone")
     return parser
 
 

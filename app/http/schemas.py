@@ -157,6 +157,7 @@ class Validation(Score):
 class CovariateUse(BaseModel):
     gain: float = Field(description="The share of the held-out error that it removed.")
     used: bool = Field(description="False if it helped no series, and was dropped.")
+    delay: int | None = Field(None, description="How many steps late it acts, if it is used.")
 
 
 class Model(BaseModel):
@@ -201,6 +202,9 @@ class JobResult(BaseModel):
     values: Matrix = Field(description="The input's shape, or for a forecast series × horizon.")
     filled: Mask | None = Field(description="Impute and check: true where a value is an estimate.")
     intervals: dict[str, Band] | None = Field(description="By level.")
+    effects: dict[str, Matrix] | None = Field(
+        None, description="With `explain`: each covariate's and the holidays' part in `values`."
+    )
     scores: Matrix | None = Field(description="The input's shape. Over 1 is flagged.")
     flags: Flags | None = Field(description="The input's shape: null, or the reason.")
     flag_timestamps: Timestamps = Field(description="The times of `scores` and `flags`.")

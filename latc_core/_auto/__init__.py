@@ -31,8 +31,8 @@ class Auto(Method):
 
     def impute(self, values: Floats, setup: Setup) -> Estimate:
         from latc_core._auto.findings import report
-        from latc_core._auto.imputing.candidates import BASELINE
         from latc_core._auto.imputing.filling import fill
+        from latc_core._auto.imputing.gaps import BASELINE
 
         return report(*fill(values, setup), BASELINE, setup)
 

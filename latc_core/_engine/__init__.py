@@ -17,6 +17,7 @@ from latc_core._contract.series_table import FACTS, SeriesTable
 from latc_core._engine.coding import kinds_of
 from latc_core._engine.covariates import as_covariates, validate_covariates
 from latc_core._engine.mark_times import steps_between
+from latc_core._engine.results import mapped
 from latc_core._engine.solving import solve
 from latc_core._engine.tasks import FORECAST, IMPUTE, TASKS
 from latc_core._engine.validation import as_matrix, mark_gaps, validate_options, validate_readings
@@ -63,6 +64,7 @@ __all__ = [
     "find_markers",
     "find_season",
     "kinds_of",
+    "mapped",
     "mark_gaps",
     "named",
     "no_progress",

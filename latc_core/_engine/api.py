@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.errors import InputError
 from latc_core._contract.options import Options, Task
-from latc_core._contract.result import Interval, Result
+from latc_core._contract.result import Result
 from latc_core._contract.series_table import SeriesTable
 from latc_core._engine.covariates import as_covariates, validate_covariates
 from latc_core._engine.mark_times import marks_in_steps
+from latc_core._engine.results import mapped
 from latc_core._engine.solving import solve
 from latc_core._engine.tasks import CHECK, FORECAST, IMPUTE
 from latc_core._engine.times import wall_times
@@ -200,11 +201,9 @@ def check(
 
 
 def _flat(result: Result) -> Result:
-    intervals = {key: Interval(low[0], high[0]) for key, (low, high) in result.intervals.items()}
-    matrices = {name: getattr(result, name) for name in ("values", "filled", "scores", "flags")}
+    matrices = {name: getattr(result, name) for name in ("filled", "scores", "flags")}
     rows = {name: matrix[0] for name, matrix in matrices.items() if matrix is not None}
-    effects = result.effects and {name: matrix[0] for name, matrix in result.effects.items()}
-    return replace(result, intervals=intervals, effects=effects, **rows)
+    return replace(mapped(result, lambda matrix: matrix[0]), **rows)
 
 
 def _run(

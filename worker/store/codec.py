@@ -14,8 +14,9 @@ from worker.store.overlay import Named, Overlay
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
 # fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
 # and each series' exact first and last time. 6 adds marks, sums and the other facts by series,
-# a stream's `check`, and a result's lasting events. The earlier ones read as they are.
-FORMAT = 6
+# a stream's `check`, and a result's lasting events. 7 adds `explain` and a result's effects. The
+# earlier ones read as they are.
+FORMAT = 7
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
 CHUNK_BYTES = (512 << 10) - 64
@@ -72,6 +73,9 @@ def pack_result(result: Result) -> Payload:
         "model": result.model,
         "warnings": [asdict(notice) for notice in result.warnings],
     }
+    if result.effects is not None:
+        document["effects"] = list(result.effects)
+        arrays |= {f"effects.{index}": part for index, part in enumerate(result.effects.values())}
     if result.flags is not None and result.scores is not None:
         is_flagged = result.scores > 1
         codes = np.zeros(is_flagged.shape, np.uint8)
@@ -102,6 +106,9 @@ def unpack_result(payload: Payload, readings: Floats) -> Result:
     document, filled = payload.document, None
     scores, codes = arrays.pop("scores", None), arrays.pop("flags", None)
     flags: Any = None if codes is None else Named(codes, [None, *document["reasons"]])
+    effects = None
+    if "effects" in document:
+        effects = {name: arrays.pop(f"effects.{i}") for i, name in enumerate(document["effects"])}
     if "filled" in arrays:
         bits = np.unpackbits(arrays.pop("filled"), count=readings.size)
         filled = bits.view(bool).reshape(readings.shape)
@@ -134,4 +141,5 @@ def unpack_result(payload: Payload, readings: Floats) -> Result:
         scores,
         flags,
         tuple(Event(**event) for event in document.get("lasting", ())),
+        effects,
     )

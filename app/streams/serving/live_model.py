@@ -12,7 +12,7 @@ from app.errors import NotReadyError, quote
 from app.limits import admit_matrix
 from app.settings import Settings
 from app.streams.state.marks import placed
-from app.streams.state.plan import Plan, for_forecasts
+from app.streams.state.plan import Plan, for_forecasts, most_effects
 from app.streams.state.roster import Roster
 from app.streams.state.schedule import serves
 from app.streams.state.span import Span
@@ -20,7 +20,7 @@ from app.streams.state.window import Window
 from app.submission import as_dataset
 from app.tables import about_rows
 from latc_core import Result
-from latc_core._engine import FORECAST, Interval, Notice, Options, events_within, named
+from latc_core._engine import FORECAST, Notice, Options, events_within, mapped, named
 from latc_core._engine.live import Cleaner, Forecaster, unpack_model
 from worker.store import Payload, Stream, Streams, unpack_notices
 
@@ -59,7 +59,8 @@ class LiveModel:
         asked = for_forecasts(plan.asked)
         self._notices += _about_unknown_names(asked, roster)
         asked |= {"season": self.season, "past_covariates": roster.past_covariates(plan.asked)}
-        self.options = Options.of(FORECAST, check=bool(plan.asked.check), **asked)
+        asked |= {"check": bool(plan.asked.check), "explain": bool(plan.asked.explain)}
+        self.options = Options.of(FORECAST, **asked)
         self._series = roster.series_table(asked, marks)
         self._go_on(span, first)
 
@@ -71,7 +72,7 @@ class LiveModel:
 
     @property
     def _n_cells_ahead(self) -> int:
-        return self.plan.horizon * (1 + 2 * len(self.options.levels))
+        return self.plan.horizon * (1 + 2 * len(self.options.levels) + most_effects(self.stream))
 
     def follow(self, stream: Stream) -> bool:
         """Take in what has changed since, or say that only a new live model can."""
@@ -109,11 +110,7 @@ class LiveModel:
         if levels:
             result = self._forecast_at(tuple(dict.fromkeys(levels)))
         # Cut rather than made shorter, so that it agrees with the whole one.
-        steps = np.s_[:, :horizon]
-        intervals = {
-            p: Interval(b.lower[steps], b.upper[steps]) for p, b in result.intervals.items()
-        }
-        return replace(result, values=result.values[steps], intervals=intervals)
+        return mapped(result, lambda matrix: matrix[:, :horizon])
 
     def _forecast_at(self, levels: tuple[float, ...] | None) -> Result:
         result = self.forecaster.forecast(levels)
@@ -125,11 +122,7 @@ class LiveModel:
         rows = self.window.roster.is_shown
         kept = about_rows(result.warnings, rows)
         return replace(
-            result,
-            values=result.values[rows],
-            intervals={
-                p: Interval(b.lower[rows], b.upper[rows]) for p, b in result.intervals.items()
-            },
+            mapped(result, lambda matrix: matrix[rows]),
             model={"seconds": 0.0}
             | result.model
             | {"kinds": np.array(result.model["kinds"])[rows].tolist()},

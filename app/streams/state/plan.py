@@ -27,7 +27,7 @@ _FEWEST_KEPT, _FEWEST_BETWEEN_FITS, _FEWEST_FAR, _USUAL_FAR = 2, 24, 3, 100
 _BOUNDS = {"min_value", "max_value"}
 _SOLVING = {"season", "method", "params", "point", "holidays", "clean", "sensitivity", *FACTS}
 # Changing these options does not call for a new fit.
-_NOT_OF_THE_FIT = {"retention", "refit_every", "level", "point"}
+_NOT_OF_THE_FIT = {"retention", "refit_every", "level", "point", "explain"}
 GRID_OPTIONS = ("freq", "timezone", "on_change")
 
 
@@ -113,9 +113,16 @@ def for_forecasts(asked: StreamOptions) -> dict[str, Any]:
     return for_solving(asked) | {"horizon": horizon_of(asked), "level": asked.level or [_LEVEL]}
 
 
+def most_effects(stream: Stream) -> int:
+    """Return how many matrices `explain` adds: one for each covariate, and the holidays'."""
+    return 1 + len(stream.members.covariate_numbers) if stream.options.get("explain") else 0
+
+
 def result_bytes(stream: Stream, levels: list[float] | None = None) -> int:
     """Return about how much a forecast takes, with its bounds and its series' names."""
-    n_matrices = 1 + 2 * len(levels or stream.options.get("level") or [_LEVEL])
+    n_matrices = (
+        1 + 2 * len(levels or stream.options.get("level") or [_LEVEL]) + most_effects(stream)
+    )
     n_cells = n_matrices * stream.options.get("horizon", _HORIZON)
     if (
         stream.options.get("clean")

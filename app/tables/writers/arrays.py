@@ -77,6 +77,7 @@ def write_json(outcome: Outcome) -> Iterator[bytes]:
             "values": shaped(result.values),
             "filled": shaped(result.filled),
             "intervals": bands(result.intervals),
+            "effects": result.effects and {name: shaped(m) for name, m in result.effects.items()},
             "scores": shaped(result.scores),
             "flags": shaped(result.flags),
             "flag_timestamps": None if result.flags is None else Labels.of(outcome, range(n_steps)),

@@ -71,6 +71,7 @@ def _matrices(outcome: Outcome) -> dict[str, Any]:
     matrices |= {} if result.filled is None else {"_filled": result.filled}
     for level, band in result.intervals.items():
         matrices |= {f"_{side}_{level_name(level)}": m for side, m in band._asdict().items()}
+    matrices |= {f"_effect_{name}": effect for name, effect in (result.effects or {}).items()}
     # Only an imputation's table gets these columns. A forecast's flags are about the past.
     if result.flags is not None and result.filled is not None:
         matrices |= {"_flag": result.flags, "_score": result.scores, "_sent": outcome.panel.values}

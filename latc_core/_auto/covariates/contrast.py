@@ -13,10 +13,14 @@ _FEWEST_ROWS, _MOST_ROWS, _ROW_CELLS = 3000, 16_000, 120_000
 _MOST_PHASES, _ROWS_A_PHASE = 24, 8
 _SAMPLED_SERIES = 16
 _RECENCY = 1.5
+_NEGLIGIBLE_WEIGHT = 0.02
 
 
 class Contrast:
-    """A linear map from the steps of `span` to a sample of them, `steps`."""
+    """A linear map from the steps of `span` to a sample of them, `steps`.
+
+    `usable` is step × series.
+    """
 
     def __init__(self, filled: Floats, observed: Mask, scope: Scope) -> None:
         """Fit it to series whose gaps hold guesses."""
@@ -27,6 +31,8 @@ class Contrast:
         self.steps = _sample(steps[observed[:, steps].any(axis=0)], len(filled), scope)
         sample = slice(None, None, -(-len(filled) // _SAMPLED_SERIES))
         weights = _fit_weights(filled[sample], observed[sample], self.steps, lags)
+        usable = _usable(observed, self.steps, lags, weights)
+        self.steps, self.usable = self.steps[usable.any(axis=1)], usable[usable.any(axis=1)]
         columns = self.steps[:, None] - np.r_[0, lags] - self.span.start
         entries = np.broadcast_to(np.r_[1, -weights].astype(np.float32), columns.shape)
         starts = np.arange(0, columns.size + 1, columns.shape[1])
@@ -47,6 +53,18 @@ class Contrast:
         contrasts = self._matrix @ columns
         contrasts -= (self._phase_means @ contrasts)[self._phases]
         return contrasts
+
+
+def _usable(observed: Mask, steps: Ints, lags: Ints, weights: Floats) -> Mask:
+    """Return step × series: whether it was read, and leans on gaps no more than is usual.
+
+    A gap holds a guess, which knows nothing of a cold snap that the covariates show there.
+    """
+    seen, guessed = observed[:, steps], np.zeros((len(observed), len(steps)), np.float32)
+    for lag, weight in zip(lags, np.abs(weights).tolist(), strict=True):
+        guessed += weight * ~observed[:, steps - lag]
+    usual = divide((guessed * seen).sum(axis=1), seen.sum(axis=1))[:, None]
+    return (seen & (guessed <= np.maximum(2 * usual, _NEGLIGIBLE_WEIGHT))).T
 
 
 def _lags(scope: Scope) -> Ints:

@@ -76,7 +76,7 @@ def regress(
     contrast = Contrast(rest, observed, scope)
     if not terms or len(contrast.steps) < 2 * _N_FOLDS:
         return effects, None
-    evidence = Evidence.of(contrast, rest, earlier, observed)
+    evidence = Evidence.of(contrast, rest, earlier)
     expected, trust = np.zeros_like(evidence.targets), None
     if prior is not None and HOLIDAYS in terms:
         expected = contrast(prior[:, contrast.span].T)

@@ -27,9 +27,9 @@ class Evidence:
     memory: float
 
     @classmethod
-    def of(cls, contrast: Contrast, rest: Floats, earlier: Floats, observed: Mask) -> "Evidence":
+    def of(cls, contrast: Contrast, rest: Floats, earlier: Floats) -> "Evidence":
         """The series are `rest` plus the `earlier` effect."""
-        seen = observed[:, contrast.steps].T
+        seen = contrast.usable
         misses = contrast(rest[:, contrast.span].T) * seen
         usual = (divide(np.abs(misses).sum(axis=0), seen.sum(axis=0)) + 1e-4).astype(np.float32)
         targets = misses + contrast(earlier[:, contrast.span].T)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from latc_core._auto.covariates.effects import most_steps
+from latc_core._auto.doubt import widen_barely_read
 from latc_core._auto.findings import Findings
 from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.forecasting.grouping import GroupFits
@@ -48,6 +49,8 @@ def roll(
                 estimate.put(np.ix_(rows, later), part)
                 findings.add(found)
             waiting, own = np.delete(waiting, moved), replace(own, progress=no_progress)
+    n_read = np.cumsum(values[:, : origins[-1]] == values[:, : origins[-1]], axis=1, dtype=np.int32)
+    widen_barely_read(estimate, n_read[:, origins - 1, None])
     return estimate, findings
 
 

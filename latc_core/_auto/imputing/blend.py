@@ -1,6 +1,6 @@
 """Blend candidates with a gate, check it on readings that it never saw, and size its intervals."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,26 +20,23 @@ _PRIOR_CELLS = 100
 
 @dataclass
 class Candidates:
-    """Estimates of some cells as offsets from `base`, and the context for choosing among them.
+    """Estimates of some cells as offsets from `base`, and what else `features.py` says of them.
 
-    `distances` are steps to the nearest reading. Named offsets can stand alone.
+    `distances` are steps to the nearest reading.
     """
 
     rows: Ints
     steps: Ints
     distances: Ints
     base: Floats
-    offsets: list[Any] = field(default_factory=list)
-    context: list[Any] = field(default_factory=list)
-    named: dict[str, int] = field(default_factory=dict)
-
-    def name(self, name: str, offset: Any) -> None:
-        self.named[name] = len(self.offsets)
-        self.offsets.append(offset)
+    offsets: dict[str, Any]
+    nudges: dict[str, Any]
+    context: dict[str, Any]
 
     def features(self) -> Floats:
-        columns = np.empty((len(self.offsets) + len(self.context), len(self.base)), np.float32)
-        for column, feature in zip(columns, (*self.offsets, *self.context), strict=True):
+        every = [*self.offsets.values(), *self.nudges.values(), *self.context.values()]
+        columns = np.empty((len(every), len(self.base)), np.float32)
+        for column, feature in zip(columns, every, strict=True):
             column[:] = feature
         return columns.T
 
@@ -59,7 +56,7 @@ class Examples:
             self.places = np.empty((3, self._capacity), np.int32)
             self.scores = np.empty((2, self._capacity), np.float32)
             self.naive = np.empty(self._capacity)
-            self.named, self.n_offsets = cells.named, len(cells.offsets)
+            self.names, self.n_offsets = list(cells.offsets), len(cells.offsets) + len(cells.nudges)
         added, count = slice(self.size, self.size + len(features)), len(features)
         self.features[added] = features
         self.places[:, added] = cells.rows[:count], cells.steps[:count], cells.distances[:count]
@@ -104,7 +101,7 @@ class Blend:
         unseen = [np.flatnonzero(parts == 2 * network + 1) for network in range(n_networks)]
         can_train = min(map(len, own)) >= _MIN_TRAINING_CELLS and any(map(len, unseen))
         scored = np.concatenate(unseen) if can_train else np.arange(examples.size)
-        singles = {name: features[scored, column] for name, column in examples.named.items()}
+        singles = {name: features[scored, column] for column, name in enumerate(examples.names)}
         errors = {name: float(np.abs(one - target[scored]).mean()) for name, one in singles.items()}
         self._single = min(errors, key=lambda name: round(errors[name], 5))
         self._spread = max(errors[self._single], 1e-6)
@@ -143,7 +140,7 @@ class Blend:
         if self._gate:
             offset, spread = self._gate.predict(cells.features())
         else:
-            offset, spread = cells.offsets[cells.named[self._single]], np.array(self._spread)
+            offset, spread = cells.offsets[self._single], np.array(self._spread)
         estimates, units = self._frame.leave(cells.base + offset, cells.rows, cells.steps)
         expected = spread * units
         excess = self._skews[cells.rows] * expected

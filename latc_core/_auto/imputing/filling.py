@@ -1,31 +1,32 @@
 """Hold readings out, train the blend on them, and apply it to the real gaps."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
-from latc_core._auto.covariates.effects import fit_effects, most_steps
-from latc_core._auto.covariates.scope import Scope
+from latc_core._auto.doubt import reach_of, wanderings, widen_barely_read
 from latc_core._auto.findings import Findings
-from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.imputing.blend import Blend, Examples
-from latc_core._auto.imputing.candidates import BASELINE, Imputations
+from latc_core._auto.imputing.candidates import Imputations
 from latc_core._auto.imputing.drift import shape_drift
+from latc_core._auto.imputing.effect import fit_effect
 from latc_core._auto.imputing.frame import Frame
+from latc_core._auto.imputing.gaps import BASELINE
 from latc_core._auto.imputing.year import yearly_course
 from latc_core._auto.low_rank import complete_low_rank
 from latc_core._auto.week import find_week, season_distances
 from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._scoring.holdout import hide_like_gaps
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
-from latc_core._series.gaps import distance_to_reading, interpolate
+from latc_core._series.gaps import interpolate
 from latc_core._series.groups import group_series, varying_rows
 
 # Small data is held out many times over, since it is examples that the gate runs short of.
 _HOLDOUT_CELLS, _BRIEF_CELLS, _MAX_HOLDOUTS = 2_000_000, 20_000, 12
 _EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES = 120_000, 400_000
 _MIN_STRETCHES = 12
+# Stands in for a season that is shorter, or absent.
+_PLAIN_SEASON = 24
 _N_NETWORKS = 3
 # With nothing to fill, only `validation` is wanted, and one network on a sample gives that.
 _SAMPLE_CELLS, _SAMPLE_SERIES = 60_000, 24
@@ -41,11 +42,12 @@ def fill(values: Floats, setup: Setup) -> tuple[Estimate, Findings]:
     varying = varying_rows(values)
     constant = np.setdiff1d(np.arange(len(values)), varying)
     estimate.values[constant] = np.fmax.reduce(values[constant], axis=1, keepdims=True)
-    if np.isnan(values)[varying].any():
+    if np.isnan(values)[varying].any() or (setup.explains and setup.covariates):
         for rows, own in setup.shared_among(group_series(values, varying)):
             _fill_group(values, rows, own, estimate, findings)
     elif len(varying):
         _validate_sample(values, varying, setup, findings)
+    widen_barely_read(estimate, np.count_nonzero(values == values, axis=1, keepdims=True))
     return estimate, findings
 
 
@@ -55,11 +57,14 @@ class _Group:
     def __init__(self, whole: Floats, rows: Ints, setup: Setup, findings: Findings) -> None:
         values, setup = whole[rows], replace(setup, covariates=setup.covariates.of_rows(rows))
         self._whole, self._rows, self._setup, self._findings = whole, rows, setup, findings
-        effect = _effect(values, setup, findings) if setup.covariates else None
+        effect, self.effects = fit_effect(values, setup, findings)
         self._frame = Frame.fit(values, setup.season, effect)
         self.scores, self.observed = self._frame.enter(values)
+        self.deviation = self._frame.deviation
         self._floor = np.where((values < 0).any(axis=1), -np.inf, 0)
-        self.stretch = max(1, min(max(setup.season, 24), values.shape[1] // _MIN_STRETCHES))
+        self.stretch = max(
+            1, min(max(setup.season, _PLAIN_SEASON), values.shape[1] // _MIN_STRETCHES)
+        )
 
     def imputations(self, seen: Mask, progress: Progress) -> Imputations:
         setup, season = self._setup, self._setup.season
@@ -108,21 +113,6 @@ class _Group:
         return blend
 
 
-def _effect(values: Floats, setup: Setup, findings: Findings) -> Floats | None:
-    """Return the covariates' effect, if they have any. Very long data is fitted in pieces."""
-    effect, cycles = np.zeros(values.shape), Cycles.of(setup.season, None, setup.calendar)
-    distances = distance_to_reading(~np.isnan(values))
-    reach = int(np.median(distances[distances > 0])) if distances.any() else 1
-    n_pieces = -(-values.shape[1] // most_steps(len(setup.covariates.names)))
-    for start, stop in pairwise(np.linspace(0, values.shape[1], n_pieces + 1).astype(int).tolist()):
-        own, n_steps = setup.from_step(start), stop - start
-        scope = Scope(n_steps, n_steps, n_steps // 4, reach, False, cycles, setup.season > 1)
-        effects = fit_effects(values[:, start:stop], own.covariates, own.calendar, scope)
-        findings.note(effects)
-        effect[:, start:stop] = effects.final
-    return effect if effect.any() else None
-
-
 def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Findings) -> None:
     rows = rows[:: -(-len(rows) // _SAMPLE_SERIES)]
     first = max(0, values.shape[1] - max(_SAMPLE_CELLS // len(rows), 3 * setup.season))
@@ -137,6 +127,8 @@ def _fill_group(
     values: Floats, rows: Ints, setup: Setup, estimate: Estimate, findings: Findings
 ) -> None:
     group = _Group(values, rows, setup, findings)
+    for name, part in group.effects.items():
+        estimate.effects.setdefault(name, np.zeros(values.shape))[rows] = part
     observed, means = group.observed, setup.means(len(values))
     n_cells, n_networks = (_BRIEF_CELLS, 1) if setup.is_brief else (_HOLDOUT_CELLS, _N_NETWORKS)
     n_holdouts = int(np.clip(n_cells // observed.size, 1, _MAX_HOLDOUTS))
@@ -144,6 +136,8 @@ def _fill_group(
     blend = group.train(n_holdouts, n_networks, stage(setup.progress, 0, trained))
 
     first, last = observed.argmax(axis=1), observed.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
+    n_read = np.count_nonzero(observed, axis=1)
+    unseen = group.deviation * wanderings(group.scores, observed, max(setup.season, _PLAIN_SEASON))
     imputations = group.imputations(observed, stage(setup.progress, trained, 0.95))
     for cells in imputations.candidates(~observed):
         at = rows[cells.rows], cells.steps
@@ -153,8 +147,10 @@ def _fill_group(
         medians, excess, margins = blend.estimate(cells)
         excess *= means[at[0]]
         estimate.values[at] = medians + excess
+        # Held-out readings show what happens as near to the others as they lie.
+        wandering = unseen[cells.rows] * np.minimum(cells.distances / n_read[cells.rows], 1)
         for level, margin in margins.items():
             below, above = estimate.margins[level]
-            below[at] = np.maximum(margin * widening + excess, 0)
-            above[at] = np.maximum(margin * widening - excess, 0)
+            width = np.hypot(margin * widening, reach_of(level) * wandering)
+            below[at], above[at] = np.maximum(width + excess, 0), np.maximum(width - excess, 0)
         setup.progress(0.95 + 0.05 * cells.rows[-1] / len(rows))

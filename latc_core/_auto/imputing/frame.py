@@ -95,8 +95,10 @@ def _steady_slope(scores: Floats, observed: Mask, season: int) -> float:
     """Return the slope of a series that moves one way nearly all the time, else 0."""
     lag = season * max(1, len(scores) // (20 * season))
     changes = (scores[lag:] - scores[:-lag])[observed[lag:] & observed[:-lag]]
-    # A trend needs three seasons. A difference between two could be the weather.
-    if len(changes) < 5 or len(scores) < 3 * lag:
+    # A trend needs three seasons, since a difference between two could be the weather. Nor is it
+    # followed far beyond the readings that showed it.
+    span = np.ptp(np.flatnonzero(observed)) + 1
+    if len(changes) < 5 or span < max(3 * lag, len(scores) / 3):
         return 0.0
     is_steady = max(np.mean(changes > 1e-5), np.mean(changes < -1e-5)) >= _STEADY_SHARE
     return float(changes.mean()) / lag if is_steady else 0.0

@@ -1,0 +1,45 @@
+"""Widths for series that were barely seen. Held-out readings cannot show what was never read."""
+
+import numpy as np
+
+from latc_core._contract.method import Estimate
+from latc_core._series.arrays import Floats, Ints, Mask
+
+# A series that was read for one season lies about this many of its spreads from that, further off.
+_WANDERING = 1.3
+_BARELY_READ, _MOST_PEERS = 0.25, 16
+# Up to so many readings show no spread to speak of. It is then guessed from their size.
+_FEW_READINGS, _RELATIVE_SPREAD = 3, 0.4
+
+
+def reach_of(level: float) -> float:
+    """Return an interval's half-width, in mean errors of a Laplace distribution."""
+    return -float(np.log(1 - level / 100))
+
+
+def wanderings(scores: Floats, observed: Mask, season: int) -> Floats:
+    """Return how far each series may have moved where it was not read, in its readings' spreads.
+
+    The fewer seasons were read, the further. If the well-read series moved further than that from
+    what they showed at the same steps, this one is taken to have done so too.
+    """
+    n_read = np.count_nonzero(observed, axis=1)
+    sizes = _WANDERING * np.sqrt(season / n_read.clip(1))
+    peers = np.flatnonzero(n_read > observed.shape[1] / 2)[:_MOST_PEERS]
+    for row in np.flatnonzero(n_read < _BARELY_READ * observed.shape[1]) if len(peers) else ():
+        shown = np.ma.masked_array(scores[peers], ~(observed[peers] & observed[row]))
+        ratios = np.ma.hypot(shown.mean(axis=1), 1) / (shown.std(axis=1) + 0.1)
+        if ratios.count():
+            sizes[row] = max(sizes[row], np.ma.median(ratios) - 1)
+    return sizes
+
+
+def widen_barely_read(estimate: Estimate, n_read: Ints) -> None:
+    """`n_read` broadcasts against the values: how many readings each one rests on."""
+    if not len(rows := np.unique(np.nonzero(n_read <= _FEW_READINGS)[0])):
+        return
+    is_guess = n_read[rows] <= _FEW_READINGS
+    spread = _RELATIVE_SPREAD * np.abs(estimate.values[rows]) * is_guess / n_read[rows].clip(1)
+    for level, sides in estimate.margins.items():
+        for side in sides:
+            side[rows] = np.fmax(side[rows], reach_of(level) * spread)
