@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.accuracy import score_case
 from benchmarks.data import geometric_mean, print_header, print_row
-from latc_core._auto.forecasting import adapting, fitting, structure
-from latc_core._auto.imputing import candidates, filling
+from latc_core._auto.forecasting import adapting, fitting
+from latc_core._auto.imputing import candidates, features, filling
 from latc_core._series.arrays import Floats, Mask
 from latc_core._series.profile import first_guess
 from latc_core._tensor.admm import Completion
@@ -22,8 +22,9 @@ def _guess(scores: Floats, observed: Mask, season: int, *_: object) -> Completio
     return Completion(first_guess(scores, observed, season), 0, True)
 
 
-def _no_low_rank(rows: Floats) -> structure.LowRank:
-    return structure.LowRank(*(np.zeros(s, np.float32) for s in ((len(rows), 1), (1, len(rows)))))
+def _without(group: str, feature: features.Feature) -> AbstractContextManager:
+    """The blend is trained anew for each job, so this is all that it takes to drop a feature."""
+    return patch.object(features, group, tuple(f for f in getattr(features, group) if f != feature))
 
 
 _PARTS = {
@@ -31,8 +32,12 @@ _PARTS = {
         "Tensor completion": patch.object(filling, "complete_low_rank", _guess),
         "The autoregressive norm": patch.object(candidates, "smooth_gaps", lambda first, _: first),
     },
+    ("impute", ("rm20", "nm20")): {
+        f"`{feature.__name__}`": _without(group, feature)
+        for group in ("NUDGES", "CONTEXT")
+        for feature in getattr(features, group)
+    },
     ("forecast", ("none",)): {
-        "The low-rank part": patch.object(structure.LowRank, "fit", _no_low_rank),
         "Adapting to the job": patch.object(adapting, "steps_for", lambda _: 0),
     },
     ("forecast", ("nm40",)): {

@@ -28,13 +28,18 @@ _SENSOR_SHARE = 0.35
 _LEAST_KEPT, _HIGH_IMPORTANCE = 0.3, 1.4
 
 
-@cache
-def current_names() -> tuple[list[str], list[str]]:
-    """Return the names of the candidates and the other features that the code gives today."""
+def any_outlook() -> Outlook:
+    """Return one cell of a tiny job, which is enough to ask a feature for its names."""
     scores, observed = np.arange(4, dtype=np.float32)[None], np.ones((1, 4), bool)
     structure, _ = fit_structure(scores, observed, 1, None, 1, Params(), no_progress)
     block = next(History(scores, observed, structure, None).blocks())
-    return feature_names(Outlook(block, Cells(*np.array([[0], [3], [1]]))))
+    return Outlook(block, Cells(*np.array([[0], [3], [1]])))
+
+
+@cache
+def current_names() -> tuple[list[str], list[str]]:
+    """Return the names of the candidates and the other features that the code gives today."""
+    return feature_names(any_outlook())
 
 
 def _made_up(rng: np.random.Generator) -> tuple[JobShape, Floats]:

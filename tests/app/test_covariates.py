@@ -12,6 +12,7 @@ from app.errors import RequestError, TooLargeError
 from app.settings import Settings
 from benchmarks.service import LATC
 from latc_client import Client
+from tests.app.streams.support import Feed
 from tests.support import codes, read
 
 
@@ -76,6 +77,43 @@ def covariates_of(job):
     return {
         c.name: np.where(np.isnan(c.values), None, c.values).tolist() for c in job.panel.covariates
     }
+
+
+def test_effects_come_as_json_as_columns_and_in_the_client(service):
+    query = {"covariate_column": "temp,shift", "explain": True}
+    reply = service.solve("forecast", content=TABLE.to_csv(), params=query)
+    warmth = 4 * (TABLE["temp"][-24:] - TABLE["temp"].mean()).to_numpy()
+    assert np.abs(reply["effects"]["temp"] - warmth).mean() < 1
+    text = service.http.get(f"/jobs/{reply['job_id']}/result", headers={"Accept": "text/csv"}).text
+    assert pd.read_csv(io.StringIO(text))["load_effect_shift"].tolist() == pytest.approx(
+        reply["effects"]["shift"][0]
+    )
+    with Client(service.url) as client:
+        filled = client.impute(TABLE, covariates=["temp", "shift"], explain=True)
+    assert filled.effects["temp"].index.equals(TABLE.index)
+    assert np.abs(filled.effects["temp"]["load"][-24:] - warmth).mean() < 1
+
+
+def test_a_stream_explains_its_forecast_without_a_new_fit(service):
+    feed, known = Feed(service), {"temp": TABLE["temp"].tolist()}
+    feed.put(horizon=24)
+    feed.send([TABLE["load"][:-24]], covariates=known)
+    n_fits = feed.settled()["fits"]
+    assert feed.forecast()["effects"] is None
+    assert (feed.put(explain=True)["next_fit"], feed.status()["fits"]) == (None, n_fits)
+    feed.send([[1]], len(TABLE) - 25, series=["new"])
+    effects = feed.call("GET", "/forecast", params={"horizon": 5}).json()["effects"]
+    warmth = 4 * (TABLE["temp"][-24:-19] - TABLE["temp"].mean()).to_numpy()
+    assert np.abs(effects["temp"][0] - warmth).mean() < 4
+    assert effects["temp"][1] == [0] * 5
+
+
+def test_effects_count_toward_the_limit_on_results():
+    covariates = {str(n): [1, 2] for n in range(20)}
+    body = json.dumps({"values": [[1, 2]] * 20, "covariates": covariates})
+    read(body, settings=Settings(max_cells=100))
+    with pytest.raises(TooLargeError, match="explain: asks for 800"):
+        read(body, settings=Settings(max_cells=100), explain=True)
 
 
 def test_a_long_table_has_shared_covariates_and_each_series_own():

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -9,15 +10,17 @@ import pytest
 from latc_core._auto.forecasting import network
 from latc_core._auto.forecasting.training import Examples
 from pretraining.examples import current_names, job_examples
-from tests.support import ROOT
+from pretraining.sources import SOURCES, Recording
+from tests.support import ROOT, sensors, with_gaps
 
 pytestmark = pytest.mark.slow
 
 
 def pretrain(output, seed):
-    flags = ["--jobs=6", "--steps=12", f"--seed={seed}", f"--output={output}"]
+    flags = ["--offline", "--jobs=6", "--steps=12", f"--seed={seed}", f"--output={output}"]
     subprocess.run([sys.executable, "-m", "pretraining", *flags], cwd=ROOT, check=True)
     with np.load(output, allow_pickle=False) as stored:
+        assert (stored["seed"], stored["sources"].size) == (seed, 0)
         return network.Network(tuple(stored["sizes"]), stored["weights"])
 
 
@@ -46,6 +49,23 @@ def test_the_shipped_weights_fit_todays_features():
     unseen, shipped = examples_of(99, 20), network.pretrained()
     blank = network.Network.blank(unseen.features, (8,), np.random.default_rng(0))
     assert loss(shipped, unseen) < 0.9 * loss(blank, unseen)
+
+
+def test_the_shipped_weights_say_how_they_were_made():
+    with np.load(files(network.__package__).joinpath("weights.npz")) as stored:
+        assert re.fullmatch(r"[0-9a-f]{7,40}", stored["commit"].item())
+        assert (stored["seed"], stored["sources"].tolist()) == (0, list(SOURCES))
+    manual = (ROOT / "docs/auto.md").read_text()
+    assert [name for name in SOURCES if f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize("job", range(8))
+def test_jobs_are_cut_from_recordings(job):
+    values = with_gaps(sensors(3, 24 * 100), 0.02).astype(np.float32)
+    recordings = [Recording("hourly", 1, values, 0, 3_600_000_000)]
+    examples = Examples.join(job_examples(0, job, recordings))
+    assert np.isfinite(examples.features.inputs).all()
+    assert np.median(np.abs(examples.targets)) < 3
 
 
 def test_the_gradient_is_the_losses(monkeypatch):

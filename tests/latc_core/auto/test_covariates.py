@@ -87,7 +87,9 @@ def test_what_does_not_help_is_dropped_and_costs_nothing(seed):
     idle |= {"daily": DAILY + wander(seed + 60), "empty": np.nan * DAILY}
     told, plain = (forecast(values, horizon=12, windows=8, covariates=c) for c in (idle, None))
     assert told.rolling.metrics["mae"] < 1.01 * plain.rolling.metrics["mae"]
-    assert told.model["covariates"] == {name: {"gain": 0, "used": False} for name in idle}
+    assert told.model["covariates"] == dict.fromkeys(
+        idle, {"gain": 0, "used": False, "delay": None}
+    )
 
 
 @pytest.mark.slow
@@ -112,6 +114,88 @@ def test_a_past_covariate_helps_where_it_leads():
     options = {"covariates": {"upstream": upstream[9:]}, "past_covariates": ["upstream"]}
     assert error(flow, horizon=6, windows=20, **options) < 2
     assert error(flow, horizon=6, windows=20) > 4
+
+
+@seeded
+@pytest.mark.parametrize("delay", [0, 5])
+def test_the_delay_is_found_and_reported(seed, delay):
+    rain = wander(seed, HOURS.size + delay, 8)
+    flow = 50 + 5 * DAILY + 10 * rain[: HOURS.size] + noise(seed)
+    known = {"rain": rain[delay:]}
+    ahead = forecast(flow[:-24], horizon=24, season=24, covariates=known)
+    for result in (ahead, impute(with_gaps(flow), season=24, covariates=known)):
+        assert result.model["covariates"]["rain"]["delay"] == delay
+    assert np.abs(ahead.values - flow[-24:]).mean() < 2
+
+
+@seeded
+def test_a_past_covariate_helps_at_the_leads_that_it_reaches(seed):
+    upstream = wander(seed, HOURS.size + 6, 5)
+    flow = 50 + 10 * upstream[:-6] + noise(seed)
+    options = {"covariates": {"upstream": upstream[6:]}, "past_covariates": ["upstream"]}
+    result = forecast(flow, horizon=24, windows=4, season=24, level=90, explain=True, **options)
+    told, plain = (
+        np.abs(r.values - flow[-96:]).reshape(4, 24) for r in (result.rolling, rolled(flow))
+    )
+    assert told[:, :6].mean() < 2
+    assert told[:, 6:].mean() < 1.05 * plain[:, 6:].mean()
+    widths = np.ptp(result.intervals[90], axis=0)[0]
+    assert widths[:6].max() < widths[7:].min() / 3
+    assert result.model["covariates"]["upstream"]["delay"] == 6
+    assert result.effects["upstream"][0, :6].all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_gap_in_a_cold_snap_gets_its_total(seed):
+    is_gap = np.abs(HOURS - 700 - 50 * seed) < 24
+    snap = 7 * np.exp(-(((HOURS - 700 - 50 * seed) / 18) ** 2))
+    outdoor = 11 + 4 * DAILY + 2 * wander(seed, width=100) - snap
+    runtime = 2.2 * np.maximum(15 - outdoor, 0) * (1 + 0.1 * noise(seed))
+    result = impute(np.where(is_gap, np.nan, runtime), season=24, covariates={"t": outdoor})
+    assert result.values[is_gap].sum() == pytest.approx(runtime[is_gap].sum(), rel=0.1)
+
+
+def test_effects_are_each_covariates_part():
+    warmth, price = wander(0), wander(1, width=12)
+    known = {"warmth": warmth, "price": price, "idle": noise(5)}
+    values = np.array([100 + 20 * DAILY + 8 * warmth - 5 * price + noise(0), 0 * DAILY + 3])
+    ahead = forecast(values[:, :-48], horizon=48, season=24, covariates=known, explain=True)
+    filled = impute(with_gaps(values), season=24, covariates=known, explain=True)
+    whole = impute(values, season=24, covariates=known, explain=True)
+    for result, steps in ((ahead, slice(-48, None)), (filled, slice(None)), (whole, slice(None))):
+        assert {part.shape for part in result.effects.values()} == {result.values.shape}
+        for name, size in (("warmth", 8), ("price", -5)):
+            true = size * (known[name] - known[name].mean())[steps]
+            assert np.abs(result.effects[name][0] - true).mean() < 0.8
+            assert not result.effects[name][1].any()
+        assert not result.effects["idle"].any()
+    plain = forecast(values[:, :-48], horizon=48, season=24, covariates=known)
+    np.testing.assert_array_equal(plain.values, ahead.values)
+    assert plain.effects is None
+
+
+def test_effects_add_up_to_what_the_covariates_change():
+    load, temperature = heated(0)
+    wind = wander(3)
+    load = load + 2 * wind * np.maximum(16 - temperature, 0)
+    usual = {"t": temperature, "wind": wind}
+    stormy = {name: np.r_[course[:-24], course[-24:] - 2] for name, course in usual.items()}
+    first, second = (
+        forecast(load[:-24], horizon=24, season=24, covariates=known, explain=True)
+        for known in (usual, stormy)
+    )
+    explained = sum(second.effects.values()) - sum(first.effects.values())
+    np.testing.assert_allclose(second.values - first.values, explained, atol=1e-3)
+    assert np.abs(explained).mean() > 3
+
+
+def test_effects_where_there_is_nothing_to_explain():
+    assert impute([1, None, 3], explain=True).effects == {}
+    ignored = impute([1, None, 3], method="linear", covariates={"x": [1, 2, 3]}, explain=True)
+    assert ignored.effects["x"].tolist() == [0, 0, 0]
+    known = {"x": wander(0, 53)}
+    turning = forecast(HOURS[:50], horizon=3, kinds={0: "angle"}, covariates=known, explain=True)
+    assert np.isnan(turning.effects["x"]).all()
 
 
 @pytest.mark.parametrize("changed", ["target", "past", "known"])
@@ -168,7 +252,16 @@ def office(first, n_days, closed, holiday_share=0.3):
 def test_the_first_holiday_is_taken_for_a_sunday(holidays):
     load = office(date(2024, 8, 19), 47, [date(2024, 10, 3)])
     result = forecast(
-        load[:-72], horizon=72, season=24, start="2024-08-19", freq="1h", holidays=holidays
+        load[:-72],
+        horizon=72,
+        season=24,
+        start="2024-08-19",
+        freq="1h",
+        holidays=holidays,
+        explain=True,
+    )
+    assert result.effects["holidays"].reshape(3, 24).mean(axis=1) == pytest.approx(
+        [0, -17, 0], abs=3
     )
     assert np.abs(result.values - load[-72:]).max() < 8
     assert result.model["covariates"]["holidays"]["used"]
@@ -229,6 +322,7 @@ DATED = {"start": "2024-01-01", "freq": "1D"}
         ({"covariates": [1, 2, 3, 4]}, "must map each name"),
         ({"covariates": {str(n): [1, 2, 3, 4] for n in range(65)}}, "at most 64"),
         ({"past_covariates": ["y"]}, "'y' is no covariate"),
+        ({"explain": "yes"}, "explain: is 'yes', but must be true or false"),
         ({"holidays": "DE"}, "holidays: need a time axis"),
         ({"holidays": "XX", **DATED}, "'XX' is not a known country"),
         ({"holidays": "AU-XYZ", **DATED}, "'XYZ' is no region of AU; it has ACT"),

@@ -83,6 +83,23 @@ def driven_each():
     return driven(3)
 
 
+def led():
+    """A covariate that is known only up to now leads the series by less than the horizon."""
+    upstream = np.random.default_rng(0).normal(size=(1, N_STEPS + HORIZON + 3))
+    surroundings = clock() | {"covariates": [Covariate("upstream", upstream[:, 3:])]}
+    values = sensors(2, N_STEPS) + 9 * upstream[:, :N_STEPS]
+    return values, surroundings, {"past_covariates": ["upstream"]}
+
+
+def with_rhythms():
+    hours = np.arange(N_STEPS)
+    values = sensors(4, N_STEPS)
+    values[0] += 40 * np.sin(2 * np.pi * hours / 12.42)
+    values[1] += 30 * (hours % 7 == 0)
+    values[2] = np.minimum(values[2], np.quantile(values[2], 0.8))
+    return with_gaps(values, 0.05), clock(), {}
+
+
 @pytest.fixture(autouse=True)
 def short_pieces(monkeypatch):
     """So that a small history, too, is taken in pieces and outgrows what is kept of it."""
@@ -91,7 +108,8 @@ def short_pieces(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "case", [plain, gappy, of_all_kinds, in_spring, in_autumn, driven, driven_each]
+    "case",
+    [plain, gappy, of_all_kinds, in_spring, in_autumn, driven, driven_each, led, with_rhythms],
 )
 def test_step_by_step_is_as_rolling(case):
     values, surroundings, extra = case()
@@ -113,8 +131,8 @@ def test_step_by_step_is_as_rolling(case):
     ):
         # The network works in float32, which rounds a forecast after a spike by more than that.
         assert (np.abs(np.hstack(ours) - theirs) < 0.01 * scale + 1e-5 * np.abs(theirs)).all()
-    if "covariates" in surroundings:
-        assert all(results[0].model["covariates"][name]["used"] for name in ("weather", "mode"))
+    for covariate in surroundings.get("covariates", ()):
+        assert results[0].model["covariates"][covariate.name]["used"]
 
 
 @pytest.mark.parametrize("age", [1, 15, 400])

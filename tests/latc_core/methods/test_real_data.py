@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 import latc_core
-from benchmarks import accuracy, checks, covariates, field, lasting, leaderboard, paper
+from benchmarks import (
+    accuracy,
+    checks,
+    covariates,
+    dead_sensors,
+    field,
+    lasting,
+    leaderboard,
+    paper,
+    reports,
+)
 from benchmarks.data import geometric_mean, load_case, read_table
 from latc_core._series.season import find_season
 
@@ -87,6 +97,22 @@ def test_auto_keeps_up_with_chronos_2(data):
 def test_every_series_from_the_field_is_right(data):
     checks = {case["file"]: field.check_case(data, case) for case in field.cases(data)}
     assert [name for name, found in checks.items() if not all(ok for _, ok in found.values())] == []
+
+
+@pytest.mark.parametrize("name", reports.LIMITS)
+def test_every_estimate_reported_from_the_field_is_right(data, name):
+    assert reports.report_error(data, name) <= reports.LIMITS[name][1]
+
+
+@pytest.mark.parametrize("n_days", reports.HEATWAVE_HISTORIES)
+def test_a_heatwave_is_not_ignored(data, n_days):
+    peak, actual = reports.heatwave_peaks(data, n_days)
+    assert peak == pytest.approx(actual, rel=0.2)
+
+
+def test_a_dead_sensors_intervals_hold(data):
+    shares = [dead_sensors.coverages(data, name, 2) for name in ("beijing", "melbourne", "water")]
+    assert np.mean(shares, axis=0)[0] >= 0.8
 
 
 def test_faults_are_found_on_real_rivers(data):

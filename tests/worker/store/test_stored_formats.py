@@ -91,6 +91,7 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
             )
             summed = Feed(service, "summed").forecast()
             assert (summed["series"], summed["values"]) == (["m", "a", "b"], [[9], [5], [4]])
+            assert summed["effects"] == ({} if version >= 7 else None)
 
 
 def feed_tide(feed, start, stop):
@@ -231,7 +232,7 @@ def write_sample():
             ]
             table = service.http.get(f"{path}/result", headers={"Accept": "text/csv"}).text
             replies.append((f"{path}/result", "text/csv", table))
-        path = "/jobs/" + service.solve("forecast", json=DRIVEN)["job_id"]
+        path = "/jobs/" + service.solve("forecast", json=DRIVEN | {"explain": True})["job_id"]
         replies.append(
             (f"{path}/result", "application/json", service.http.get(f"{path}/result").json())
         )
@@ -246,7 +247,9 @@ def write_sample():
         checked(marked.call("POST", "/marks", json=mark))
         marked.settled()
         summed = Feed(service, "summed")
-        summed.put(horizon=1, method="linear", sums={"m": ["a", "b"]}, max_value={"a": 5})
+        summed.put(
+            horizon=1, method="linear", explain=True, sums={"m": ["a", "b"]}, max_value={"a": 5}
+        )
         summed.send([[3, 9, 9], [1, 5, 5], [2, 4, 4]], series=["m", "a", "b"])
         summed.settled()
         feed = Feed(service, "é")
