@@ -1,7 +1,6 @@
 """Train the forecasting network: `python -m pretraining`. The defaults make the one that ships."""
 
 import argparse
-import subprocess
 import tempfile
 from importlib.resources import files
 from pathlib import Path
@@ -13,6 +12,7 @@ from latc_core._auto.forecasting.training import Regime, train
 from pretraining.corpus import Corpus, build_corpus
 from pretraining.examples import current_names
 from pretraining.muon import Muon
+from pretraining.provenance import current_commit
 from pretraining.sources import SOURCES, load_recordings
 
 _HIDDEN = (192, 192, 192)
@@ -21,7 +21,7 @@ _REPORT_STEPS = 1000
 
 
 def main() -> None:
-    arguments, commit = _parser().parse_args(), _commit()
+    arguments, commit = _parser().parse_args(), current_commit()
     with tempfile.TemporaryDirectory(prefix="latc-") as scratch:
         folder = arguments.corpus or Path(scratch)
         recordings = [] if arguments.offline else load_recordings(folder / "sources")
@@ -54,13 +54,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
     parser.add_argument("--offline", action="store_true", help="use made-up jobs alone")
     return parser
-
-
-def _commit() -> str:
-    """Return the code's commit, marked `-dirty` if it has changes, or nothing outside a clone."""
-    command = "git", "describe", "--always", "--dirty", "--exclude=*"
-    folder = Path(__file__).parent
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout.strip()
 
 
 def _trained(corpus: Corpus, n_steps: int, rng: np.random.Generator) -> Network:

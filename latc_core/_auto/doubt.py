@@ -6,8 +6,8 @@ from latc_core._contract.method import Estimate
 from latc_core._series.arrays import Floats, Ints, Mask
 
 # A series that was read for one season lies about this many of its spreads from that, further off.
-_WANDERING = 1.3
-_BARELY_READ, _MOST_PEERS = 0.25, 16
+_WANDERING = 1.8
+_BARELY_READ, _MOST_PEERS, _PEERS_MARGIN = 0.25, 16, 1.3
 # Up to so many readings show no spread to speak of. It is then guessed from their size.
 _FEW_READINGS, _RELATIVE_SPREAD = 3, 0.4
 
@@ -20,8 +20,8 @@ def reach_of(level: float) -> float:
 def wanderings(scores: Floats, observed: Mask, season: int) -> Floats:
     """Return how far each series may have moved where it was not read, in its readings' spreads.
 
-    The fewer seasons were read, the further. If the well-read series moved further than that from
-    what they showed at the same steps, this one is taken to have done so too.
+    The fewer seasons were read, the further. Well-read series tell better, by how far they moved from
+    what they showed at the same steps. They may be of another sort, so half of the guess remains.
     """
     n_read = np.count_nonzero(observed, axis=1)
     sizes = _WANDERING * np.sqrt(season / n_read.clip(1))
@@ -30,7 +30,8 @@ def wanderings(scores: Floats, observed: Mask, season: int) -> Floats:
         shown = np.ma.masked_array(scores[peers], ~(observed[peers] & observed[row]))
         ratios = np.ma.hypot(shown.mean(axis=1), 1) / (shown.std(axis=1) + 0.1)
         if ratios.count():
-            sizes[row] = max(sizes[row], np.ma.median(ratios) - 1)
+            beyond = np.sqrt(max(np.ma.median(ratios) ** 2 - 1, 0))
+            sizes[row] = max(sizes[row] / 2, _PEERS_MARGIN * beyond)
     return sizes
 
 

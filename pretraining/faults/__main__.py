@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from latc_core._checking.features import NAMES
 from pretraining.faults.corpus import build_corpus
 from pretraining.faults.training import blank, train
+from pretraining.provenance import current_commit
 
 _REPORT_STEPS = 1000
 
@@ -21,7 +22,7 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=60_000_000, help="readings, 0.1 kB each")
     parser.add_argument("--steps", type=int, default=16_000)
     parser.add_argument("--output", type=Path, default=shipped)
-    arguments = parser.parse_args()
+    arguments, commit = parser.parse_args(), current_commit()
 
     rng = np.random.default_rng(arguments.seed)
     corpus = build_corpus(arguments.seed, arguments.cells)
@@ -34,7 +35,8 @@ def main() -> None:
             if step % _REPORT_STEPS == 0 or step == arguments.steps:
                 print(f"step {step:,}: loss {np.mean(losses[-_REPORT_STEPS:]):.4f}", flush=True)
     with arguments.output.open("wb") as file:
-        np.savez(file, weights=network.weights.astype(np.float16), features=NAMES)
+        weights = network.weights.astype(np.float16)
+        np.savez(file, weights=weights, features=NAMES, seed=arguments.seed, commit=commit)
 
 
 if __name__ == "__main__":

@@ -6,45 +6,55 @@ import numpy as np
 
 from latc_core._auto.forecasting.causal_ops import CausalOps
 from latc_core._auto.low_rank import precision
-from latc_core._series.arrays import Floats, Mask, divide
-from latc_core._series.profile import repeat, seasonal_profile
+from latc_core._series.arrays import Floats, Mask, divide, row_blocks
+from latc_core._series.gaps import previous_reading
+from latc_core._series.profile import fold, repeat, seasonal_profile
 from latc_core._tensor.conjugate import descend
 
 _CG_STEPS = 5
+# How alike two seasons are taken to be, and how many pairs of readings that guess is worth.
+_PRIOR_LIKENESS, _PRIOR_PAIRS = 0.3, 10
+_RECENT_STEPS = 4096
 
 
 @dataclass(frozen=True)
 class Nowcast:
     """A seasonal profile, the inverse covariance of departures from it, and how long they last.
 
-    `unexplained` is the share of each series' departures that the others leave unexplained.
+    `persistence` is the share of a departure that is left a step later, and `own_persistence` that
+    of the part which the other series do not explain. `unexplained` is the size of that part.
     """
 
     profile: Floats
     inverse: Floats
     persistence: Floats
+    own_persistence: Floats
     unexplained: Floats
 
     @classmethod
     def fit(cls, completed: Floats, observed: Mask, period: int) -> "Nowcast":
         profile = seasonal_profile(completed, None, min(period, completed.shape[1]))
+        level = profile.mean(axis=1, keepdims=True)
+        profile = level + (profile - level) * _reliability(completed, observed, profile.shape[1])
         residuals = completed - repeat(profile, completed.shape[1])
         inverse = precision(residuals)
         own = (inverse @ residuals) / np.diag(inverse)[:, None] * observed
-        n_pairs = np.count_nonzero(observed[:, 1:] & observed[:, :-1], axis=1)
-        lagged = divide(np.einsum("ij,ij->i", own[:, 1:], own[:, :-1]), n_pairs)
-        variances = divide(np.einsum("ij,ij->i", own, own), np.count_nonzero(observed, axis=1))
-        persistence = (lagged / (variances + 1e-6)).clip(0.01, 0.98)
-        wholes = divide(
-            np.einsum("ij,ij->i", residuals, residuals * observed), observed.sum(axis=1)
+        residuals *= observed
+        own_energy, energy = (np.einsum("ij,ij->i", rows, rows) for rows in (own, residuals))
+        least = np.float32(1e-6) * observed.shape[1]
+        return cls(
+            profile=profile,
+            inverse=inverse,
+            persistence=_persistence(residuals, observed),
+            own_persistence=_persistence(own, observed),
+            unexplained=np.sqrt((own_energy + least) / (energy + least)),
         )
-        return cls(profile, inverse, persistence, np.sqrt((variances + 1e-6) / (wholes + 1e-6)))
 
     def fill(self, scores: Floats, observed: Mask, season: int, ops: CausalOps) -> Floats:
         """Return `scores` with its gaps filled.
 
         A gap gets what the other series imply at that moment, plus what is left of the series' own
-        departure from them at its last reading.
+        departure from them at its last reading. While all are silent, its whole departure fades.
         """
         steps = np.arange(ops.first, ops.first + scores.shape[1])
         gaps, profile = ~observed, self.profile.take(steps % self.profile.shape[1], axis=1)
@@ -54,16 +64,58 @@ class Nowcast:
         def apply(direction: Floats) -> Floats:
             return (self.inverse @ direction) * gaps
 
+        def carried(name: str, values: Floats, is_known: Mask, persistence: Floats) -> Floats:
+            """Return the last known value, faded toward the mean of the recent ones."""
+            latest = ops.latest(f"{name}: latest", is_known)
+            slow = ops.average(f"{name}: totals", values * is_known, memory)
+            slow = slow / (
+                ops.average(f"{name}: weights", is_known.astype(np.float32), memory) + 0.02
+            )
+            slow, last = ops.held(f"{name}: mean", slow, latest), ops.held(name, values, latest)
+            age = (steps - latest).astype(np.float32)
+            return slow + (last - slow) * np.exp(
+                np.maximum(np.log(persistence[:, None]) * age, -30)
+            )
+
         descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
         departures = (self.inverse @ residuals) * variances * observed
+        is_heard = observed.any(axis=0, keepdims=True)
         for block in ops.row_blocks(*residuals.shape):
-            own, weights = departures[block], observed[block].astype(np.float32)
-            latest = ops.latest("latest reading", observed[block])
-            age = (steps - latest).astype(np.float32)
-            slow = ops.average("mean departure", own, memory)
-            slow = slow / (ops.average("mean weight", weights, memory) + 0.02)
-            slow = ops.held("held mean departure", slow, latest)
-            last = ops.held("held departure", own, latest)
-            fade = np.exp(np.maximum(np.log(self.persistence[block, None]) * age, -30))
-            residuals[block] += profile[block] + slow + (last - slow) * fade
+            own = carried(
+                "own departure", departures[block], observed[block], self.own_persistence[block]
+            )
+            whole = residuals[block] + own * gaps[block]
+            if not (ops.is_whole and is_heard.all()):
+                faded = carried("departure", whole, is_heard, self.persistence[block])
+                whole = np.where(is_heard, whole, faded)
+            residuals[block] = whole + profile[block]
         return np.where(observed, scores, residuals)
+
+
+def _reliability(completed: Floats, observed: Mask, period: int) -> Floats:
+    """Return the share of each profile's swing that will recur, by how alike its seasons were."""
+    seasons, seen = fold(completed * observed, period), fold(observed, period)
+    levels = divide(seasons.sum(axis=2), seen.sum(axis=2, dtype=np.float32))
+    swings, counts = (seasons - levels[:, :, None]) * seen, seen.sum(axis=1, dtype=np.float32)
+    energy = np.einsum("ijk,ijk->i", swings, swings)
+    products = divide(np.square(swings.sum(axis=1)).sum(axis=1) - energy, energy) * counts.sum(
+        axis=1
+    )
+    n_pairs = (counts * (counts - 1)).sum(axis=1)
+    likeness = ((products + _PRIOR_LIKENESS * _PRIOR_PAIRS) / (n_pairs + _PRIOR_PAIRS)).clip(0, 1)
+    weight = counts.mean(axis=1) * likeness
+    return divide(weight, weight + 1 - likeness)[:, None]
+
+
+def _persistence(departures: Floats, observed: Mask) -> Floats:
+    """Compare each reading with the one before it, however far back that lies."""
+    departures, observed = departures[:, -_RECENT_STEPS:], observed[:, -_RECENT_STEPS:]
+    shares = np.empty(len(departures), np.float32)
+    for block in row_blocks(*departures.shape):
+        before = previous_reading(observed[block])[:, :-1]
+        is_pair, own = observed[block, 1:] & (before >= 0), departures[block]
+        products = own[:, 1:] * np.take_along_axis(own, before.clip(0), axis=1)
+        kept = divide(products.sum(axis=1), np.einsum("ij,ij->i", own, own))
+        nearness = is_pair / (np.arange(1, own.shape[1]) - before)
+        shares[block] = kept.clip(0.01, 1) ** divide(nearness.sum(axis=1), is_pair.sum(axis=1))
+    return shares.clip(0.01, 0.98)

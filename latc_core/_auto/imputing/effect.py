@@ -26,7 +26,8 @@ def fit_effect(
         return None, parts
     effect, cycles = np.zeros(values.shape), Cycles.of(setup.season, None, setup.calendar)
     distances = distance_to_reading(~np.isnan(values))
-    reach = int(np.median(distances[distances > 0])) if distances.any() else 1
+    # With no gaps, covariates are judged by what they would do for one of about a season.
+    reach = int(np.median(distances[distances > 0])) if distances.any() else cycles.hours
     n_pieces = -(-values.shape[1] // most_steps(len(setup.covariates.names)))
     for start, stop in pairwise(np.linspace(0, values.shape[1], n_pieces + 1).astype(int).tolist()):
         own, n_steps = setup.from_step(start), stop - start

@@ -160,7 +160,8 @@ def test_effects_are_each_covariates_part():
     known = {"warmth": warmth, "price": price, "idle": noise(5)}
     values = np.array([100 + 20 * DAILY + 8 * warmth - 5 * price + noise(0), 0 * DAILY + 3])
     ahead = forecast(values[:, :-48], horizon=48, season=24, covariates=known, explain=True)
-    filled = impute(with_gaps(values), season=24, covariates=known, explain=True)
+    gappy = np.where(HOURS // 24 % 9 == 4, np.nan, values)
+    filled = impute(gappy, season=24, covariates=known, explain=True)
     whole = impute(values, season=24, covariates=known, explain=True)
     for result, steps in ((ahead, slice(-48, None)), (filled, slice(None)), (whole, slice(None))):
         assert {part.shape for part in result.effects.values()} == {result.values.shape}
