@@ -16,7 +16,9 @@ from pretraining.provenance import current_commit
 from pretraining.sources import SOURCES, load_recordings
 
 _HIDDEN = (192, 192, 192)
-_BATCH, _RATE, _NOISE, _DECAY = 4096, 3e-3, 0.25, 0.15
+_BATCH, _NOISE, _DECAY = 4096, 0.25, 0.3
+# A longer training takes smaller steps. With the same ones, it did worse on real data.
+_MOST_RATE, _RATE_TIMES_STEPS = 3e-3, 15
 _REPORT_STEPS = 1000
 
 
@@ -48,8 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     shipped = Path(str(files("latc_core._auto.forecasting") / "weights.npz"))
     parser = argparse.ArgumentParser("python -m pretraining", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=50_000, help="0.25 MB of examples each")
-    parser.add_argument("--steps", type=int, default=14_000)
+    parser.add_argument("--jobs", type=int, default=40_000, help="0.27 MB of examples each")
+    parser.add_argument("--steps", type=int, default=10_000)
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
     parser.add_argument("--offline", action="store_true", help="use made-up jobs alone")
@@ -58,7 +60,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _trained(corpus: Corpus, n_steps: int, rng: np.random.Generator) -> Network:
     network = blank = Network.blank(corpus[:1].features, _HIDDEN, rng)
-    regime, losses = Regime(n_steps, _BATCH, _RATE, _NOISE, _DECAY), []
+    rate = min(_MOST_RATE, _RATE_TIMES_STEPS / n_steps)
+    regime, losses = Regime(n_steps, _BATCH, rate, _NOISE, _DECAY), []
     for step, (network, loss) in enumerate(train(blank, corpus, regime, Muon(blank), rng), 1):  # noqa: B007
         losses.append(loss)
         if step % _REPORT_STEPS == 0 or step == n_steps:

@@ -17,8 +17,9 @@ from pretraining.sources import Recording
 
 _COLUMNS = "inputs", "offsets", "priors", "importance", "targets"
 _RECORDED_SHARE = 0.4
-# Half precision ends at 65,504. So far off, a target pulls no harder anyway.
-_FARTHEST = 1e4
+# In scales. Nothing foretells a target further off than the first, and trying to reach it only
+# unsettles the training. The second keeps it within half precision.
+_UNFORESEEABLE, _FARTHEST = 50, 1e4
 _recordings: list[Recording] = []
 
 
@@ -35,6 +36,7 @@ class Corpus:
         inputs, offsets, priors, importance, targets = (
             column[chosen].astype(np.float32) for column in self.columns
         )
+        importance *= np.abs(targets) < _UNFORESEEABLE
         ones = np.ones(len(targets), np.float32)
         features = Features(inputs, offsets, priors, 0 * ones, ones, importance[:, 0])
         return Examples(features, targets[:, 0])

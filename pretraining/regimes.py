@@ -76,13 +76,15 @@ def with_limits(sampler: Sampler, values: Floats) -> Floats:
 
 
 def with_long_outages(sampler: Sampler, grid: JobShape, values: Floats) -> Floats:
-    """A logger is down for much of the last days, or a sensor is dead after its first ones."""
+    """A logger is down for much of the last days or seldom up, or a sensor died early on."""
     rng, missing = sampler.rng, np.zeros(values.shape, bool)
     if rng.random() < 0.08:
         span = min(grid.n_fitted, 3 * grid.season)
         first, stop = np.sort(grid.n_fitted - rng.uniform(-0.1, 0.95, 2) * span)
         missing |= (first < sampler.steps) & (sampler.steps < stop)
-    if rng.random() < 0.04:
+    if rng.random() < 0.03:
+        missing |= rng.random(sampler.n_steps) < rng.uniform(0.2, 0.85)
+    if rng.random() < 0.03:
         is_dead = rng.random((len(values), 1)) < 0.4
-        missing |= is_dead & (sampler.steps > sampler.log_uniform(2, max(3, grid.n_fitted)))
+        missing |= is_dead & (sampler.steps > sampler.log_uniform(6, max(7, grid.n_fitted)))
     return np.where(missing, np.nan, values)

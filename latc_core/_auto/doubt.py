@@ -20,8 +20,8 @@ def reach_of(level: float) -> float:
 def wanderings(scores: Floats, observed: Mask, season: int) -> Floats:
     """Return how far each series may have moved where it was not read, in its readings' spreads.
 
-    The fewer seasons were read, the further. Well-read series tell better, by how far they moved from
-    what they showed at the same steps. They may be of another sort, so half of the guess remains.
+    The fewer seasons were read, the further. Well-read series tell better, by how far they moved
+    from what they showed at the same steps. They may be of another sort, so half the guess remains.
     """
     n_read = np.count_nonzero(observed, axis=1)
     sizes = _WANDERING * np.sqrt(season / n_read.clip(1))

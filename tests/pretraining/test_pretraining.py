@@ -69,7 +69,7 @@ def test_jobs_are_cut_from_recordings(job):
 
 
 def test_the_gradient_is_the_losses(monkeypatch):
-    monkeypatch.setattr(network, "_WILDEST_CELL", 1e9)
+    monkeypatch.setattr(network, "_WIDE", np.inf)
     examples, start = examples_of(3, 3), network.pretrained()
     gradient = np.empty_like(start.weights)
     start.gradient(examples.features, examples.targets, gradient)

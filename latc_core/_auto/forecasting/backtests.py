@@ -28,7 +28,6 @@ class Backtests:
     held_out: Examples | None
     held_out_cells: Cells
     n_windows: float
-    n_series: int
 
 
 def more_outages(observed: Mask, horizon: int, rng: np.random.Generator) -> Mask:
@@ -88,7 +87,7 @@ def run_backtests(
     earlier, held_out = found
     n_spanned = (n_steps - np.maximum(history.starts, first)).sum()
     n_windows = float(n_spanned / max(horizon, history.cycles.season))
-    return Backtests(SkillRecord.join(records), earlier, held_out, wanted[1], n_windows, n_series)
+    return Backtests(SkillRecord.join(records), earlier, held_out, wanted[1], n_windows)
 
 
 def _draw(

@@ -52,7 +52,7 @@ def trends(view: Outlook) -> Named:
 def seasons(view: Outlook) -> Named:
     """It repeats the last seasons."""
     moments = view.seasons
-    faded = view.profile(view.block.all_seasons, view.cycles.season)
+    faded = view.profile(view.block.all_seasons, view.cycles.season).latest
     return (
         {
             "last season: exactly": moments.exact[0],
@@ -71,7 +71,7 @@ def seasons(view: Outlook) -> Named:
 
 def weeks(view: Outlook) -> Named:
     """It repeats the same day of the last weeks."""
-    moments, faded = view.weeks, view.profile(view.block.all_weeks, view.cycles.long)
+    moments, faded = view.weeks, view.profile(view.block.all_weeks, view.cycles.long).latest
     return (
         _variants("last week", moments.latest, (_AS_IT_WAS, _SEASON))
         | _variants("nine weeks", moments.typical, (_AS_IT_WAS, _LAST, _SEASON))
@@ -81,7 +81,7 @@ def weeks(view: Outlook) -> Named:
 
 def like_days(view: Outlook) -> Named:
     """It repeats the days that are like this weekday, of which a short history has more."""
-    usual, lowest = view.like_days, view.block.lowest[view.rows, view.column]
+    usual, lowest = view.like_days.latest, view.block.lowest[view.rows, view.column]
     actual = np.maximum(view.level(view.cycles.hours) - lowest, 0) + np.float32(0.05)
     expected = np.maximum(actual - (usual[_HOURS] - usual[_AS_IT_WAS]), 0.05)
     scaled = lowest + (usual[_AS_IT_WAS] - lowest) * np.minimum(actual / expected, 4)
@@ -200,7 +200,7 @@ def other_series(view: Outlook) -> Named:
     if view.block.shared is None:
         return dict.fromkeys(names, np.nan)
     shapes, common, neighbours = view.block.shared
-    season, usual = view.cycles.season, view.like_days[_AS_IT_WAS]
+    season, usual = view.cycles.season, view.like_days.latest[_AS_IT_WAS]
     then = np.maximum(view.target + season * (-view.cells.ahead // season), view.void)
     says = (
         shapes.at(then) - view.lately(shapes, season) + view.level(2 * season),

@@ -13,6 +13,7 @@ from latc_core._auto.forecasting import recent
 from latc_core._auto.forecasting.candidates import Named
 from latc_core._auto.forecasting.history import LONG_RUN
 from latc_core._auto.forecasting.moments import VARIANTS, Outlook
+from latc_core._auto.forecasting.structure import FILLED_WEIGHT
 from latc_core._auto.forecasting.tracks import MARGIN
 from latc_core._auto.forecasting.traits import TRAITS
 from latc_core._series.arrays import Floats
@@ -47,6 +48,18 @@ def surprises(view: Outlook) -> Named:
         change = np.nan if track is None else track.at(view.now) - view.lately(track, 2, 1)
         named[f"{name} change"] = change
     return named
+
+
+def usual_course(view: Outlook) -> Named:
+    """The usual way to the target, to be stretched, and its finer detail, such as a timetable's."""
+    days, seasons = view.like_days, view.profile(view.block.all_seasons, view.cycles.season)
+    as_it_was, smoothed, from_last = days.latest[:3]
+    return {
+        "usual rise": from_last - view.last,
+        "detail of like days": days.exact[0] - as_it_was,
+        "detail of all seasons": seasons.exact[0] - seasons.latest[0],
+        "sharpness of like days": as_it_was - smoothed,
+    }
 
 
 def dates_in_common(view: Outlook) -> Named:
@@ -158,22 +171,33 @@ def condition(view: Outlook) -> Named:
         "idle share of the long run": 2 * view.lately(block.at_lowest, LONG_RUN * season),
     }
     silence = gaps = recent_gaps = np.zeros_like(flat)
+    n_read = (view.now - view.before_start).astype(np.float32)
     if block.weights and block.latest_reading is not None:
         silence = (cells.nows - block.latest_reading[view.rows, view.column]).astype(np.float32)
         recent_gaps, gaps = (1 - view.lately(block.weights, s) for s in (4, 2 * season))
+        weight = view.lately(block.weights, view.now - view.before_start)
+        n_read *= (weight - FILLED_WEIGHT) / (1 - FILLED_WEIGHT)
     unexplained = block.history.structure.nowcast.unexplained[cells.rows].clip(0, 1)
     return named | {
         "explained by the others": 3 * (1 - unexplained),
         "is silent": np.minimum(silence, 1),
         "steps silent with no stand-in": np.log1p(np.minimum(silence, 1000)) * unexplained,
         "steps silent against the lead": np.log1p(silence / view.ahead).clip(0, 4) * unexplained,
+        "seasons read": np.log(np.maximum(n_read, 1) / season).clip(-4, 3) - 1,
         "gaps just now": 2 * recent_gaps,
         "gaps of the season": 3 * gaps,
     }
 
 
 Feature = Callable[[Outlook], Named]
-NUDGES: tuple[Feature, ...] = (momentum, surprises, dates_in_common, recent.latest_days)
+NUDGES: tuple[Feature, ...] = (
+    momentum,
+    surprises,
+    usual_course,
+    dates_in_common,
+    recent.drift,
+    recent.latest_days,
+)
 COURSES: tuple[Feature, ...] = (recent.steps, recent.run_up, recent.departures, recent.seasons)
 SIZES: tuple[Feature, ...] = (unrest, scatter, recent.misfits)
 FACTS: tuple[Feature, ...] = (lead, weekends, traits, phase, condition, recent.shape)

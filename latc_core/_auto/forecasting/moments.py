@@ -239,10 +239,10 @@ class Outlook:
         return calendar.is_weekend(self.cells.targets - back).astype(np.float32)
 
     @cached_property
-    def like_days(self) -> Floats:
+    def like_days(self) -> Moments:
         season, long = self.cycles.season, self.cycles.long
         lags = season - long * ((season - self.cells.ahead) // long)
-        return self._moments(self.block.usual, self._cycle(season), lags[None], lags).latest
+        return self._moments(self.block.usual, self._cycle(season), lags[None], lags)
 
     @cached_property
     def same_dates(self) -> dict[str, SameDates | None]:
@@ -270,10 +270,10 @@ class Outlook:
         rise = self.level(8 * week) - self.lately(track, 8 * week, self.target - then)
         return SameDates(excesses, readings + rise, exists.sum(axis=0, dtype=np.float32))
 
-    def profile(self, track: Track, period: int) -> Floats:
-        """Return the variants of a track that already averages over whole periods."""
+    def profile(self, track: Track, period: int) -> Moments:
+        """Return the one moment of a track that already averages over whole periods."""
         lags = -period * (-self.cells.ahead // period)
-        return self._moments(track, self._cycle(period), lags[None], lags).latest
+        return self._moments(track, self._cycle(period), lags[None], lags)
 
     def _look_back(self, cycle: Cycle) -> Moments:
         """Where the history holds too few moments, those that it has are used again."""

@@ -32,7 +32,9 @@ _LOSS_WEIGHTS[MEDIAN] *= 2
 _SOFTNESS = np.float32(0.01)
 _PRIOR_GAIN, _NUDGE_GAIN = np.float32(2), np.float32(0.4)
 _LOG_STEP_RANGE = (-10, 5)
-_WILDEST_CELL = 8
+# A cell's slopes grow with its width. So that the widest do not outweigh their batch, one whose 60%
+# interval spans this many scales counts half.
+_WIDE = np.float32(3)
 _N_LEANINGS = 3
 
 
@@ -74,6 +76,9 @@ class Network:
         head = _Head(output, features)
         misses = head.quantiles - targets[:, None]
         weights = features.importance[:, None] * (_LOSS_WEIGHTS / len(targets))
+        weights /= (
+            1 + (head.quantiles[:, MEDIAN + 3] - head.quantiles[:, MEDIAN - 3])[:, None] / _WIDE
+        )
         slopes = 0.5 * misses / np.sqrt(misses * misses + _SOFTNESS**2) + (0.5 - QUANTILES)
         slopes *= weights
         delta = head.backward(slopes)
@@ -145,12 +150,7 @@ class _Head:
         in_steps = (slopes @ _STEPS.T) * self._steps
         in_leanings = [np.einsum("ck,ck->c", in_logits, mark)[:, None] for mark in self._marks]
         parts = in_logits, in_gains * self._nudges, in_gains, *in_leanings, in_steps
-        delta = np.concatenate(parts, axis=1)
-        # One wild cell must not outweigh its batch.
-        sizes = np.sqrt(np.einsum("ck,ck->c", delta, delta))
-        limit = _WILDEST_CELL * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] + 1e-20
-        delta *= (limit / np.maximum(sizes, limit))[:, None]
-        return delta
+        return np.concatenate(parts, axis=1)
 
 
 def pinball(quantiles: Floats, targets: Floats) -> Floats:

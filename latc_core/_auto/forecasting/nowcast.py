@@ -79,7 +79,7 @@ class Nowcast:
 
         descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
         departures = (self.inverse @ residuals) * variances * observed
-        is_heard = observed.any(axis=0, keepdims=True)
+        is_heard = np.count_nonzero(observed, axis=0, keepdims=True) > 0
         for block in ops.row_blocks(*residuals.shape):
             own = carried(
                 "own departure", departures[block], observed[block], self.own_persistence[block]

@@ -47,6 +47,20 @@ def departures(view: Outlook) -> Named:
     }
 
 
+def drift(view: Outlook) -> Named:
+    """Where the departure from the usual is heading, which in a smooth series it keeps on doing."""
+    last, usual, season = view.last_season, view.block.usual, view.cycles.season
+    parts, lead = last.parts - last.usual, np.minimum(view.cells.ahead, season)
+    now = view.last - view.lately(usual, 1, season)
+    earlier = view.lately(view.block.readings, 1, lead) - view.lately(usual, 1, lead + season)
+    return {
+        "drift within the part": 2 * (now - parts[0]),
+        "drift over a part": parts[0] - parts[1],
+        "drift over three parts": parts[0] - parts[3],
+        "drift over the lead": now - earlier,
+    }
+
+
 def seasons(view: Outlook) -> Named:
     """The last seasons one by one: their level, and the readings at the target's and this phase."""
     readings, season, moments = view.block.readings, view.cycles.season, view.seasons

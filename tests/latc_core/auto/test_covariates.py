@@ -87,9 +87,8 @@ def test_what_does_not_help_is_dropped_and_costs_nothing(seed):
     idle |= {"daily": DAILY + wander(seed + 60), "empty": np.nan * DAILY}
     told, plain = (forecast(values, horizon=12, windows=8, covariates=c) for c in (idle, None))
     assert told.rolling.metrics["mae"] < 1.01 * plain.rolling.metrics["mae"]
-    assert told.model["covariates"] == dict.fromkeys(
-        idle, {"gain": 0, "used": False, "delay": None}
-    )
+    dropped = {"gain": 0, "used": False, "delay": None}
+    assert told.model["covariates"] == dict.fromkeys(idle, dropped)
 
 
 @pytest.mark.slow

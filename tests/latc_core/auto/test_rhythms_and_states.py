@@ -128,6 +128,16 @@ def test_a_sensor_that_died_after_a_day_has_honest_intervals(seed, n_series):
     assert np.mean(upper[0] - lower[0]) > truth[0].std()
 
 
+@seeded
+def test_a_blackout_does_not_erase_where_the_series_stood(seed):
+    rng = np.random.default_rng(seed)
+    common = 5 * wander(rng, 600, 100) + 15 * (np.arange(600) > 540)
+    truth = 50 + common + 0.2 * rng.normal(size=(5, 600))
+    given = truth[:, :-3].copy()
+    given[:, -3:] = np.nan
+    assert np.abs(forecast(given, horizon=3, season=24).values - truth[:, -3:]).mean() < 4
+
+
 def test_one_reading_is_not_taken_for_a_constant():
     given = np.r_[20, np.full(99, np.nan)]
     for result in (impute(given, level=90), forecast(given, horizon=3, level=90)):
