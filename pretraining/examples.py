@@ -7,7 +7,7 @@ import numpy as np
 from latc_core._auto.forecasting.features import Features, describe, feature_names
 from latc_core._auto.forecasting.fitting import fit_structure
 from latc_core._auto.forecasting.history import Cells, History
-from latc_core._auto.forecasting.moments import Outlook
+from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._auto.forecasting.skill_record import keep_record
 from latc_core._auto.forecasting.training import Examples
 from latc_core._contract.options import Params

@@ -30,15 +30,12 @@ class Bounds:
     def shown(cls, method: Method, never_negative: Mask, kept: tuple[Floats, Floats]) -> "Bounds":
         """`kept` are the floor and the ceiling that the readings have always kept."""
         by_sign = np.where(never_negative & method.keeps_sign, 0, -np.inf)
-        if not method.keeps_limits:
-            return cls(by_sign, np.full((len(by_sign), 1), np.inf))
-        return cls(np.maximum(by_sign, kept[0]), kept[1])
+        floor, ceiling = kept if method.keeps_limits else (-np.inf, np.inf)
+        shape = kept[0].shape
+        return cls(
+            np.broadcast_to(np.maximum(by_sign, floor), shape), np.broadcast_to(ceiling, shape)
+        )
 
     def by_step(self, horizon: int) -> "Bounds":
         """Take bounds by origin to bounds for each step of the windows, end to end."""
-        return Bounds(
-            *(
-                b.repeat(horizon if b.shape[1] > 1 else 1, axis=1)
-                for b in (self.floor, self.ceiling)
-            )
-        )
+        return Bounds(self.floor.repeat(horizon, axis=1), self.ceiling.repeat(horizon, axis=1))

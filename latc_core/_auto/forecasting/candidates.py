@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from latc_core._auto.forecasting.history import ROOT_OFFSET
-from latc_core._auto.forecasting.moments import VARIANTS, Outlook, median_of_three
+from latc_core._auto.forecasting.moments import VARIANTS, median_of_three
+from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Floats
 
 Named = dict[str, Floats | float]

@@ -12,7 +12,8 @@ import numpy as np
 from latc_core._auto.forecasting import recent
 from latc_core._auto.forecasting.candidates import Named
 from latc_core._auto.forecasting.history import LONG_RUN
-from latc_core._auto.forecasting.moments import VARIANTS, Outlook
+from latc_core._auto.forecasting.moments import VARIANTS
+from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._auto.forecasting.structure import FILLED_WEIGHT
 from latc_core._auto.forecasting.tracks import MARGIN
 from latc_core._auto.forecasting.traits import TRAITS

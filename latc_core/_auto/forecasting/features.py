@@ -8,7 +8,7 @@ import numpy as np
 from latc_core._auto.forecasting.candidates import CANDIDATES, gather
 from latc_core._auto.forecasting.context import COURSES, FACTS, NUDGES, SIZES
 from latc_core._auto.forecasting.history import LONG_RUN, Block, Cells
-from latc_core._auto.forecasting.moments import Outlook
+from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._auto.forecasting.skill_record import CHUNK_CELLS, SkillRecord
 from latc_core._series.arrays import Floats, Ints
 

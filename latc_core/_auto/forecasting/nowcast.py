@@ -1,6 +1,7 @@
 """Fill gaps from the present and the past alone, as a forecast made then would have to."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -59,37 +60,37 @@ class Nowcast:
         steps = np.arange(ops.first, ops.first + scores.shape[1])
         gaps, profile = ~observed, self.profile.take(steps % self.profile.shape[1], axis=1)
         residuals = (scores - profile) * observed
-        variances, memory = 1 / np.diag(self.inverse)[:, None], max(season, 24)
+        variances = 1 / np.diag(self.inverse)[:, None]
+        carry = partial(_carried, ops, max(season, 24))
 
         def apply(direction: Floats) -> Floats:
             return (self.inverse @ direction) * gaps
-
-        def carried(name: str, values: Floats, is_known: Mask, persistence: Floats) -> Floats:
-            """Return the last known value, faded toward the mean of the recent ones."""
-            latest = ops.latest(f"{name}: latest", is_known)
-            slow = ops.average(f"{name}: totals", values * is_known, memory)
-            slow = slow / (
-                ops.average(f"{name}: weights", is_known.astype(np.float32), memory) + 0.02
-            )
-            slow, last = ops.held(f"{name}: mean", slow, latest), ops.held(name, values, latest)
-            age = (steps - latest).astype(np.float32)
-            return slow + (last - slow) * np.exp(
-                np.maximum(np.log(persistence[:, None]) * age, -30)
-            )
 
         descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
         departures = (self.inverse @ residuals) * variances * observed
         is_heard = np.count_nonzero(observed, axis=0, keepdims=True) > 0
         for block in ops.row_blocks(*residuals.shape):
-            own = carried(
-                "own departure", departures[block], observed[block], self.own_persistence[block]
-            )
+            own = carry("own", departures[block], observed[block], self.own_persistence[block])
             whole = residuals[block] + own * gaps[block]
             if not (ops.is_whole and is_heard.all()):
-                faded = carried("departure", whole, is_heard, self.persistence[block])
+                faded = carry("whole", whole, is_heard, self.persistence[block])
                 whole = np.where(is_heard, whole, faded)
             residuals[block] = whole + profile[block]
         return np.where(observed, scores, residuals)
+
+
+def _carried(
+    ops: CausalOps, memory: int, name: str, values: Floats, is_known: Mask, persistence: Floats
+) -> Floats:
+    """Return the last known departure, faded toward the mean of those within the `memory`."""
+    latest = ops.latest(f"{name} departure: latest", is_known)
+    totals = ops.average(f"{name} departure: totals", values * is_known, memory)
+    weights = ops.average(f"{name} departure: weights", is_known.astype(np.float32), memory)
+    mean = ops.held(f"{name} departure: mean", totals / (weights + 0.02), latest)
+    last = ops.held(f"{name} departure", values, latest)
+    age = (np.arange(ops.first, ops.first + values.shape[1]) - latest).astype(np.float32)
+    fade = np.exp(np.maximum(np.log(persistence[:, None]) * age, -30))
+    return mean + (last - mean) * fade
 
 
 def _reliability(completed: Floats, observed: Mask, period: int) -> Floats:

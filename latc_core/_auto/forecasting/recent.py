@@ -3,7 +3,8 @@
 import numpy as np
 
 from latc_core._auto.forecasting.candidates import Named
-from latc_core._auto.forecasting.moments import N_PARTS, Outlook
+from latc_core._auto.forecasting.moments import N_PARTS
+from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Floats, Ints
 
 _N_STEPS, _N_STRIDES, _N_SEASONS, _N_NUDGING = 8, 8, 7, 3

@@ -9,7 +9,7 @@ import numpy as np
 
 from latc_core._auto.forecasting.candidates import CANDIDATES, gather
 from latc_core._auto.forecasting.history import Block, Cells, History
-from latc_core._auto.forecasting.moments import Outlook
+from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Floats, Ints
 
 _MAX_BANDS, _BAND_RATIO = 4, 4.0
