@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m pretraining", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=40_000, help="0.27 MB of examples each")
-    parser.add_argument("--steps", type=int, default=10_000)
+    parser.add_argument("--steps", type=int, default=5000)
     parser.add_argument("--output", type=Path, default=shipped)
     parser.add_argument("--corpus", type=Path, help="a folder to keep the examples in, for reuse")
     parser.add_argument("--offline", action="store_true", help="use made-up jobs alone")

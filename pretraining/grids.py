@@ -58,7 +58,7 @@ def draw_grid(rng: np.random.Generator) -> JobShape:
         return round(log_uniform(rng, low, high))
 
     kinds = ("hours", "minutes", "long hours", "days", "weeks", "months", "other", "none")
-    kind = rng.choice(kinds, p=(0.18, 0.3, 0.05, 0.16, 0.07, 0.08, 0.1, 0.06))
+    kind = rng.choice(kinds, p=(0.17, 0.3, 0.05, 0.15, 0.08, 0.1, 0.1, 0.05))
     week, step = 0, 0
     if kind in ("hours", "minutes", "long hours"):
         season = 24 if kind != "minutes" else int(rng.choice([6, 12, 48, 96, 96, 144, 288, 288]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from latc_core._series.arrays import Floats
+from latc_core._series.arrays import Floats, Ints
 from latc_core._series.gaps import previous_reading
 from pretraining.grids import JobShape, log_uniform
 from pretraining.sampler import Sampler
@@ -28,18 +28,33 @@ def tides(sampler: Sampler, grid: JobShape) -> Floats:
 
 
 def scheduled_jobs(sampler: Sampler, grid: JobShape) -> Floats:
-    """Short pulses, mostly at a period that divides the season. Some slip, or are skipped."""
+    """Short pulses, mostly at a period that divides the season. Some slip, or are skipped.
+
+    A release moves them, and changes their size and what lies between them.
+    """
     rng = sampler.rng
     parts = rng.choice(
         [24, 24, 24, 48, 96, 12, 6, 4, 1, log_uniform(rng, 2, 60)], (sampler.n_series, 1)
     )
     period = np.maximum(np.rint(grid.season / parts), 3)
-    runs, phase = np.divmod(sampler.steps + np.rint(sampler.uniform() * period), period)
+    releases = _releases(sampler, grid)
+    start, size, base = (np.take_along_axis(sampler.shocks(), releases, axis=1) for _ in range(3))
+    runs, phase = np.divmod(sampler.steps + np.rint(start % 1 * period), period)
     by_run = np.take_along_axis(sampler.shocks(sampler.n_steps + 2), runs.astype(int), axis=1)
     phase = phase - sampler.chance(0.25) * (rng.random(sampler.n_steps + 2) < 0.3)[runs.astype(int)]
     width = np.maximum(period * sampler.log_uniform(0.01, 0.4), 1)
     heights = np.exp(by_run.clip(-3, 2) * sampler.log_uniform(0.02, 0.5))
-    return heights * ((phase >= 0) & (phase < width)) * (by_run > sampler.uniform(-8, -0.5))
+    heights *= np.exp(size.clip(-2, 2) * sampler.uniform(0, 1))
+    is_running = (phase >= 0) & (phase < width) & (by_run > sampler.uniform(-8, -0.5))
+    return heights * is_running + base.clip(-3, 3) * sampler.uniform(-0.3, 0.7).clip(0)
+
+
+def _releases(sampler: Sampler, grid: JobShape) -> Ints:
+    """Count the releases up to each step. They come late, so that a fit has seen few or none."""
+    first = _late_step(sampler, grid)
+    again = sampler.events(sampler.log_uniform(0.5, 4) * grid.season) != 0
+    happen = (sampler.steps == first) | (again & (sampler.steps > first))
+    return (happen & sampler.chance(0.35)).cumsum(axis=1).clip(None, sampler.n_steps - 1)
 
 
 def with_new_regime(sampler: Sampler, grid: JobShape, values: Floats) -> Floats:

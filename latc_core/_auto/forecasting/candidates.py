@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from latc_core._auto.forecasting.history import ROOT_OFFSET
 from latc_core._auto.forecasting.moments import VARIANTS, median_of_three
 from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Floats
@@ -158,19 +157,6 @@ def recurring_dates(view: Outlook) -> Named:
     return named | {"date of the year: reading": reading}
 
 
-def roots(view: Outlook) -> Named:
-    """It repeats all seasons, averaged as roots: nearer the median, where peaks are rare."""
-    block, season = view.block, view.cycles.season
-    lag = -season * (-view.cells.ahead // season)
-    usual = block.usual_roots.at(np.maximum(view.target - lag, view.void))
-    shift = block.roots.at(view.now) - view.lately(block.usual_roots, 1, lag)
-    lowest = block.lowest[view.rows, view.column] - ROOT_OFFSET
-    return {
-        name: lowest + np.square(np.maximum(root, ROOT_OFFSET**0.5))
-        for name, root in (("roots: as it was", usual), ("roots: + last", usual + shift))
-    }
-
-
 def own_cycle(view: Outlook) -> Named:
     """It repeats at a period of its own, such as an hourly job's or a batch's."""
     names = "own cycle: last three", "own cycle: levelled", "own cycle: on the season"
@@ -220,7 +206,6 @@ CANDIDATES: tuple[Callable[[Outlook], Named], ...] = (
     analogues,
     years,
     recurring_dates,
-    roots,
     own_cycle,
     waves,
     other_series,

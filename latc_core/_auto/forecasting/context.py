@@ -191,14 +191,7 @@ def condition(view: Outlook) -> Named:
 
 
 Feature = Callable[[Outlook], Named]
-NUDGES: tuple[Feature, ...] = (
-    momentum,
-    surprises,
-    usual_course,
-    dates_in_common,
-    recent.drift,
-    recent.latest_days,
-)
-COURSES: tuple[Feature, ...] = (recent.steps, recent.run_up, recent.departures, recent.seasons)
+NUDGES: tuple[Feature, ...] = (momentum, surprises, usual_course, dates_in_common, recent.drift)
+COURSES: tuple[Feature, ...] = (recent.steps, recent.run_up, recent.departures)
 SIZES: tuple[Feature, ...] = (unrest, scatter, recent.misfits)
 FACTS: tuple[Feature, ...] = (lead, weekends, traits, phase, condition, recent.shape)

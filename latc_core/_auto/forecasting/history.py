@@ -12,8 +12,6 @@ from latc_core._auto.forecasting.tracks import Track
 from latc_core._series.arrays import Floats, Ints, Mask, divide
 from latc_core._series.calendar import Calendar
 
-# Added under a root, in standard scores, so that its slope stays finite at the minimum.
-ROOT_OFFSET = np.float32(0.05)
 _BLOCK_CELLS = 1 << 17
 # A reading is a one-off if it departs from the usual by this many mean departures.
 _ONE_OFF = np.float32(4)
@@ -128,9 +126,6 @@ class Block:
         self.lowest = ops.accumulate("lowest", np.minimum, np.where(observed, filled, np.inf))
         self.at_lowest = track("at lowest", filled <= self.lowest, LONG_RUN * season)
         self.highest = ops.accumulate("highest", np.maximum, np.where(observed, filled, -np.inf))
-        roots = np.sqrt(np.maximum(filled - self.lowest, 0) + ROOT_OFFSET)
-        self.roots = track("roots", roots, season)
-        self.usual_roots = faded("usual roots", roots, season, _MEMORY_LONG)
         self.off_waves: Track | None = None
         if len(wavy := np.flatnonzero(structure.waves.has_any[rows])):
             rest = filled.copy()

@@ -7,7 +7,7 @@ from latc_core._auto.forecasting.moments import N_PARTS
 from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Floats, Ints
 
-_N_STEPS, _N_STRIDES, _N_SEASONS, _N_NUDGING = 8, 8, 7, 3
+_N_STEPS, _N_STRIDES = 8, 8
 _TINY = np.float32(1e-4)
 
 
@@ -60,28 +60,6 @@ def drift(view: Outlook) -> Named:
         "drift over three parts": parts[0] - parts[3],
         "drift over the lead": now - earlier,
     }
-
-
-def seasons(view: Outlook) -> Named:
-    """The last seasons one by one: their level, and the readings at the target's and this phase."""
-    readings, season, moments = view.block.readings, view.cycles.season, view.seasons
-    back = season * (1 + _back(_N_SEASONS))
-    levels = view.lately(readings, season, back) - view.level(season)
-    nows = view.lately(readings, view.cycles.moment, back[:_N_NUDGING])
-    targets = moments.says[0, _N_NUDGING:_N_SEASONS] - moments.typical[0]
-    return (
-        _numbered("level {} seasons back", levels, 1)
-        | _numbered("the present {} seasons back", nows - view.level(view.cycles.moment), 1)
-        | _numbered("the target {} seasons back", targets, 1 + _N_NUDGING)
-    )
-
-
-def latest_days(view: Outlook) -> Named:
-    """How each of the last seasons stood out at the target, so that an odd one can be left out."""
-    moments = view.seasons
-    return _numbered(
-        "the target {} seasons back", moments.says[0, :_N_NUDGING] - moments.typical[0], 1
-    )
 
 
 def misfits(view: Outlook) -> Named:
