@@ -33,8 +33,10 @@ def report_error(folder: Path, name: str) -> float:
     path = reports / f"{name}.csv"
     task, *flags = shlex.split(next(c["command"] for c in cases if c["file"] == path.name))
     given = from_text(build_parser().parse_args([task, str(path), *flags]).options)
-    result = prepare(task, path.read_bytes(), given, Settings()).solve()
-    truth = pd.read_csv(path.with_suffix(".truth.csv"), index_col=0).to_numpy().T
+    job = prepare(task, path.read_bytes(), given, Settings())
+    result = job.solve()
+    table = pd.read_csv(path.with_suffix(".truth.csv"), index_col=0)
+    truth = table[job.panel.series].to_numpy().T
     if task == "impute":
         return float(abs(result.values[result.filled].sum() / np.nansum(truth) - 1))
     return float(np.abs(result.values - truth)[:, : LIMITS[name][0]].mean(axis=1).max())
