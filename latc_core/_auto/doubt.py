@@ -6,7 +6,7 @@ from latc_core._contract.method import Estimate
 from latc_core._series.arrays import Floats, Ints, Mask
 
 # A series that was read for one season lies about this many of its spreads from that, further off.
-_WANDERING = 1.8
+_WANDERING = 2.0
 _BARELY_READ, _MOST_PEERS, _PEERS_MARGIN = 0.25, 16, 1.3
 # Up to so many readings show no spread to speak of. It is then guessed from their size.
 _FEW_READINGS, _RELATIVE_SPREAD = 3, 0.4

@@ -9,6 +9,7 @@ from latc_core._auto.forecasting.candidates import CANDIDATES, gather
 from latc_core._auto.forecasting.context import COURSES, FACTS, NUDGES, SIZES
 from latc_core._auto.forecasting.history import LONG_RUN, Block, Cells
 from latc_core._auto.forecasting.outlook import Outlook
+from latc_core._auto.forecasting.rescheduling import FOLLOWER, is_rescheduled
 from latc_core._auto.forecasting.skill_record import CHUNK_CELLS, SkillRecord
 from latc_core._series.arrays import Floats, Ints
 
@@ -16,6 +17,8 @@ from latc_core._series.arrays import Floats, Ints
 _LEAST_SCALE = np.float32(1e-4)
 # A candidate that has erred twice as much as another is trusted 2³ times less.
 _TRUST_POWER = np.float32(3)
+# Added to the log error of a candidate that is known to be out of date.
+_DISTRUST = np.float32(6)
 _DISAGREEMENT_SHARES = np.array([0.85, 0.15], np.float32)
 # The largest offset of a candidate, in scales. With more, even a tiny weight would spoil the mix.
 _FARTHEST_OFFSET = 100
@@ -86,7 +89,9 @@ def feature_names(view: Outlook) -> tuple[list[str], list[str]]:
 
 def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     # Each feature's cells lie together in memory, which makes for long, fast loops.
-    says, skills = gather(CANDIDATES, view)[1].T, np.asfortranarray(skills)
+    names, says = gather(CANDIDATES, view)
+    says, skills = says.T, np.asfortranarray(skills)
+    skills += _DISTRUST * np.outer(is_rescheduled(view), np.not_equal(names, FOLLOWER))
     nudges, courses, sizes, facts = (gather(group, view)[1] for group in _GROUPS)
     missing = np.isnan(says)
     np.copyto(says, 0, where=missing)

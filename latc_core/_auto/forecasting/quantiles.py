@@ -11,8 +11,10 @@ _CHECKED = MEDIAN - 1 - np.array([3, 4])
 # Narrowing needs more, since a calm period proves less than a volatile one.
 _PRIOR_TO_WIDEN, _PRIOR_TO_NARROW = 300, 1500
 # Extra width below and above, since the future drifts from the past that the widths were checked
-# on.
-_DRIFT = np.array([1.05, 1.12])
+# on. That shows in the tails: in full from the 90% interval on, and by half in the 80%.
+_DRIFT = np.where(QUANTILES < 0.5, 1.05, 1.12) ** np.interp(
+    np.abs(QUANTILES - 0.5), [0.3, 0.4, 0.45], [0, 0.5, 1]
+)
 
 
 def at_probabilities(quantiles: Floats, probabilities: Floats) -> Floats:
@@ -33,7 +35,7 @@ def mean_of(quantiles: Floats) -> Floats:
 def widen(quantiles: Floats, widening: Floats) -> Floats:
     """Stretch the quantiles below and above the median by the two factors."""
     median = quantiles[:, MEDIAN, None]
-    return median + (quantiles - median) * np.where(QUANTILES < 0.5, *widening)
+    return median + (quantiles - median) * np.where(QUANTILES < 0.5, *widening) * _DRIFT
 
 
 def fit_widening(quantiles: Floats, targets: Floats, n_independent: float) -> Floats:
@@ -49,4 +51,4 @@ def fit_widening(quantiles: Floats, targets: Floats, n_independent: float) -> Fl
     ]
     logs = np.log(np.clip(factors, 0.6, 2.5)).mean(axis=1)
     priors = np.where(logs > 0, _PRIOR_TO_WIDEN, _PRIOR_TO_NARROW)
-    return _DRIFT * np.exp(logs * n_independent / (n_independent + priors))
+    return np.exp(logs * n_independent / (n_independent + priors))

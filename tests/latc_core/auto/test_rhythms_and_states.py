@@ -70,9 +70,9 @@ def test_the_old_amplitude_does_not_outlive_a_release(seed):
     rng = np.random.default_rng(seed)
     steps = np.arange(288 * 12)
     load = np.where(
-        steps < len(steps) - 144, 40 + 55 * (steps % 12 == 2), 12 + 15 * (steps % 12 == 7)
+        steps < len(steps) - 144, 40 + 55 * (steps % 12 == 2), 12 + 15 * (steps % 12 == 7 + seed)
     )
-    assert error(load + 0.6 * rng.normal(size=len(steps)), 48, season=288).mean() < 2
+    assert error(load + 0.6 * rng.normal(size=len(steps)), 48, season=288).max() < 4
 
 
 @seeded
