@@ -19,7 +19,7 @@ _SHARES = np.array([0, 0.5, 1])
 _TOLERANCE = 0.015
 # A short history shows little of what can happen, and adapting to it would undo the pretraining. So
 # the learning rate and the share are halved when the history holds this many horizons.
-_WINDOWS_FOR_RATE, _WINDOWS_FOR_SHARE = 150, 50
+_WINDOWS_FOR_RATE, _WINDOWS_FOR_SHARE = 150, 70
 # The held-out steps are only one period of the history, so a long history adapts further than
 # they suggest. With this many horizons a series, the share that is left out is squared.
 _WINDOWS_FOR_DOUBT = 40
@@ -49,7 +49,7 @@ def adapt(
     share = float(votes @ _SHARES / votes.sum())
     n_windows_a_series = tests.n_windows / len(tests.record.skills)
     share = 1 - (1 - share) ** (1 + n_windows_a_series / _WINDOWS_FOR_DOUBT)
-    share *= tests.n_windows / (tests.n_windows + _WINDOWS_FOR_SHARE)
+    share /= 1 + (_WINDOWS_FOR_SHARE / tests.n_windows) ** 2
     # The latest steps are the most like the future, so they are learnt from too in the end.
     everything = Examples.join([tests.earlier[::2], tests.held_out])
     regime = replace(regime, n_steps=n_steps // 2)
