@@ -65,6 +65,8 @@ class Options:
     # Regions and dates.
     holidays: tuple[str, ...] = ()
     explain: bool = False
+    samples: int | None = None
+    period: int | str | None = None
     clean: bool = False
     # Flag bad readings, but leave them in. Only streams offer it.
     check: bool = False

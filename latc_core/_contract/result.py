@@ -1,20 +1,14 @@
 """What `impute`, `forecast` and `check` return."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from latc_core._contract.answers import Crossing, Interval, Periods
 from latc_core._contract.events import EVENT, Event, events_of
 from latc_core._series.arrays import Floats, Mask
-
-
-class Interval(NamedTuple):
-    """Bounds, shaped like the values they belong to."""
-
-    lower: Floats
-    upper: Floats
 
 
 @dataclass(frozen=True)
@@ -64,6 +58,12 @@ class Result:
         Those of the `events` that have a `size` or an `other_series`, with those two fields.
     effects
         With `explain`: for each covariate and for `holidays`, its part in each of the `values`.
+    samples
+        With `samples`: sample × series × horizon. Each is one way in which all series may go on.
+    periods
+        With `period`: totals, means and peaks.
+    crossings
+        With `above` or `below`: one for each series and threshold.
     """
 
     values: Floats
@@ -77,6 +77,9 @@ class Result:
     flags: NDArray[Any] | None = None
     lasting: tuple[Event, ...] = ()
     effects: dict[str, Floats] | None = None
+    samples: Floats | None = None
+    periods: Periods | None = None
+    crossings: list[Crossing] | None = None
 
     @property
     def events(self) -> "np.recarray[Any, Any] | None":

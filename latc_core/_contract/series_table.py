@@ -38,6 +38,8 @@ class Series:
     register: int | None = None
     location: tuple[float, float] | None = None
     links: tuple[Link, ...] = ()
+    above: float | None = None
+    below: float | None = None
 
     def limits(self, readings: Floats) -> tuple[float, float]:
         """Return its range. Without a lower bound, a series that was never negative stays so."""
@@ -104,6 +106,8 @@ FACTS = {
     "registers": Fact("register", relations.registers_by_row),
     "locations": Fact("location", relations.locations_by_row),
     "links": Fact("links", relations.links_by_row),
+    "above": Fact("above", _for_all_or_by_row(_require_bound)),
+    "below": Fact("below", _for_all_or_by_row(_require_bound)),
 }
 
 
@@ -144,6 +148,10 @@ class SeriesTable:
     @property
     def has_marks(self) -> bool:
         return any(series.marks for series in self.rows)
+
+    @property
+    def has_thresholds(self) -> bool:
+        return any(series.above is not None or series.below is not None for series in self.rows)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:

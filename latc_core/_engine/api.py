@@ -19,7 +19,7 @@ from latc_core._engine.results import mapped
 from latc_core._engine.solving import solve
 from latc_core._engine.tasks import CHECK, FORECAST, IMPUTE
 from latc_core._engine.times import wall_times
-from latc_core._engine.validation import as_matrix, mark_gaps, validate_options
+from latc_core._engine.validation import as_matrix, mark_gaps, validate_options, validate_period
 from latc_core._series.arrays import Progress, no_progress
 
 
@@ -50,6 +50,7 @@ def impute(
     locations: Mapping[int, Sequence[float]] | None = None,
     links: Sequence[Sequence[float]] | None = None,
     explain: bool = False,
+    period: int | str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Estimate the gaps in a matrix of series.
@@ -105,6 +106,9 @@ def impute(
         a series that has no reading is estimated from its neighbours.
     explain
         Also return `effects`: each covariate's part in each value.
+    period
+        Also return `periods`: totals, means and peaks over so many steps or, with `start` and
+        `freq`, over calendar periods such as `1D`, `1W` or `MS`.
     progress
         Called with the share of the work done. An exception raised in it stops the work.
 
@@ -146,6 +150,10 @@ def forecast(
     locations: Mapping[int, Sequence[float]] | None = None,
     links: Sequence[Sequence[float]] | None = None,
     explain: bool = False,
+    period: int | str | None = None,
+    samples: int | None = None,
+    above: float | Mapping[int, float] | None = None,
+    below: float | Mapping[int, float] | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Forecast every series `horizon` steps past the end of `values`.
@@ -159,6 +167,10 @@ def forecast(
         tensor's length, horizon included.
     windows
         Also forecast the last `windows · horizon` steps, each window from what came before it.
+    samples
+        Also return this many joint samples of the forecast, up to 1,000.
+    above, below
+        Also return `crossings` of these thresholds: one for all series, or by row number.
 
     The other parameters are those of `impute`.
     """
@@ -229,4 +241,5 @@ def _run(
     series = SeriesTable.of([str(row) for row in range(len(matrix))], given)
     data = Dataset(matrix, series, as_covariates(covariates), times=times)
     validate_covariates(data, options)
+    validate_period(data, options)
     return solve(data, options, progress or no_progress)

@@ -7,8 +7,9 @@ import numpy as np
 from latc_core._balance.ledger import Estimates, Ledger, margins_for, naive_doubts, rises_of
 from latc_core._balance.reconciling import Reconciler
 from latc_core._balance.registers import Register
+from latc_core._contract.answers import Interval
 from latc_core._contract.options import Options
-from latc_core._contract.result import Interval, Notice, Result
+from latc_core._contract.result import Notice, Result
 from latc_core._contract.series_table import SeriesTable
 from latc_core._engine import notices as warn
 from latc_core._methods import METHODS

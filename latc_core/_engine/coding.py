@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from latc_core._contract.answers import Interval
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.marks import unusual_steps
 from latc_core._contract.options import Options
-from latc_core._contract.result import Interval
 from latc_core._contract.series_table import SeriesTable
 from latc_core._methods import METHODS
 from latc_core._series import counters

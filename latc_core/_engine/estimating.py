@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from latc_core._contract.answers import Interval
 from latc_core._contract.method import Estimate, Margins, Setup
-from latc_core._contract.result import Interval, Notice, Result
+from latc_core._contract.result import Notice, Result
 from latc_core._engine import notices as warn
 from latc_core._engine.bounds import Bounds
 from latc_core._engine.coding import Coding

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from latc_core._contract.answers import Interval
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
-from latc_core._contract.result import Interval, Notice, Result
+from latc_core._contract.result import Notice, Result
 from latc_core._engine import notices as warn
 from latc_core._engine.applied import AppliedModel
 from latc_core._engine.balancing import with_rough_level

@@ -8,6 +8,7 @@ from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Result, Rolling
 from latc_core._engine import notices as warn
+from latc_core._engine.answering import with_ladder
 from latc_core._engine.balancing import with_rough_level
 from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.covariates import as_known
@@ -24,19 +25,24 @@ from latc_core._series.gaps import last_readings
 def forecast_and_roll(
     problem: Problem, for_windows: Floats, truth: Floats, progress: Progress
 ) -> Result:
-    """The rolling windows learn from `for_windows`, and are scored on `truth`."""
+    """The rolling windows learn from `for_windows`, and are scored on `truth`.
+
+    The forecast from the end has the levels `with_ladder`.
+    """
     values, options = problem.values, problem.options
     n_steps, windows = values.shape[1], options.windows or 0
     share = max(1 / (windows + 1), 0.2)
-    problem = replace(problem, options=with_rough_level(options, problem.data.series.adds_up))
-    ahead = as_known(problem, slice(n_steps, None))
+    table, laddered = problem.data.series, with_ladder(options, problem.data.series)
+    ahead = replace(problem, options=with_rough_level(laddered, table.adds_up))
+    ahead = as_known(ahead, slice(n_steps, None))
     result = _forecast_from(ahead, np.array([n_steps]), stage(progress, 0, share))
-    result = inform_forecasts(result, ahead.data, options, np.array([n_steps]))
+    result = inform_forecasts(result, ahead.data, laddered, np.array([n_steps]))
     result.warnings.extend(warn.unknown_future(ahead.covariates.given, n_steps, options))
     if not windows:
         return result
     origins = rolling_origins(problem)
-    problem = replace(problem, options=replace(problem.options, explain=False))
+    plain = replace(with_rough_level(options, table.adds_up), explain=False)
+    problem = replace(problem, options=plain)
     behind = as_known(problem, slice(0, n_steps)).with_values(for_windows)
     rolled = _forecast_from(behind, origins, stage(progress, share, 1))
     _add_late_series(rolled, behind, origins, lambda _: progress(1.0))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from latc_core._contract.answers import Periods
 from latc_core._contract.method import Estimate
 from latc_core._contract.options import Options
 from latc_core._contract.result import Notice
@@ -72,6 +73,18 @@ def about_balance(with_remainder: Ints, out_of_range: Ints, unrelated: Ints) -> 
         *_of_rows("not_adding_up", unmet, out_of_range),
         *_of_rows("register_unused", apart, unrelated),
     ]
+
+
+def about_periods(periods: Periods | None, kinds: list[str]) -> list[Notice]:
+    if periods is None:
+        return []
+    cut_short = (
+        "The first or the last period reaches beyond the readings or the horizon, so its figures "
+        "cover only a part of it. See periods.complete."
+    )
+    of_angles = "Angles have no totals or peaks, so their periods are empty."
+    notices = [] if periods.complete.all() else [Notice("partial_period", cut_short)]
+    return notices + _about("no_periods", of_angles, np.equal(kinds, "angle"))
 
 
 def unforecast_windows(rolled: Floats) -> list[Notice]:

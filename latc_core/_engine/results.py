@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from latc_core._contract.answers import Interval
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
-from latc_core._contract.result import Interval, Result
+from latc_core._contract.result import Result
 from latc_core._engine import notices as warn
 from latc_core._engine.coding import Bands, Coding
 from latc_core._series.arrays import Floats, Mask

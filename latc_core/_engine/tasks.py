@@ -8,21 +8,27 @@ import numpy as np
 from latc_core._contract.options import Task
 from latc_core._contract.result import Result
 from latc_core._engine import notices as warn
+from latc_core._engine.answering import answer_fills, answer_forecast, has_questions, with_ladder
 from latc_core._engine.coding import Bands
 from latc_core._engine.filling import fill_gaps
 from latc_core._engine.forecasting import forecast_and_roll, rolling_origins
 from latc_core._engine.problem import Problem
 from latc_core._engine.results import unsolved
-from latc_core._series.arrays import Progress
+from latc_core._series.arrays import Progress, stage
 
 if TYPE_CHECKING:
     from latc_core._engine.cleaning import Cleaning
 
 _ABOUT_GAPS = ("gap_too_long", "filled_outside_readings")
+_SHARE_BEFORE_ANSWERS = 0.8
 
 
 def _impute(problem: Problem, cleaning: "Cleaning | None", progress: Progress) -> Result:
-    return (cleaning.fill_gaps if cleaning else fill_gaps)(problem, progress)
+    options = problem.options
+    laddered = replace(problem, options=with_ladder(options, problem.data.series))
+    split = 1 if options.period is None else _SHARE_BEFORE_ANSWERS
+    result = (cleaning.fill_gaps if cleaning else fill_gaps)(laddered, stage(progress, 0, split))
+    return answer_fills(result, problem.data, options, stage(progress, split, 1))
 
 
 def _forecast(problem: Problem, cleaning: "Cleaning | None", progress: Progress) -> Result:
@@ -30,7 +36,12 @@ def _forecast(problem: Problem, cleaning: "Cleaning | None", progress: Progress)
     if cleaning and len(origins):
         for_windows = cleaning.as_of_each(origins, lambda _: progress(0))
         truth = np.where(cleaning.is_bad, np.nan, truth)
-    return forecast_and_roll(problem, for_windows, truth, progress)
+    as_sent = cleaning.marking.data.values if cleaning else problem.values
+    split = _SHARE_BEFORE_ANSWERS if has_questions(problem.options, problem.data.series) else 1
+    result = forecast_and_roll(problem, for_windows, truth, stage(progress, 0, split))
+    return answer_forecast(
+        result, problem.data, as_sent, problem.options, stage(progress, split, 1)
+    )
 
 
 def _check(problem: Problem, cleaning: "Cleaning | None", progress: Progress) -> Result:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from latc_core._contract.dataset import Dataset
 from latc_core._contract.errors import InputError
 from latc_core._contract.options import Options, Params
+from latc_core._contract.period import Period
 from latc_core._contract.rules import MAX_MAGNITUDE, is_moderate, require_number, require_whole
 from latc_core._methods import METHODS
 from latc_core._series.arrays import Floats
 
-MAX_RANK = 200
+MAX_RANK, MAX_SAMPLES = 200, 1000
 
 
 def as_matrix(values: ArrayLike) -> Floats:
@@ -82,6 +84,10 @@ def validate_options(values: Floats, options: Options) -> None:
         raise InputError("method", f"is {options.method!r}; choose from {', '.join(METHODS)}")
     for name, least in (("season", 1), ("history", 1), ("windows", 0), ("max_gap", 0)):
         require_whole(name, getattr(options, name), least)
+    require_whole("samples", options.samples, 1)
+    require_number(
+        "samples", options.samples, f"at most {MAX_SAMPLES:,}", lambda n: n <= MAX_SAMPLES
+    )
     if options.point not in ("median", "mean"):
         raise InputError("point", f"is {options.point!r}; choose from median, mean")
     for name in ("clean", "explain"):
@@ -93,6 +99,15 @@ def validate_options(values: Floats, options: Options) -> None:
         )
     n_usable = _validate_forecast(values, options) if options.task.looks_ahead else values.shape[1]
     _validate_params(options.params, n_usable)
+
+
+def validate_period(data: Dataset, options: Options) -> int:
+    """Raise InputError unless the data can be cut into the periods. Return how many there are."""
+    if options.period is None:
+        return 0
+    n_steps = data.values.shape[1]
+    steps = range(n_steps, n_steps + options.horizon) or range(n_steps)
+    return len(Period.of(options.period, data.times).cuts(steps, data.times).is_complete)
 
 
 def validate_readings(values: Floats) -> None:

@@ -1,0 +1,1 @@
+"""One joint distribution of the estimates. docs/questions.md explains the design."""
