@@ -1,8 +1,5 @@
 """The request's options: one definition for JSON fields, query parameters and flags."""
 
-import json
-import re
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -22,19 +19,6 @@ from app.errors import RequestError, quote
 _MAX_CAUSES = 10
 _MOST_MARKS = 2000
 _Model = TypeVar("_Model", bound=BaseModel)
-_LIST_OPTIONS = {
-    "level",
-    "missing_values",
-    "series",
-    "time_column",
-    "series_column",
-    "value_column",
-    "covariate_column",
-    "past_covariates",
-    "holidays",
-    "marks",
-}
-_LIST_PARAMS = {"lags", "alpha"}
 
 
 def _not_boolean(value: Any) -> Any:
@@ -43,7 +27,7 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list) else [value]
 
 
@@ -58,6 +42,7 @@ Whole = Annotated[int, Field(le=2**53), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_not_boolean)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Text = Annotated[str, Field(max_length=1000)]
+Table = Literal["values", "periods", "crossings", "samples"]
 SeriesKind = Literal["gauge", "counter", "angle", "count", "state"]
 # The tags have brackets, which keeps them out of the name of a field in an error.
 NumberBySeries = Annotated[
@@ -66,7 +51,9 @@ NumberBySeries = Annotated[
 ]
 Verdict = Literal["good", "bad", "unusual"]
 StepOrTime = Annotated[Whole | Text, Field(union_mode="left_to_right")]
-Names = Annotated[list[Text] | None, BeforeValidator(_listed)]
+Span = Annotated[Count | Text, Field(union_mode="left_to_right")]
+Url = Annotated[str, Field(max_length=2000)]
+Names = Annotated[list[Text] | None, BeforeValidator(listed)]
 
 
 class _Strict(BaseModel):
@@ -120,7 +107,7 @@ class ReadOptions(_Strict):
 
     missing_values: Annotated[
         list[Annotated[Number | Text, Field(union_mode="left_to_right")]] | None,
-        BeforeValidator(_listed),
+        BeforeValidator(listed),
     ] = Field(
         None, description='Readings or words that mean "no reading"; `NAME=99` for one series.'
     )
@@ -156,7 +143,7 @@ class SolveOptions(ReadOptions):
     method: Text = Field("auto", description="How to estimate.", json_schema_extra=_list_methods)
     params: Params | None = Field(None, description="The method's parameters.")
     level: Annotated[
-        Annotated[list[Number], Field(max_length=9)] | None, BeforeValidator(_listed)
+        Annotated[list[Number], Field(max_length=9)] | None, BeforeValidator(listed)
     ] = Field(None, description="Interval levels in percent.")
     min_value: NumberBySeries | None = Field(
         None, description="Lower bound on estimates and intervals, for all series or by name."
@@ -174,7 +161,7 @@ class SolveOptions(ReadOptions):
         None, description="`median` (default), or `mean` for estimates that will be summed."
     )
     holidays: Annotated[
-        Annotated[list[Text], Field(max_length=10_000)] | None, BeforeValidator(_listed)
+        Annotated[list[Text], Field(max_length=10_000)] | None, BeforeValidator(listed)
     ] = Field(None, description="A country or region, such as `DE` or `AU-VIC`, or dates.")
     clean: bool | None = Field(None, description="Flag bad readings, and repair or skip them.")
     sensitivity: NumberBySeries | None = Field(
@@ -196,27 +183,46 @@ class SolveOptions(ReadOptions):
     )
 
     def for_core(self) -> dict[str, Any]:
-        return self.model_dump(exclude=set(ReadOptions.model_fields), exclude_none=True)
+        return self.model_dump(exclude={*ReadOptions.model_fields, "webhook"}, exclude_none=True)
 
 
 class JobOptions(SolveOptions):
     marks: Annotated[
-        Annotated[list[Mark], Field(max_length=_MOST_MARKS)] | None, BeforeValidator(_listed)
+        Annotated[list[Mark], Field(max_length=_MOST_MARKS)] | None, BeforeValidator(listed)
     ] = Field(
         None,
         description="People's verdicts, as JSON. Each has `series`, `from`, `to`, `verdict` "
         "(`good`, `bad` or `unusual`), and perhaps `value` and `note`.",
     )
+    webhook: Url | None = Field(None, description="A URL that is told when the job ends.")
 
 
 Explain = Annotated[
     bool | None, Field(description="Also give `effects`: each covariate's part in each value.")
 ]
+Period = Annotated[
+    Span | None,
+    Field(description="Also give totals and peaks by period: steps, or such as `1D` or `MS`."),
+]
+Samples = Annotated[
+    Count | None, Field(description="Also give this many joint samples, up to 1,000.")
+]
+Above = Annotated[
+    NumberBySeries | None,
+    Field(description="Also give the chance of rising past this. For all series, or by name."),
+]
+Below = Annotated[
+    NumberBySeries | None,
+    Field(description="Also give the chance of falling past this. For all series, or by name."),
+]
+# The options that ask something of a forecast, and do not change it.
+QUESTIONS = ("period", "samples", "above", "below")
 
 
 class ImputeOptions(JobOptions):
     max_gap: Whole | None = Field(None, description="Longer gaps stay null.")
     explain: Explain = None
+    period: Period = None
 
 
 class CheckOptions(JobOptions):
@@ -238,13 +244,27 @@ class ForecastOptions(JobOptions):
         None, description="Also forecast the last `windows × horizon` steps, window by window."
     )
     explain: Explain = None
+    period: Period = None
+    samples: Samples = None
+    above: Above = None
+    below: Below = None
 
 
 class InspectOptions(ImputeOptions, ForecastOptions):
     """Those of any task, so that a request can be inspected as it will be sent."""
 
 
-Span = Annotated[Count | Text, Field(union_mode="left_to_right")]
+class AlertOptions(_Strict):
+    """Whom to tell, and when. The URLs' hosts must be in LATC_WEBHOOK_HOSTS."""
+
+    webhook: Url | None = Field(None, description="Gets each alert as it fires and resolves.")
+    alertmanager: Url | None = Field(None, description="An Alertmanager's address.")
+    probability: Number = Field(
+        0.5, gt=0, le=1, description="A crossing that is this likely within the horizon fires."
+    )
+    silent_after: Text | None = Field(
+        None, description="A time such as `15min`. Default: ten steps, and at least an hour."
+    )
 
 
 class StreamOptions(SolveOptions):
@@ -254,6 +274,15 @@ class StreamOptions(SolveOptions):
     history: Count | None = Field(None, description="The most steps that a fit may use.")
     check: bool | None = Field(None, description="Flag bad readings, but leave nothing out.")
     explain: Explain = None
+    period: Period = None
+    samples: Samples = None
+    above: Above = None
+    below: Below = None
+    alerts: AlertOptions | None = Field(
+        None,
+        description="Raise alerts: JSON, or one by one as `webhook=URL`. It has `webhook`, "
+        "`alertmanager`, `probability` and `silent_after`, all optional.",
+    )
     retention: Span | None = Field(
         None, description="How long readings are kept: steps, or a time such as `28D`."
     )
@@ -299,14 +328,7 @@ OPTIONS_BY_ROUTE: dict[str, type[SolveOptions]] = {
     "stream": StreamOptions,
 }
 
-# How a value is read in the spelling `NAME=VALUE`, for the options that have one such in a text.
-_ONE_BY_SERIES: dict[str, Callable[[str], Any]] = {
-    "sums": lambda parts: [part.strip() for part in parts.split("+" if "+" in parts else ",")],
-    "registers": str.strip,
-    "locations": lambda place: place.strip("[]() ").split(","),
-}
-_NUMBERS_BY_SERIES = ("min_value", "max_value", "sensitivity")
-_BY_SERIES = {"kinds", *_NUMBERS_BY_SERIES, *_ONE_BY_SERIES}
+_INNER_MODELS: dict[str, type[BaseModel]] = {"marks": Mark, "alerts": AlertOptions}
 
 
 def validate(route: str, given: dict[str, Any]) -> SolveOptions:
@@ -330,7 +352,7 @@ def _cause(model: type[BaseModel], title: str, item: Any) -> tuple[str, str]:
     if place == "marks" and model is StreamOptions:
         return place, "are no option of a stream; POST each one to /streams/{name}/marks"
     if item["type"] == "extra_forbidden":
-        inner: type[BaseModel] = Mark if path[0] == "marks" else Params
+        inner = _INNER_MODELS.get(path[0], Params)
         known = (inner if len(path) > 1 else model).model_fields
         choices = ", ".join(own.alias or name for name, own in known.items())
         return place, f"is not a field of {title}; choose from {choices}"
@@ -339,69 +361,3 @@ def _cause(model: type[BaseModel], title: str, item: Any) -> tuple[str, str]:
     rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
     is_scalar = isinstance(item["input"], str | int | float)
     return place, f"is {quote(item['input'])}, but {rule}" if is_scalar else rule
-
-
-def from_text(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
-    """Read options from a query string, a form or flags.
-
-    A list is repeated, separated by commas or written as JSON. Parameters are `params` as JSON,
-    or one by one as `params.rho` or `rho`. An option by series, such as `kinds`, is JSON too, or
-    `NAME=VALUE`, or one value for all.
-    """
-    given: dict[str, Any] = {}
-    params: dict[str, Any] = {}
-    for name, text in pairs:
-        name = "covariate_column" if name == "covariates" and text[:1] != "{" else name
-        short = name.removeprefix("params.")
-        if name == "params":
-            if not isinstance(parsed := _json_or_text(text), dict):
-                raise RequestError("params", 'must be a JSON object, such as {"theta": 5}')
-            params |= parsed
-        elif (option := name.partition(".")[0]) in _BY_SERIES:
-            own, read = name.partition(".")[2], _ONE_BY_SERIES.get(option, str)
-            found = _by_series(option, text) if name == option else {own: read(text)}
-            given[option] = given.get(option, {}) | found
-        elif name == "links":
-            parsed = _json_or_text(text)
-            links = parsed if isinstance(parsed, list) else [text.rsplit(",", 2)]
-            given.setdefault(name, []).extend(links)
-        elif short in _LIST_PARAMS:
-            params[short] = [*(_listed(params.get(short)) or []), *_items(text, split=True)]
-        elif short != name or short in Params.model_fields:
-            params[short] = text
-        elif name in _LIST_OPTIONS:
-            # A column's name may hold a comma; the reader splits it if no column is so named.
-            is_column = name.endswith("_column") or name == "past_covariates"
-            given.setdefault(name, []).extend(_items(text, split=not is_column))
-        else:
-            given[name] = text
-    given |= {n: given[n]["*"] for n in _NUMBERS_BY_SERIES if given.get(n, {}).keys() == {"*"}}
-    return given | {"params": params} if params else given
-
-
-def _by_series(option: str, text: str) -> dict[str, Any]:
-    if isinstance(parsed := _json_or_text(text), dict):
-        return parsed
-    if read := _ONE_BY_SERIES.get(option):
-        # Not at an equals sign within a name's labels.
-        if not (pair := re.fullmatch(r"([^={]+(?:\{.*?\})?) *=(.+)", text)):
-            raise RequestError(option, f"is {quote(text)}, but must be NAME=VALUE or a JSON object")
-        return {pair[1].strip(): read(pair[2])}
-    # A name may hold commas and equals signs, as Prometheus' do. A value is a word or a number.
-    *pairs, rest = re.split(r"[=:] ?(\w+|[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(?:, ?|$)", text)
-    values = dict(zip(pairs[::2], pairs[1::2], strict=True))
-    return values | {"*": rest} if rest or not values else values
-
-
-def _json_or_text(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        return text
-
-
-def _items(text: str, split: bool) -> list[Any]:
-    parsed = _json_or_text(text)
-    if isinstance(parsed, dict) and split:
-        return [parsed]
-    return parsed if isinstance(parsed, list) else list(text.split(",") if split else [text])

@@ -1,8 +1,10 @@
 """Every setting, with its default. Each is a flag and an LATC_* environment variable."""
 
+import base64
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
@@ -11,6 +13,8 @@ from app.errors import SettingError
 _REDIS_SCHEMES = ("redis://", "rediss://", "unix://", "redis+sentinel://", "rediss+sentinel://")
 # Kubernetes and Docker's links set LATC_PORT to this for any service that is named "latc".
 _SERVICE_LINK = re.compile("(tcp|udp|sctp)://")
+_PLACE = re.compile(r"([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?")
+_SHORTEST_KEY = 8
 
 
 def _setting(
@@ -33,6 +37,8 @@ class Settings:
     api_keys: str = _setting("", str, "bearer keys, separated by commas", secret=True)
     key_owners: str = _setting("", str, "keys that share an owner: OLD NEW, OLD NEW", secret=True)
     page_hosts: str = _setting("", str, "without keys: further names under which the page opens")
+    webhook_hosts: str = _setting("", str, "HOST or HOST:PORT entries that may be called")
+    webhook_secret: str = _setting("", str, "whsec_… keys that sign webhooks", secret=True)
     threads: int | None = _setting(None, int, "BLAS threads a worker (default: its share)")
     log_level: str = _setting("info", str, "debug, info, warning or error")
     shutdown_grace: float = _setting(5.0, float, "seconds a job gets after SIGTERM", least=0)
@@ -82,7 +88,21 @@ class Settings:
                 "LATC_KEY_OWNERS must hold each key once, with spaces between one owner's keys and "
                 "commas between owners: 'OLD NEW, OLD NEW'"
             )
+        settings._require_sound_webhooks()
         return settings
+
+    def _require_sound_webhooks(self) -> None:
+        for place in self.webhook_places:
+            if not _PLACE.fullmatch(place):
+                rule = "must be HOST or HOST:PORT, with no scheme, path or wildcard"
+                raise SettingError(f"LATC_WEBHOOK_HOSTS has an entry that {rule}")
+        with suppress(ValueError):
+            if all(len(key) >= _SHORTEST_KEY for key in self.signing_keys):
+                return
+        raise SettingError(
+            f"LATC_WEBHOOK_SECRET must be whsec_ and then {_SHORTEST_KEY} or more bytes in base64, "
+            "as from: echo whsec_$(openssl rand -base64 32)"
+        )
 
     def to_environment(self) -> dict[str, str]:
         return {
@@ -101,6 +121,19 @@ class Settings:
     def n_confirming_replicas(self) -> int:
         has_sentinel = "+sentinel" in (self.redis_url or "").partition("://")[0]
         return int(has_sentinel) if self.min_replicas is None else self.min_replicas
+
+    @property
+    def webhook_places(self) -> list[str]:
+        return self.webhook_hosts.lower().replace(",", " ").split()
+
+    @property
+    def signing_keys(self) -> list[bytes]:
+        """There are several while one replaces another. Base64's padding may be left out."""
+        texts = (
+            one.removeprefix("whsec_").rstrip("=")
+            for one in self.webhook_secret.replace(",", " ").split()
+        )
+        return [base64.b64decode(text + "=" * (-len(text) % 4), validate=True) for text in texts]
 
     @property
     def page_names(self) -> list[str]:

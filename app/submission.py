@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from app import facts, marks, tables
-from app.errors import MalformedError, RequestError, TooLargeError, quote
+from app.errors import MalformedError, RequestError, quote
 from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
 from app.options import SolveOptions
+from app.receivers import require_listed
+from app.result_size import admit_result, n_answer_cells
 from app.settings import Settings, variable
 from app.tables import Panel
 from latc_core import InputError, Result
@@ -33,8 +35,6 @@ from latc_core._engine import (
     validate_options,
 )
 
-# A result may have this many cells for each of LATC_MAX_CELLS, to leave room for intervals.
-_RESULT_CELLS_PER_CELL = 3
 # A job is small up to this many cells, summed over its windows. Each fit counts as at least 1,000.
 SMALL_CELLS, _CELLS_OF_ANY_FIT = 50_000, 1000
 _USUAL_ITERATIONS, _USUAL_RANK = 200, 20
@@ -47,6 +47,7 @@ class Submission:
     task: Task
     panel: Panel
     options: dict[str, Any]
+    webhook: str | None = None
 
     @cached_property
     def core_options(self) -> Options:
@@ -73,7 +74,8 @@ class Submission:
         n_estimates = n_estimates or n_to_fill
         n_effects = options.explain * (len(self.panel.covariates) + bool(options.holidays))
         n_explained = len(values) * (options.horizon or values.shape[1])
-        return n_estimates * (1 + 2 * len(options.levels)) + n_effects * n_explained
+        n_estimates *= 1 + 2 * len(options.levels)
+        return n_estimates + n_effects * n_explained + n_answer_cells(self.dataset, options)
 
     @property
     def result_bytes(self) -> int:
@@ -146,6 +148,8 @@ def validated(
 ) -> Submission:
     """`known_as` has a stream's names for each series. Its options may also name future ones."""
     as_read = dict(zip(asked.series or panel.series, panel.series, strict=False))
+    if (webhook := getattr(asked, "webhook", None)) is not None:
+        require_listed("webhook", webhook, settings)
     with as_request_error():
         panel, found = tables.take_coordinates(_with_names(panel, asked.series))
         panel, options = _with_covariates(task, panel, asked, settings)
@@ -165,15 +169,11 @@ def validated(
         panel = replace(
             panel, warnings=panel.warnings + _marker_warnings(panel, as_read, are_flagged)
         )
-        submission = Submission(task, panel, with_season(options, panel))
+        submission = Submission(task, panel, with_season(options, panel), webhook)
         validate_options(panel.values, submission.core_options)
         validate_covariates(submission.dataset, submission.core_options)
-    if (n_cells := submission.n_result_cells) > _RESULT_CELLS_PER_CELL * settings.max_cells:
-        raise TooLargeError(
-            "explain" if options.get("explain") else "horizon" if task.looks_ahead else "level",
-            f"asks for {n_cells:,} estimates and bounds, over {_RESULT_CELLS_PER_CELL} times the "
-            f"limit of {settings.max_cells:,} cells (LATC_MAX_CELLS); ask for fewer",
-        )
+        n_cells = submission.n_result_cells
+    admit_result(settings, n_cells, submission.dataset, submission.core_options)
     return submission
 
 

@@ -28,6 +28,7 @@ from benchmarks import (
     stream_soak,
     streams,
     timing,
+    totals,
 )
 
 PARTS = {
@@ -39,6 +40,7 @@ PARTS = {
     "exports": exports,
     "accuracy": accuracy,
     "covariates": covariates,
+    "totals": totals,
     "checks": checks,
     "lasting": lasting,
     "facts": facts,

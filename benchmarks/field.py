@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from app.cli.arguments import build_parser
-from app.options import from_text
+from app.option_texts import from_text
 from app.settings import Settings
 from app.submission import prepare
 from app.tables import FORMATS, Outcome

@@ -9,7 +9,7 @@ import pandas as pd
 
 import latc_core
 from app.cli.arguments import build_parser
-from app.options import from_text
+from app.option_texts import from_text
 from app.settings import Settings
 from app.submission import prepare
 from benchmarks.data import print_header, print_row

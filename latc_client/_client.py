@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 import httpx
 
-from latc_client._data import Payload, Restore, as_lists, decode, encode
+from latc_client._data import Payload, Restore, as_lists, decode, encode, table_query
 from latc_client._errors import (
     JobCanceledError,
     JobFailedError,
@@ -172,10 +172,13 @@ class Job:
         # A large result may take its time, but an outage ends the wait.
         return decode(self._fetch("application/json", deadline).json(), self._restore)
 
-    def download(self, media_type: str = "text/csv") -> bytes:
-        """Wait for the job to end, and return its result as a file."""
+    def download(self, media_type: str = "text/csv", *, table: str = "values") -> bytes:
+        """Wait for the job to end, and return its result as a file.
+
+        `table` may also be `periods`, `crossings` or `samples`.
+        """
         self._until_done(None, None)
-        return self._fetch(media_type).content
+        return self._fetch(media_type, table=table).content
 
     def cancel(self) -> None:
         self._request("POST", f"{self._path}/cancel")
@@ -183,9 +186,13 @@ class Job:
     def delete(self) -> None:
         self._request("DELETE", self._path)
 
-    def _fetch(self, media_type: str, deadline: float = math.inf) -> httpx.Response:
+    def _fetch(
+        self, media_type: str, deadline: float = math.inf, table: str = "values"
+    ) -> httpx.Response:
         path, headers = f"{self._path}/result", {"Accept": media_type}
-        return self._request("GET", path, deadline, is_slow=True, headers=headers)
+        return self._request(
+            "GET", path, deadline, is_slow=True, headers=headers, params=table_query(table)
+        )
 
     def _until_done(self, timeout: float | None, progress: Callable[[float], None] | None) -> float:
         """Return the deadline that `timeout` sets."""

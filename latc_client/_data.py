@@ -16,6 +16,7 @@ from typing import Any
 from latc_client._result import Result
 
 _LONGEST_QUERY = 2000
+_STATISTICS = ("sum", "mean", "min", "max")
 # Takes a matrix from the reply, the reply's series and timestamps, and its dtype.
 Restore = Callable[[Any, Any, type], Any]
 
@@ -40,6 +41,11 @@ class Payload:
 
 def query_text(value: Any) -> str:
     return value if isinstance(value, str) else to_json(value).strip('"')
+
+
+def table_query(table: str) -> dict[str, str]:
+    """The default is not sent, since an older service would refuse the parameter."""
+    return {} if table == "values" else {"table": table}
 
 
 def to_json(value: Any) -> str:
@@ -175,6 +181,14 @@ def decode(document: dict[str, Any], restore: Restore) -> Result:
         fields["rolling"] = matrices(document["rolling"])
     if effects := document.get("effects"):
         fields["effects"] = {name: restore(m, document, float) for name, m in effects.items()}
+    if samples := document.get("samples"):
+        restored = [restore(sample, document, float) for sample in samples]
+        is_array = type(restored[0]).__name__ == "ndarray"
+        fields["samples"] = sys.modules["numpy"].array(restored) if is_array else restored
+    if periods := document.get("periods"):
+        labels = {"timestamps": periods["timestamps"]}
+        statistics = {name: matrices(periods[name] | labels) for name in _STATISTICS}
+        fields["periods"] = periods | statistics
     if document.get("flags") is not None:
         # A forecast's flags are on the steps before it.
         labels = document | {"timestamps": document["flag_timestamps"]}

@@ -9,7 +9,8 @@ class Result:
     """The service's result, with every matrix of the kind that was sent.
 
     `intervals` maps a level, such as 95, to a (lower, upper) pair. `rolling` holds `values`,
-    `intervals` and `metrics`. The other fields are as in the HTTP API.
+    `intervals` and `metrics`, and each statistic of `periods` the first two. `samples` is a list of
+    forecasts like `values`, or for an array one array. The other fields are as in the HTTP API.
     """
 
     job_id: str
@@ -26,3 +27,6 @@ class Result:
     flags: Any = None
     events: list[dict[str, Any]] | None = None
     effects: dict[str, Any] | None = None
+    samples: Any = None
+    periods: dict[str, Any] | None = None
+    crossings: list[dict[str, Any]] | None = None

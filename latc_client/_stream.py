@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import httpx
 
-from latc_client._data import as_frame, as_lists, decode, encode, query_text, to_json
+from latc_client._data import as_frame, as_lists, decode, encode, query_text, table_query, to_json
 from latc_client._result import Result
 
 _log = logging.getLogger("latc_client")
@@ -40,19 +40,20 @@ class Stream:
         if not_kept := reply.headers.get("latc-not-kept"):
             _log.warning("stream %r: %s", self.name, not_kept)
 
-    def forecast(self, *, wait: float = 300, frame: bool = False) -> Result:
+    def forecast(self, *, wait: float = 300, frame: bool = False, **options: Any) -> Result:
         """Forecast from the latest readings. Wait up to `wait` seconds if a fit is needed first.
 
         The matrices are lists (series × time), or with `frame` DataFrames (times × series).
+        `options` replace its `horizon`, `level`, `period`, `samples`, `above` or `below`.
         """
-        document = self._get("forecast", _JSON, wait, None, None).json()
+        document = self._get("forecast", _JSON, wait, options).json()
         return decode(document, as_frame if frame else as_lists)
 
     def values(
         self, start: Any = None, end: Any = None, *, wait: float = 300, frame: bool = False
     ) -> Result:
         """Return the readings from `start` to `end`, both included, with their gaps filled."""
-        document = self._get("values", _JSON, wait, start, end).json()
+        document = self._get("values", _JSON, wait, {"from": start, "to": end}).json()
         return decode(document, as_frame if frame else as_lists)
 
     def download(
@@ -63,9 +64,12 @@ class Stream:
         start: Any = None,
         end: Any = None,
         wait: float = 300,
+        table: str = "values",
+        **options: Any,
     ) -> bytes:
-        """Return the forecast or the values as a file."""
-        return self._get(what, media_type, wait, start, end).content
+        """Return the forecast or the values as a file, or another `table` of them."""
+        query = {"from": start, "to": end} | table_query(table) | options
+        return self._get(what, media_type, wait, query).content
 
     def mark(
         self,
@@ -89,6 +93,10 @@ class Stream:
     def unmark(self, mark_id: str) -> None:
         self._request("DELETE", f"{self._path}/marks/{_in_path(mark_id)}")
 
+    def alerts(self) -> list[dict[str, Any]]:
+        """List the alerts that fire, and then those lately resolved."""
+        return list(self._request("GET", f"{self._path}/alerts").json()["alerts"])
+
     def status(self) -> dict[str, Any]:
         """Return its state, last fit and live error, as `GET /streams/{name}` gives them."""
         return dict(self._request("GET", self._path).json())
@@ -96,13 +104,14 @@ class Stream:
     def delete(self) -> None:
         self._request("DELETE", self._path)
 
-    def _get(self, what: str, media_type: str, wait: float, start: Any, end: Any) -> httpx.Response:
-        span = {"from": start, "to": end}
+    def _get(
+        self, what: str, media_type: str, wait: float, query: dict[str, Any]
+    ) -> httpx.Response:
         seconds = math.ceil(max(0, min(wait, 3600)))
         return self._request(
             "GET",
             f"{self._path}/{what}",
-            params={name: query_text(time) for name, time in span.items() if time is not None},
+            params={name: query_text(value) for name, value in query.items() if value is not None},
             headers={"Accept": media_type, "Prefer": f"wait={seconds}"},
             timeout=self._timeout and self._timeout + seconds,
         )

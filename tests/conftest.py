@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, is_hypothesis_test, settings
 
 from benchmarks.service import Service, SystemRedis
+from tests.receivers import SETTINGS
 from tests.support import ROOT, require_tool
 
 pytest.register_assert_rewrite("tests.app.tables.samples")
@@ -41,7 +42,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("service"), threads=1) as running:
+    with Service(tmp_path_factory.mktemp("service"), threads=1, **SETTINGS) as running:
         yield running
 
 

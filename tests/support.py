@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.options import from_text
+from app.option_texts import from_text
 from app.settings import Settings
 from app.submission import prepare
 from benchmarks.service import until

@@ -12,18 +12,20 @@ from pydantic import BaseModel
 
 from app.options import (
     INTERFACES,
+    QUESTIONS,
     ForecastOptions,
     InspectOptions,
     Params,
     ReadOptions,
     StreamOptions,
+    Table,
     Verdict,
 )
 from app.settings import Settings, variable
 
 _WORKER_SETTINGS = ("redis_url", "threads", "log_level", "shutdown_grace")
 # As flags they would show in `ps`.
-_KEY_SETTINGS = ("api_keys", "key_owners")
+_KEY_SETTINGS = ("api_keys", "key_owners", "webhook_secret")
 
 
 class _Option(argparse.Action):
@@ -123,6 +125,7 @@ def _add_stream_commands(actions: Any) -> None:
         ("mark", "mark", "say that some readings are good, bad or unusual"),
         ("marks", "list_marks", "list its marks"),
         ("unmark", "unmark", "withdraw a mark"),
+        ("alerts", "list_alerts", "list its alerts"),
         ("delete", "delete", "remove it with all its readings"),
     ):
         subs[name] = sub = _add_command(actions, name, "stream", function, help=summary)
@@ -150,13 +153,14 @@ def _add_stream_commands(actions: Any) -> None:
     subs["mark"].add_argument("--value", type=float, help="what bad readings are replaced by")
     subs["mark"].add_argument("--note", help="who decided, and why")
     subs["unmark"].add_argument("id", metavar="ID")
-    for name in ("list", "show", "marks"):
+    for name in ("list", "show", "marks", "alerts"):
         subs[name].add_argument("--format", choices=("text", "json"), help="default: text")
     for name in ("forecast", "values"):
         _add_output(subs[name])
         subs[name].add_argument(
             "--wait", type=float, default=300, metavar="SECONDS", help="for a worker (default: 300)"
         )
+    _add_options(subs["forecast"], StreamOptions, ["horizon", "level", *QUESTIONS])
     subs["values"].add_argument("--from", dest="start", metavar="TIME")
     subs["values"].add_argument("--to", dest="end", metavar="TIME")
 
@@ -167,6 +171,9 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=("csv", "json", "parquet", "npy"),
         help="default: from the output's ending, else csv",
+    )
+    parser.add_argument(
+        "--table", choices=get_args(Table), default="values", help="the part of the result to write"
     )
 
 

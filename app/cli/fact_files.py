@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from app.errors import RequestError
-from app.options import from_text
+from app.option_texts import from_text
 from app.tables import LATITUDE, LONGITUDE
 from latc_core._engine import FACTS
 

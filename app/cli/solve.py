@@ -11,12 +11,12 @@ import numpy as np
 
 from app.cli import files
 from app.cli.fact_files import given_options
+from app.cli.remote_result import as_result
 from app.errors import RequestError
 from app.settings import Settings
 from app.submission import prepare
-from app.tables import FORMATS, Outcome, events, gravest
-from latc_core import Result
-from latc_core._engine import Interval, Progress, no_progress
+from app.tables import FORMATS, Outcome, crossing_documents, events, gravest
+from latc_core._engine import Progress, no_progress
 
 _LISTED_SERIES, _LISTED_EVENTS = 5, 10
 
@@ -30,23 +30,27 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
             files.check_target(flag, target, arguments.file, arguments.force and target == output)
     if output and arguments.plot and Path(output).resolve() == Path(arguments.plot).resolve():
         raise RequestError("--plot", "names the same file as --output")
+    if "webhook" in given and not arguments.url:
+        raise RequestError("--webhook", "is called by a running service; give its --url")
 
     pieces: Iterable[bytes]
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
         if arguments.url:
             remote, content = _solve_remotely(arguments, body, given, format_name, progress)
             pieces, warnings, found = [content], remote.warnings, remote.events
+            crossings = remote.crossings or []
             if arguments.plot:
-                outcome = Outcome(
-                    prepare(arguments.command, body, given, settings).panel, _arrays(remote)
-                )
+                panel = prepare(arguments.command, body, given | {"webhook": None}, settings).panel
+                outcome = Outcome(panel, as_result(remote))
         else:
             job = prepare(arguments.command, body, given, settings)
-            outcome = Outcome(job.panel, job.solve(progress))
+            outcome = Outcome(job.panel, job.solve(progress), table=arguments.table)
+            crossings = list(crossing_documents(outcome))
             pieces, warnings = FORMATS[format_name].write(outcome), outcome.warnings()
             found = None if outcome.result.flags is None else events(outcome)
     if not arguments.quiet:
         print_warnings(warnings)
+        print_crossings(crossings)
         if found is not None:
             _print_events(found)
     files.write_output(output, pieces)
@@ -63,6 +67,19 @@ def print_warnings(warnings: list[dict[str, Any]]) -> None:
         more = ["…"] * (len(names) > _LISTED_SERIES)
         about = f" ({', '.join(names[:_LISTED_SERIES] + more)})" if names else ""
         print(f"latc: warning: {warning['message']}{about}", file=sys.stderr)
+
+
+def print_crossings(crossings: list[dict[str, Any]]) -> None:
+    """Name the likeliest few, since a table of values has no room for them."""
+    for one in sorted(crossings, key=lambda one: -_chance(one))[:_LISTED_SERIES]:
+        moment = one["time"] or f"step {one['step']}"
+        when = "" if one["step"] is None else f", even odds by {moment}"
+        about = f"{one['series']!r} {one['side']} {one['threshold']:g}"
+        print(f"latc: {about}: {_chance(one):.0%} within the horizon{when}", file=sys.stderr)
+
+
+def _chance(crossing: dict[str, Any]) -> float:
+    return float(np.nan_to_num(crossing["probability"][-1] or 0))
 
 
 def _print_events(found: Iterable[dict[str, Any]]) -> None:
@@ -119,19 +136,9 @@ def _solve_remotely(
         is_file = arguments.file != "-" and Path(arguments.file).is_file()
         job = client.submit(arguments.command, Path(arguments.file) if is_file else body, **given)
         try:
-            return job.wait(progress=progress), job.download(FORMATS[format_name].media_types[0])
+            media_type = FORMATS[format_name].media_types[0]
+            return job.wait(progress=progress), job.download(media_type, table=arguments.table)
         except KeyboardInterrupt:
             with suppress(LatcError):
                 job.cancel()
             raise
-
-
-def _arrays(remote: Any) -> Result:
-    def matrix(lists: Any, dtype: type = float) -> Any:
-        return np.atleast_2d(np.array(lists, dtype))
-
-    filled = None if remote.filled is None else matrix(remote.filled, bool)
-    intervals = {level: Interval(*map(matrix, band)) for level, band in remote.intervals.items()}
-    model = remote.model | {"kinds": list(remote.model.get("kinds", {}).values())}
-    scores = None if remote.scores is None else matrix(remote.scores)
-    return Result(matrix(remote.values), model, filled, intervals, scores=scores)

@@ -9,7 +9,7 @@ from typing import Any
 from app.cli import files
 from app.cli.fact_files import given_options
 from app.cli.remote import connected
-from app.cli.solve import print_warnings
+from app.cli.solve import print_crossings, print_warnings
 from app.errors import CommandError, printable
 from app.settings import Settings
 from app.tables import FORMATS
@@ -50,13 +50,23 @@ def download(arguments: argparse.Namespace, settings: Settings) -> None:
     if output:
         files.check_target("--output", output, None, False)
     span = {name: getattr(arguments, name, None) for name in ("start", "end")}
+    given = given_options(arguments.options)
     with connected(arguments.url) as client:
         stream = client.stream(arguments.name)
         if stream.status()["state"] == "empty":
             raise CommandError("the stream has too few readings to show their step")
-        content = stream.download(arguments.command, media_type, wait=arguments.wait, **span)
+        content = stream.download(
+            arguments.command,
+            media_type,
+            wait=arguments.wait,
+            table=arguments.table,
+            **span,
+            **given,
+        )
         if arguments.command == "forecast":
-            print_warnings(stream.forecast(wait=0).warnings)
+            result = stream.forecast(wait=0, **given)
+            print_warnings(result.warnings)
+            print_crossings(result.crossings or [])
     files.write_output(output, [content])
 
 
@@ -84,6 +94,21 @@ def list_marks(arguments: argparse.Namespace, settings: Settings) -> None:
 def unmark(arguments: argparse.Namespace, settings: Settings) -> None:
     with connected(arguments.url) as client:
         client.stream(arguments.name).unmark(arguments.id)
+
+
+def list_alerts(arguments: argparse.Namespace, settings: Settings) -> None:
+    with connected(arguments.url) as client:
+        alerts = client.stream(arguments.name).alerts()
+
+    def described(one: dict[str, Any]) -> str:
+        late = [
+            f" [{to}: {d['state']}]"
+            for to, d in one["delivery"].items()
+            if d["state"] != "delivered"
+        ]
+        return "{state:8}  {since}  ".format_map(one) + printable(one["summary"]) + "".join(late)
+
+    _print(arguments, {"alerts": alerts}, map(described, alerts))
 
 
 def delete(arguments: argparse.Namespace, settings: Settings) -> None:

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
+from app.delivery import Sender
 from app.http import (
     appends,
     health,
@@ -33,9 +34,11 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def in_background(api: FastAPI) -> AsyncIterator[None]:
         service.streams.scheduler.start()
+        (sender := Sender(service.store.outbox, settings)).start()
         reporting = asyncio.create_task(service.probe.report_at_start())
         yield
         reporting.cancel()
+        sender.stop()
         service.streams.scheduler.stop()
 
     api = FastAPIOffline(

@@ -12,7 +12,7 @@ from app.http import body, openapi
 from app.http.problems import Problem, for_senders
 from app.http.service import Service, TheService
 from app.http.streams import TheAddress
-from app.options import from_text
+from app.option_texts import from_text
 from app.streams import Address
 from app.submission import as_request_error, gunzip
 from app.tables.batch import Batch

@@ -64,6 +64,17 @@ class _Deployment(Collector):
         yield CounterMetricFamily(
             "latc_readings", "Readings that streams have taken in.", totals.get("readings", 0)
         )
+        yield GaugeMetricFamily(
+            "latc_outbox_queues",
+            "Subjects with undelivered messages.",
+            self._store.outbox.n_waiting(),
+        )
+        attempts = CounterMetricFamily(
+            "latc_delivery_attempts", "Attempts, by how they left the message.", labels=["state"]
+        )
+        for state in ("delivered", "pending", "failed"):
+            attempts.add_metric([state], totals.get(f"deliveries:{state}", 0))
+        yield attempts
         ended = CounterMetricFamily(
             "latc_jobs", "Jobs that have ended.", labels=["kind", "outcome"]
         )

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request
 from app import inspection
 from app.http import body, openapi
 from app.http.service import Owner, TheService
-from app.options import from_text
+from app.option_texts import from_text
 
 router = APIRouter(tags=["submit"])
 

@@ -44,13 +44,17 @@ async def get_job(request: Request, record: OwnJob) -> Job:
     responses=openapi.result_response() | openapi.errors(404, 406, 409),
 )
 async def get_result(
-    request: Request, record: OwnJob, service: TheService, prefer: results.Prefer = None
+    request: Request,
+    record: OwnJob,
+    service: TheService,
+    prefer: results.Prefer = None,
+    table: results.WhichTable = "values",
 ) -> Response:
     """Get a job's result."""
     format_name = headers.accepted_format(request)
     record = await results.wait(service, record, headers.wait_seconds(request), request)
     location = Job.of(record, request.scope["root_path"]).links.result
-    return await results.respond(service, record, format_name, location)
+    return await results.respond(service, record, format_name, table, location)
 
 
 @router.post("/{job_id}/cancel", responses=openapi.errors(404, 409))

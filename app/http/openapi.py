@@ -8,7 +8,7 @@ from pydantic.json_schema import models_json_schema
 
 from app.http import problems
 from app.http.schemas import REQUESTS, JobResult, ProblemDocument
-from app.options import INTERFACES, OPTIONS_BY_ROUTE, ReadOptions, StreamOptions
+from app.options import INTERFACES, OPTIONS_BY_ROUTE, QUESTIONS, ReadOptions, StreamOptions
 from app.tables import FORMATS
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -86,8 +86,12 @@ def mark() -> dict[str, Any]:
 
 def forecast_query() -> dict[str, Any]:
     meanings = {"horizon": "Fewer steps than the stream's.", "level": "Other interval levels."}
-    listed = (one for one in _parameters(StreamOptions) if one["name"] in meanings)
-    return {"parameters": [one | {"description": meanings[one["name"]]} for one in listed]}
+    listed = (one for one in _parameters(StreamOptions) if one["name"] in (*meanings, *QUESTIONS))
+    return {
+        "parameters": [
+            one | {"description": meanings.get(one["name"], one["description"])} for one in listed
+        ]
+    }
 
 
 def readings() -> dict[str, Any]:

@@ -66,7 +66,7 @@ async def live_series(stream: OwnStream, service: TheService, series: str = "") 
         with service.streams.live_model(stream) as live:
             return {"Cache-Control": "no-store"}, json_pieces(page_views.live_series(live, series))
 
-    n_bytes = result_bytes(stream)
+    n_bytes = result_bytes(stream, {"samples": None})
     return await results.send_pieces(
         service, service.forecasters, n_bytes, begin, "application/json"
     )

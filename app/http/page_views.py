@@ -84,7 +84,7 @@ def _drawn(covariates: list[Covariate], row: int, first: int) -> list[dict[str, 
 
 def live_series(live: LiveModel, name: str) -> dict[str, Any]:
     """One series' latest readings and its forecast. One that has left gives way to the first."""
-    outcome, window = outcome_of(live), live.window
+    outcome, window = outcome_of(live, {"samples": None, "period": None}), live.window
     names = outcome.panel.series
     shown = names.index(name) if name in names else 0
     row, first = np.flatnonzero(window.roster.is_shown)[shown], max(0, window.n_steps - _LIVE_STEPS)

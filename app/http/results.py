@@ -4,9 +4,10 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 from typing import Annotated
 
-from fastapi import Header, Request
+from fastapi import Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response, StreamingResponse
 from starlette.requests import ClientDisconnect
@@ -15,6 +16,7 @@ from starlette.types import Message, Receive, Scope, Send
 from app.http.budget import ThreadPool
 from app.http.problems import Problem
 from app.http.service import SMALL_RESULT_BYTES, STALL_SECONDS, Service, no_such_job
+from app.options import Table
 from app.payloads import load_outcome
 from app.tables import FORMATS, Format, Outcome
 from worker.store import Record, Store, StoreUnavailableError
@@ -22,6 +24,9 @@ from worker.store import Record, Store, StoreUnavailableError
 # For the API's reference. The header may come in several lines, so `headers` reads it.
 Prefer = Annotated[
     str | None, Header(description="`wait=SECONDS` holds the reply until the result is ready.")
+]
+WhichTable = Annotated[
+    Table, Query(description="The part of the result that CSV, Parquet or NumPy gives.")
 ]
 # In a request's state: a function that drops its connection, which ASGI has no message for.
 HANG_UP = "hang_up"
@@ -57,8 +62,16 @@ async def _pause(service: Service, record: Record, seconds: float) -> None:
         await asyncio.sleep(min(seconds, 0.25))
 
 
-async def respond(service: Service, record: Record, format_name: str, location: str) -> Response:
-    return await send(service, record, FORMATS[format_name], {"Content-Location": location})
+async def respond(
+    service: Service, record: Record, format_name: str, table: Table, location: str
+) -> Response:
+    location += "" if table == "values" else f"?table={table}"
+    form = of_table(FORMATS[format_name], table)
+    return await send(service, record, form, {"Content-Location": location})
+
+
+def of_table(form: Format, table: Table) -> Format:
+    return replace(form, write=lambda outcome: form.write(replace(outcome, table=table)))
 
 
 async def send(service: Service, record: Record, form: Format, headers: dict[str, str]) -> Response:

@@ -1,7 +1,7 @@
 """The documents that the API sends and takes, as OpenAPI describes them."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
@@ -195,6 +195,33 @@ class Event(BaseModel):
     readings: list[float | None] = Field(description="As they were sent.")
 
 
+class Statistic(BaseModel):
+    values: Matrix = Field(description="Series × period.")
+    intervals: dict[str, Band] | None
+
+
+class Periods(BaseModel):
+    timestamps: Timestamps = Field(description="When each period starts.")
+    first_steps: list[int] = Field(
+        description="Counted from the first of `values`; may be below 0."
+    )
+    n_steps: list[int]
+    complete: list[bool] = Field(description="False if the readings or the horizon cut it short.")
+    sum: Statistic
+    mean: Statistic
+    min: Statistic
+    max: Statistic
+
+
+class Crossing(BaseModel):
+    series: str
+    side: Literal["above", "below"]
+    threshold: float
+    probability: list[float | None] = Field(description="Of having passed it by each step.")
+    step: int | None = Field(description="The first at which that reaches a half, counted from 0.")
+    time: str | float | None
+
+
 class JobResult(BaseModel):
     job_id: str
     series: list[str]
@@ -205,6 +232,11 @@ class JobResult(BaseModel):
     effects: dict[str, Matrix] | None = Field(
         None, description="With `explain`: each covariate's and the holidays' part in `values`."
     )
+    samples: list[list[list[float | None]]] | None = Field(
+        None, description="With `samples`: sample × series × horizon."
+    )
+    periods: Periods | None = Field(None, description="With `period`.")
+    crossings: list[Crossing] | None = Field(None, description="With `above` or `below`.")
     scores: Matrix | None = Field(description="The input's shape. Over 1 is flagged.")
     flags: Flags | None = Field(description="The input's shape: null, or the reason.")
     flag_timestamps: Timestamps = Field(description="The times of `scores` and `flags`.")

@@ -17,8 +17,8 @@ from app.errors import MalformedError, RequestError, quote
 from app.http import body, headers, openapi, results
 from app.http.fills import Fills
 from app.http.service import Sender, Service, TheService
-from app.options import from_text
-from app.streams import Address, StreamList, StreamStatus, narrowed, result_bytes
+from app.option_texts import from_text
+from app.streams import Address, AlertList, StreamList, StreamStatus, narrowed, result_bytes
 from app.tables import FORMATS, Outcome
 from latc_core._engine import Notice
 from worker.store import StoreUnavailableError, Stream
@@ -109,14 +109,19 @@ def delete_stream(stream: OwnStream, service: TheService) -> None:
     openapi_extra=openapi.forecast_query(),
 )
 async def get_forecast(
-    request: Request, stream: OwnStream, service: TheService, prefer: results.Prefer = None
+    request: Request,
+    stream: OwnStream,
+    service: TheService,
+    prefer: results.Prefer = None,
+    table: results.WhichTable = "values",
 ) -> Response:
     """Forecast from the latest readings."""
-    form = FORMATS[headers.accepted_format(request)]
-    horizon, levels = narrowed(stream, from_text(request.query_params.multi_items()))
+    form = results.of_table(FORMATS[headers.accepted_format(request)], table)
+    pairs = (pair for pair in request.query_params.multi_items() if pair[0] != "table")
+    asked = narrowed(stream, from_text(pairs))
     stream = await _fitted(service, stream, headers.wait_seconds(request), request)
-    load = partial(service.streams.forecast, stream, horizon, levels)
-    n_bytes, pool = result_bytes(stream, levels), service.forecasters
+    load = partial(service.streams.forecast, stream, asked)
+    n_bytes, pool = result_bytes(stream, asked), service.forecasters
     return await results.send_outcome(service, pool, n_bytes, load, form, _FRESH)
 
 
@@ -152,10 +157,11 @@ async def get_values(
     start: Annotated[str | None, Query(alias="from", max_length=100, description="A time.")] = None,
     end: Annotated[str | None, Query(alias="to", max_length=100, description="Included.")] = None,
     prefer: results.Prefer = None,
+    table: results.WhichTable = "values",
 ) -> Response:
     """Get the readings on their grid, with the gaps filled."""
-    form, pool = FORMATS[headers.accepted_format(request)], service.forecasters
-    seconds = headers.wait_seconds(request)
+    form = results.of_table(FORMATS[headers.accepted_format(request)], table)
+    seconds, pool = headers.wait_seconds(request), service.forecasters
     range_query = await pool.run(
         lambda: service.streams.range_query(stream, start or None, end or None)
     )
@@ -165,12 +171,18 @@ async def get_values(
 
         def load() -> Outcome:
             outcome = range_query.outcome(record)
-            if unused := sorted(request.query_params.keys() - {"from", "to"}):
+            if unused := sorted(request.query_params.keys() - {"from", "to", "table"}):
                 message = f"{quote(unused[0])} was ignored. Options are set with PUT on the stream."
                 outcome.result.warnings.append(Notice("unused_params", message))
             return outcome
 
         return await results.send_outcome(service, pool, range_query.n_bytes, load, form, _FRESH)
+
+
+@router.get("/{name}/alerts", responses=openapi.errors(404))
+def list_alerts(stream: OwnStream, service: TheService) -> AlertList:
+    """List the alerts that fire or have lately resolved, and how their delivery stands."""
+    return service.streams.alerts(stream)
 
 
 @router.get("/{name}/metrics", response_class=PlainTextResponse, responses=openapi.errors(404, 413))
@@ -186,5 +198,8 @@ async def get_gauges(
     def begin() -> tuple[dict[str, str], Iterator[bytes]]:
         return _FRESH, service.streams.metrics(stream, horizon or [])
 
-    n_bytes, media_type = 2 * result_bytes(stream), "text/plain; version=0.0.4; charset=utf-8"
+    n_bytes, media_type = (
+        2 * result_bytes(stream, {"samples": None}),
+        "text/plain; version=0.0.4; charset=utf-8",
+    )
     return await results.send_pieces(service, service.forecasters, n_bytes, begin, media_type)

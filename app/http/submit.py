@@ -15,7 +15,8 @@ from app.http import body, headers, openapi, results
 from app.http.results import Prefer
 from app.http.schemas import Job
 from app.http.service import Owner, Service, TheService
-from app.options import INTERFACES, from_text
+from app.option_texts import from_text
+from app.options import INTERFACES, Table
 from app.owners import digest
 from app.payloads import new_record, to_payload
 from app.submission import prepare
@@ -37,8 +38,9 @@ def _add_route(task: str) -> None:
         service: TheService,
         prefer: Prefer = None,
         idempotency_key: IdempotencyKey = None,
+        table: results.WhichTable = "values",
     ) -> Response:
-        return await _submit(task, request, owner, service, idempotency_key)
+        return await _submit(task, request, owner, service, idempotency_key, table)
 
     refusals = openapi.errors(400, 401, 403, 404, 406, 408, 413, 415, 422, 429, 503)
     router.post(
@@ -58,7 +60,7 @@ for _task in INTERFACES:
 
 
 async def _submit(
-    task: str, request: Request, owner: str, service: Service, key: str | None
+    task: str, request: Request, owner: str, service: Service, key: str | None, table: Table
 ) -> Response:
     format_name = headers.accepted_format(request)
     accept = partial(_accept, task, owner, key, service)
@@ -69,7 +71,7 @@ async def _submit(
     if record.status == "succeeded" and seconds is not None:
         # The job is accepted, so if Redis has just gone the answer is still 202.
         with suppress(StoreUnavailableError):
-            response = await results.respond(service, record, format_name, job.links.result)
+            response = await results.respond(service, record, format_name, table, job.links.result)
             response.headers["Location"] = job.links.self
             return response
     return Response(job.model_dump_json(), 202, {"Location": job.links.self}, "application/json")
@@ -79,9 +81,11 @@ def _accept(
     task: str, owner: str, key: str | None, service: Service, upload: body.Upload
 ) -> Record:
     settings = service.settings
-    submission = prepare(task, upload.content, from_text(upload.options), upload.limits)
+    given = from_text(pair for pair in upload.options if pair[0] != "table")
+    submission = prepare(task, upload.content, given, upload.limits)
     record = new_record(task, owner, settings, submission.is_small, submission.result_bytes)
     n_series, n_steps = submission.panel.values.shape
+    record.webhook = submission.webhook
     record.input = {
         "file": upload.file_name,
         "bytes": len(upload.content),
@@ -90,7 +94,7 @@ def _accept(
     }
     if key:
         # The options as they are read: the order of a list's items counts, and no other order.
-        asked = json.dumps([task, from_text(upload.options)], sort_keys=True).encode()
+        asked = json.dumps([task, given], sort_keys=True).encode()
         record.idempotency_key, record.fingerprint = digest(key), _fingerprint(asked, upload)
     accept = partial(service.store.accept, record, to_payload(submission), settings.max_queue)
     try:

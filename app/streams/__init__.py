@@ -1,9 +1,10 @@
 """Live streams. This is all that the rest of `app` imports of them.
 
-`intake` takes readings in, `fitting` keeps a model fitted to them, and `serving` answers from it.
-All three read the stream's record through `state`.
+`intake` takes readings in, `fitting` keeps a model fitted to them, `serving` answers from it, and
+`alerting` tells what it shows. All read the stream's record through `state`.
 """
 
+from app.streams.alerting import AlertList
 from app.streams.intake import Receipt, merge_saved
 from app.streams.service import StreamService
 from app.streams.serving import (
@@ -21,6 +22,7 @@ from app.streams.state.plan import narrowed, result_bytes
 
 __all__ = [
     "Address",
+    "AlertList",
     "LiveModel",
     "MarkList",
     "MarkStatus",

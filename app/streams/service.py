@@ -1,14 +1,17 @@
 """All that the API can do with streams."""
 
 import logging
+import time
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, suppress
+from functools import partial
 from typing import Any
 
 from app.errors import NotReadyError, RequestError
 from app.options import Mark
 from app.settings import Settings
-from app.streams import intake, serving
+from app.streams import alerting, intake, serving
+from app.streams.alerting import AlertList
 from app.streams.fitting import Scheduler, announce_step
 from app.streams.serving import (
     LiveModel,
@@ -89,7 +92,14 @@ class StreamService:
     def marks(self, stream: Stream) -> MarkList:
         return serving.list_marks(stream, self._streams.marks(stream))
 
+    def alerts(self, stream: Stream) -> AlertList:
+        return alerting.list_alerts(self._streams, stream)
+
     def delete(self, stream: Stream) -> None:
+        if stream.alerting.revision:
+            # A full Redis refuses this, and deleting is how to make room.
+            with suppress(StoreUnavailableError):
+                self._streams.change(stream.id, partial(alerting.resolve_all, now=time.time()))
         self._streams.delete(stream)
         self._models.forget(stream.id)
 
@@ -115,9 +125,9 @@ class StreamService:
     def live_model(self, stream: Stream) -> AbstractContextManager[LiveModel]:
         return self._models.open(stream.id)
 
-    def forecast(self, stream: Stream, horizon: int | None, levels: list[float] | None) -> Outcome:
+    def forecast(self, stream: Stream, instead: dict[str, Any]) -> Outcome:
         with self.live_model(stream) as live:
-            return serving.outcome_of(live, horizon, levels)
+            return serving.outcome_of(live, instead)
 
     def range_query(self, stream: Stream, start: str | None, end: str | None) -> RangeQuery:
         return RangeQuery.of(self._streams, stream, start, end, self._settings)

@@ -61,6 +61,13 @@ SHORT_FUTURE = request(waves(48, 1), covariates={"sun": [1, 2] * 25}, horizon=6)
 SILENT_END = request([1, 2, 3, NAN, NAN, NAN, 7, 8], horizon=1, method="linear")
 
 CASES = [
+    Case(
+        "give start and freq, or a number",
+        "[1, 2]",
+        {"start": "2024-01-01", "freq": "1h"},
+        [[1, 2]],
+        {"period": "1D"},
+    ),
     # Finding the table.
     Case("Set header_row if it is names", "7,9\n1,2\n3,4", {"header_row": 1}, [[1, 3], [2, 4]]),
     Case(

@@ -9,7 +9,7 @@ import pytest
 
 from app import cli
 from app.errors import RequestError
-from app.options import from_text
+from app.option_texts import from_text
 from latc_client import Client
 from tests.app.streams.support import Feed, warned
 from tests.latc_core.facts.test_places import field

@@ -1,5 +1,6 @@
 """Jobs and streams in Redis. This is all that `app` imports of `worker`."""
 
+from worker.store.alert_record import ALERT_TYPES, Alert, Heard, Subject
 from worker.store.backup import back_up, restore
 from worker.store.codec import (
     FORMAT,
@@ -26,6 +27,7 @@ from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import JobWatcher, Store
 from worker.store.leaves import Leaves
 from worker.store.mark_record import StoredMark
+from worker.store.outbox import LEASE_SECONDS, Delivery, Message, Outbox, iso_time
 from worker.store.readings import FARTHEST_TIME, Readings
 from worker.store.record import FINAL, FIT, Lane, Record, Status
 from worker.store.saved_stream import SavedStream
@@ -36,21 +38,28 @@ from worker.store.streams import Streams, stream_id
 from worker.store.transaction import Transaction
 
 __all__ = [
+    "ALERT_TYPES",
     "BUCKET_SECONDS",
     "FARTHEST_TIME",
     "FINAL",
     "FIT",
     "FORMAT",
+    "LEASE_SECONDS",
+    "Alert",
     "BackupError",
+    "Delivery",
     "Extent",
     "Fit",
+    "Heard",
     "IssuedForecast",
     "JobWatcher",
     "KeyReusedError",
     "Lane",
     "Leaves",
+    "Message",
     "NewerFormatError",
     "NoStreamError",
+    "Outbox",
     "Payload",
     "QueueFullError",
     "Readings",
@@ -64,12 +73,14 @@ __all__ = [
     "StoredMark",
     "Stream",
     "Streams",
+    "Subject",
     "TooManyStreamsError",
     "Transaction",
     "UnsupportedRedisError",
     "back_up",
     "cause_of",
     "is_full",
+    "iso_time",
     "restore",
     "stream_id",
     "unpack_covariates",

@@ -29,10 +29,11 @@ _LEFT_OUT = tuple(
     for name in (
         *("rq:", keys.WORKERS, keys.SWEEP_LOCK, keys.SUSPECTS, keys.PROBE, keys.STAGED_PREFIX),
         *(keys.ACTIVE, keys.EXPIRY, keys.RESERVED, keys.INDEX_PREFIX, keys.IDEMPOTENCY_PREFIX),
-        *(keys.STREAMS, keys.DUE, keys.RECEIPT_PREFIX),
+        *(keys.STREAMS, keys.DUE, keys.RECEIPT_PREFIX, keys.OUTGOING, keys.LEASE_PREFIX),
     )
 )
 _JOB_PREFIX, _STREAM_PREFIX = keys.JOB_PREFIX.encode(), keys.STREAM_PREFIX.encode()
+_OUTBOX_PREFIX = keys.OUTBOX_PREFIX.encode()
 _KINDS = {_JOB_PREFIX: ("jobs", keys.job_parts), _STREAM_PREFIX: ("streams", keys.stream_parts)}
 _PATIENCE = 30
 _READ = {
@@ -197,6 +198,8 @@ def _write_group(store: Store, group: list[Entry], record: Record | None, overwr
                 store.adopt(pipe, record)
             elif names[0].startswith(_STREAM_PREFIX):
                 list_restored(pipe, Stream.from_fields(_pairs(group[0].items)))
+            elif names[0].startswith(_OUTBOX_PREFIX):
+                pipe.zadd(keys.OUTGOING, {names[0].removeprefix(_OUTBOX_PREFIX): 0})
             return True
 
         return transact(store.redis, attempt, *names)

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from latc_core import Result
 from latc_core._engine import REASONS, Covariate, Event, Floats, Interval, Notice, Rolling, code_of
 from worker.store.overlay import Named, Overlay
+from worker.store.packed_answers import pack_answers, take_answers
 
 # 2 adds options, covariates, the array `times`, and business days. 3 adds streams, and jobs that
 # fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
 # and each series' exact first and last time. 6 adds marks, sums and the other facts by series,
-# a stream's `check`, and a result's lasting events. 7 adds `explain` and a result's effects. The
-# earlier ones read as they are.
+# a stream's `check`, and a result's lasting events. 7 adds a result's effects, samples, periods and
+# crossings, alerts and the outbox. The earlier ones read as they are.
 FORMAT = 7
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
@@ -73,6 +74,8 @@ def pack_result(result: Result) -> Payload:
         "model": result.model,
         "warnings": [asdict(notice) for notice in result.warnings],
     }
+    about_answers, answers = pack_answers(result)
+    document, arrays = document | about_answers, arrays | answers
     if result.effects is not None:
         document["effects"] = list(result.effects)
         arrays |= {f"effects.{index}": part for index, part in enumerate(result.effects.values())}
@@ -106,7 +109,7 @@ def unpack_result(payload: Payload, readings: Floats) -> Result:
     document, filled = payload.document, None
     scores, codes = arrays.pop("scores", None), arrays.pop("flags", None)
     flags: Any = None if codes is None else Named(codes, [None, *document["reasons"]])
-    effects = None
+    effects, answers = None, take_answers(document, arrays)
     if "effects" in document:
         effects = {name: arrays.pop(f"effects.{i}") for i, name in enumerate(document["effects"])}
     if "filled" in arrays:
@@ -142,4 +145,5 @@ def unpack_result(payload: Payload, readings: Floats) -> Result:
         flags,
         tuple(Event(**event) for event in document.get("lasting", ())),
         effects,
+        **answers,
     )

@@ -34,14 +34,13 @@ def from_fields(record: type[_T], stored: dict[bytes, bytes]) -> _T:
             values[item.name] = from_fields(item.type, stored)
         elif (raw := stored.get(_stored_name(item))) is not None:
             value, inner = orjson.loads(raw), item.metadata.get("record")
-            values[item.name] = _of_known_keys(inner, value) if inner and value else value
+            values[item.name] = of_known_keys(inner, value) if inner and value else value
     return record(**values)
 
 
-def _of_known_keys(record: Any, document: dict[str, Any]) -> Any:
-    return record(
-        **{item.name: document[item.name] for item in fields(record) if item.name in document}
-    )
+def of_known_keys(record: type[_T], document: dict[str, Any]) -> _T:
+    known = (item.name for item in fields(record))  # type: ignore[arg-type]
+    return record(**{name: document[name] for name in known if name in document})
 
 
 def _stored_name(item: Field[Any]) -> bytes:

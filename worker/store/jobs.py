@@ -28,6 +28,7 @@ from worker.store.connection import (
     transact,
 )
 from worker.store.errors import KeyReusedError, NewerFormatError, QueueFullError, SupersededError
+from worker.store.outbox import Message, Outbox, post
 from worker.store.queue import TASK_NAME, SealedJob, open_queue
 from worker.store.record import FIT, LANES, Lane, Record, Status
 from worker.store.replicas import Replicas
@@ -55,6 +56,7 @@ class Store:
         # redis-py types every reply as "this, or an awaitable of it".
         self.redis: Any = redis
         self.replicas = Replicas(redis, min_replicas)
+        self.outbox = Outbox(redis)
         self.queues = {lane: open_queue(redis, lane) for lane in LANES}
         self._submitting = threading.Lock()
         self._unready_until = 0.0
@@ -362,6 +364,10 @@ class Store:
         pipe.xadd(keys.job(record.id, "ended"), {"status": status})
         self._set_expiry(pipe, record)
         statistics.count_outcome(pipe, record)
+        if record.webhook:
+            data = {"id": record.id, "kind": record.task, "status": status, "error": record.error}
+            ended = Message.event(record.webhook, record.id, "job_ended", data, record.finished_at)
+            post(pipe, ended)
 
     def _set_expiry(self, pipe: Any, record: Record) -> None:
         assert record.expires_at

@@ -12,6 +12,10 @@ SUSPECTS = "latc:suspects"
 PROBE = "latc:probe"
 STREAMS = "latc:streams"
 DUE = "latc:due"
+OUTGOING = "latc:outgoing"
+OUTBOX_PREFIX = "latc:outbox:"
+DELIVERY_PREFIX = "latc:delivery:"
+LEASE_PREFIX = "latc:lease:"
 STREAM_PREFIX = "latc:stream:"
 STAGED_PREFIX = "latc:staged:"
 RECEIPT_PREFIX = "latc:receipt:"
@@ -33,9 +37,9 @@ def stream(stream_id: str, part: str = "") -> str:
 
 
 def stream_parts(stream_id: str) -> list[str]:
-    of_series = ("series", "retired", "aliases", "meters")
+    of_series = ("series", "retired", "aliases", "meters", "heard")
     parts = ("", *of_series, "leaves", "readings", "revisions", "fit", "forecasts", "marks")
-    return [stream(stream_id, part) for part in parts]
+    return [stream(stream_id, part) for part in (*parts, "alerts", "resolved")]
 
 
 def index(owner: str) -> str:

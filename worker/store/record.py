@@ -40,6 +40,7 @@ class Record:
     lane: Lane = "main"
     result_bytes: int = 0
     input: dict[str, Any] | None = None
+    webhook: str | None = None
 
     @property
     def is_final(self) -> bool:

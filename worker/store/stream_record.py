@@ -9,6 +9,7 @@ import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from worker.store.alert_record import Alerting
 from worker.store.codec import FORMAT
 from worker.store.extent import ChangeLog, Extent, next_revision
 from worker.store.fit_record import Fit, Fits
@@ -111,16 +112,20 @@ class Members:
 
 @dataclass(frozen=True)
 class Steps:
-    """The step at which listeners are next told, and up to which forecasts are kept for scoring."""
+    """When listeners are next told, a forecast is next kept for scoring, and the fit is watched."""
 
     next_due: int | None = field(default=None, metadata=stored_as("look_at"))
     forecast_until: int | None = field(default=None, metadata=stored_as("made_until"))
+    watch_at: int | None = None
 
     def due_at(self, step: int | None) -> "Steps":
         return replace(self, next_due=step)
 
     def forecast_up_to(self, step: int) -> "Steps":
         return replace(self, forecast_until=step)
+
+    def watching_at(self, step: int | None) -> "Steps":
+        return replace(self, watch_at=step)
 
 
 @dataclass
@@ -139,6 +144,7 @@ class Stream:
     members: Members = field(default_factory=Members)
     fits: Fits = field(default_factory=Fits)
     steps: Steps = field(default_factory=Steps)
+    alerting: Alerting = field(default_factory=Alerting)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -164,7 +170,7 @@ class Stream:
     def take_fit(self, fit: Fit, replaces_forecasts: bool) -> None:
         """With `replaces_forecasts`, the old fit's last forecast is not scored to its end."""
         self.fits = self.fits.succeeded(fit, time.time())
-        self.steps = Steps() if replaces_forecasts else self.steps.due_at(None)
+        self.steps = Steps() if replaces_forecasts else self.steps.due_at(None).watching_at(None)
 
     def continue_from(self, earlier: "Stream") -> None:
         """Take over what the first readings settled, from a stream whose place this has taken."""

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import orjson
 
 from worker.store import keys, room, transfer
+from worker.store.alert_record import Alert
 from worker.store.codec import FORMAT, Payload
 from worker.store.connection import transact
 from worker.store.errors import NewerFormatError, NoStreamError, TooManyStreamsError
@@ -18,6 +19,7 @@ from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
 from worker.store.mark_record import StoredMark, marks_from
+from worker.store.outbox import REMEMBERED_SECONDS
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream, new_epoch
 from worker.store.transaction import Transaction, read_series
@@ -84,6 +86,23 @@ class Streams:
         if not stream.configuration.marks_revision:
             return []
         return marks_from(self._redis.hvals(keys.stream(stream.id, "marks")))
+
+    def alerts(self, stream: Stream, with_resolved: bool = False) -> list[Alert]:
+        """Return those that fire, and perhaps those lately resolved. Each lot is newest first."""
+        if not stream.alerting.revision:
+            return []
+        with self._redis.pipeline(transaction=False) as pipe:
+            pipe.hvals(keys.stream(stream.id, "alerts"))
+            if with_resolved:
+                pipe.lrange(keys.stream(stream.id, "resolved"), 0, -1)
+            firing, *resolved = (list(map(Alert.from_bytes, lot)) for lot in pipe.execute())
+        # One that is resolved between the two reads is in both.
+        ended = {alert.id: alert for lot in resolved for alert in lot if alert.resolved_at}
+        firing = [alert for alert in firing if alert.id not in ended]
+        oldest = time.time() - REMEMBERED_SECONDS
+        return sorted(firing, key=lambda alert: -alert.since) + [
+            alert for alert in ended.values() if (alert.resolved_at or 0) > oldest
+        ]
 
     def n_retired(self, stream: Stream) -> int:
         return int(self._redis.hlen(keys.stream(stream.id, "retired")))

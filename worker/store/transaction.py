@@ -6,10 +6,12 @@ from typing import Any
 import orjson
 
 from worker.store import keys
+from worker.store.alert_record import Alert, Heard
 from worker.store.issued_forecast import IssuedForecast
 from worker.store.jobs import Store
 from worker.store.leaves import Leaves
 from worker.store.mark_record import StoredMark, marks_from
+from worker.store.outbox import Message, post, queue_of
 from worker.store.record import Record
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream
@@ -17,6 +19,7 @@ from worker.store.stream_record import Stream
 # A cache that is more writes behind than this is read anew.
 _REMEMBERED_REVISIONS = 1000
 _RECEIPT_SECONDS = 30
+_MOST_RESOLVED = 200
 
 
 def read_series(redis: Any, stream_id: str, are_retired: bool = False) -> list[Series]:
@@ -95,6 +98,34 @@ class Transaction:
     def drop_mark(self, mark_id: str) -> None:
         self._writes.append(lambda: self._pipe.hdel(self._key("marks"), mark_id))
 
+    def heard(self, numbers: list[int]) -> dict[int, Heard]:
+        """Return the entries of those of these series that have one."""
+        stored = self._pipe.hmget(self._key("heard"), numbers) if numbers else []
+        return {n: Heard(*orjson.loads(one)) for n, one in zip(numbers, stored, strict=True) if one}
+
+    def put_heard(self, heard: dict[int, Heard]) -> None:
+        if stored := {number: orjson.dumps(tuple(one)) for number, one in heard.items()}:
+            self._writes.append(lambda: self._pipe.hset(self._key("heard"), mapping=stored))
+
+    def alerts(self) -> list[Alert]:
+        """Return those that fire."""
+        return list(map(Alert.from_bytes, self._pipe.hvals(self._key("alerts"))))
+
+    def put_alert(self, alert: Alert) -> None:
+        key, stored = self._key("alerts"), orjson.dumps(alert)
+        self._writes.append(lambda: self._pipe.hset(key, alert.id, stored))
+
+    def close_alert(self, alert: Alert) -> None:
+        key, stored = self._key("resolved"), orjson.dumps(alert)
+        self._writes.append(lambda: self._pipe.hdel(self._key("alerts"), alert.id))
+        self._writes.append(lambda: self._pipe.lpush(key, stored).ltrim(key, 0, _MOST_RESOLVED - 1))
+
+    def post(self, message: Message) -> None:
+        self._writes.append(lambda: post(self._pipe, message))
+
+    def has_undelivered(self, url: str, subject: str) -> bool:
+        return bool(self._pipe.exists(keys.OUTBOX_PREFIX + queue_of(url, subject)))
+
     def take_fit(self, job: Record) -> bool:
         """Make a job's result the stream's fit, unless it has just expired."""
         self._pipe.watch(result := keys.job(job.id, "result"))
@@ -154,6 +185,7 @@ class Transaction:
                 removed.setdefault(_part_for(old.is_retired), []).append(name)
             if old and not new:
                 removed.setdefault("meters", []).append(old.number)
+                removed.setdefault("heard", []).append(old.number)
                 if old.alias:
                     removed.setdefault("aliases", []).append(old.alias)
             if new and new != old:

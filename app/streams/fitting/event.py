@@ -23,7 +23,7 @@ class StepCompleted:
 
 
 # A listener does its slow work at once, and returns a change to the stream. That runs in a
-# transaction, maybe more than once, and returns the next step that the listener wants to hear of.
-# It may be told of earlier ones too.
-Change = Callable[[Transaction], int]
+# transaction, maybe more than once, and returns the next step that the listener wants to hear of,
+# if any. It may be told of earlier ones too.
+Change = Callable[[Transaction], int | None]
 Listener = Callable[[StepCompleted], Change]

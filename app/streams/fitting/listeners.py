@@ -1,5 +1,6 @@
-"""The listeners that score a stream's forecasts, and call for a new fit when one is needed."""
+"""The listeners that score a stream's forecasts, call for a new fit, and raise alerts."""
 
+from app.streams.alerting import StepVerdict
 from app.streams.fitting.event import Change, StepCompleted
 from app.streams.serving import DRIFT_STEPS, LiveModel, has_drifted, interval_widths
 from worker.store import IssuedForecast, Transaction
@@ -12,6 +13,8 @@ _STEPS_BETWEEN_WATCHES = 2 * DRIFT_STEPS
 
 def keep_forecast(event: StepCompleted) -> Change:
     """Keep one forecast of each step, to be scored once its readings have come."""
+    if (due := event.live.stream.steps.forecast_until) is not None and event.step < due:
+        return lambda _: due
     live, result, n_steps = event.live, event.live.forecast(), _steps_kept(event.live)
     n_kept = min(
         _MOST_KEPT, _KEPT_BYTES // (_step_bytes(live) * n_steps), live.plan.retention // n_steps
@@ -37,16 +40,32 @@ def keep_forecast(event: StepCompleted) -> Change:
 
 def watch_fit(event: StepCompleted) -> Change:
     """Want a new fit if the forecasts have drifted off, or if it would cover more."""
-    reason = None
+    if (due := event.live.stream.steps.watch_at) is not None and event.step < due:
+        return lambda _: due
+    reason, next_watch = None, event.step + min(_STEPS_BETWEEN_WATCHES, _steps_kept(event.live))
     if _has_drifted(event):
         reason = "drift"
     elif event.live.forecaster.is_outdated():
         reason = "growth"
 
     def change(transaction: Transaction) -> int:
-        if reason and not transaction.stream.fits.wanted:
-            transaction.stream.fits = transaction.stream.fits.wanting(reason)
-        return event.step + _STEPS_BETWEEN_WATCHES
+        stream = transaction.stream
+        if reason and not stream.fits.wanted:
+            stream.fits = stream.fits.wanting(reason)
+        stream.steps = stream.steps.watching_at(next_watch)
+        return next_watch
+
+    return change
+
+
+def raise_alerts(event: StepCompleted) -> Change:
+    if event.live.plan.asked.alerts is None:
+        return lambda _: None
+    verdict = StepVerdict(event.live)
+
+    def change(transaction: Transaction) -> int:
+        verdict.apply(transaction)
+        return event.step + 1
 
     return change
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from app.errors import NotReadyError, RequestError
 from app.settings import Settings
-from app.streams import intake
+from app.streams import alerting, intake
 from app.streams.fitting import jobs
 from app.streams.fitting.steps import announce_step
 from app.streams.serving import ModelCache
@@ -108,7 +108,8 @@ class Scheduler:
         def settle(transaction: Transaction) -> None:
             now, latest = time.time(), Plan.of(transaction.stream, self._settings)
             intake.tidy(transaction, latest, self._settings)
-            due = schedule.next_due(transaction.stream, latest, now) if latest else None
+            alerting.review(transaction, latest, now)
+            due = schedule.next_due(transaction.stream, latest, now)
             transaction.set_due(due and max(due, now + pause), may_postpone=True)
 
         self._streams.change(stream_id, settle)

@@ -3,12 +3,12 @@
 import time
 
 from app.streams.fitting.event import Listener, StepCompleted
-from app.streams.fitting.listeners import keep_forecast, watch_fit
+from app.streams.fitting.listeners import keep_forecast, raise_alerts, watch_fit
 from app.streams.serving import LiveModel
 from app.streams.state.schedule import bring_forward, is_step_due
 from worker.store import Streams, Transaction
 
-LISTENERS: tuple[Listener, ...] = (keep_forecast, watch_fit)
+LISTENERS: tuple[Listener, ...] = (keep_forecast, watch_fit, raise_alerts)
 
 
 def announce_step(streams: Streams, live: LiveModel) -> None:
@@ -22,8 +22,10 @@ def announce_step(streams: Streams, live: LiveModel) -> None:
         is_same = stream.sampling.epoch == live.stream.sampling.epoch
         # Another API may have announced the step meanwhile, or taken a new fit.
         is_due = stream.steps.next_due is None or stream.steps.next_due <= live.span.head
+        is_same &= stream.configuration.revision == live.stream.configuration.revision
         if is_same and is_due and stream.fits.is_current(live.fit.id):
-            next_due = min([change(transaction) for change in changes])
+            wanted = [change(transaction) for change in changes]
+            next_due = min(step for step in wanted if step is not None)
             stream.steps = stream.steps.due_at(next_due)
             bring_forward(transaction, live.plan, time.time())
 

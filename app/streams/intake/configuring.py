@@ -8,7 +8,7 @@ from app.streams.intake import layout, membership, retention
 from app.streams.intake.upgrade import upgrade
 from app.streams.state.address import Address
 from app.streams.state.plan import GRID_OPTIONS, Plan, merged, options_of
-from app.streams.state.schedule import bring_forward
+from app.streams.state.schedule import bring_forward, review_now
 from worker.store import Readings, Streams, Transaction
 
 
@@ -38,6 +38,9 @@ def set_options(transaction: Transaction, options: dict[str, Any], settings: Set
     stream = transaction.stream
     old, was_asked = stream.options, options_of(stream)
     stream.set_options(options)
+    if "alerts" in old or "alerts" in options:
+        stream.steps = stream.steps.due_at(None)
+        review_now(transaction)
     if any(old.get(name) != options.get(name) for name in GRID_OPTIONS):
         stream.sampling = stream.sampling.reopened()
     layout.change_roles(transaction, was_asked)

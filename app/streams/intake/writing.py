@@ -8,7 +8,16 @@ from functools import partial
 import numpy as np
 
 from app.settings import Settings
-from app.streams.intake import layout, membership, meters, naming, retention, screening, upkeep
+from app.streams.intake import (
+    hearing,
+    layout,
+    membership,
+    meters,
+    naming,
+    retention,
+    screening,
+    upkeep,
+)
 from app.streams.intake.upgrade import upgrade
 from app.streams.state.address import Address
 from app.streams.state.plan import Plan
@@ -121,6 +130,7 @@ def _store(piece: _Piece, replaces: bool, settings: Settings, transaction: Trans
         _count(transaction, new, n_added)
         stream.log = stream.log.noting(earliest)
         plan = layout.update(transaction, new, n_before, settings)
+        hearing.note(transaction, plan, new)
     if earlier and plan and plan.grid != earlier.grid:
         # A young stream's step is only a guess. Fix the retention in time only if the new step
         # would otherwise delete readings.

@@ -1,5 +1,6 @@
 """A stream's latest readings and forecasts, in the format that Prometheus scrapes."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.errors import NotReadyError
+from app.errors import NotReadyError, RequestError
 from app.streams.serving import scoring
 from app.streams.serving.cache import ModelCache
-from app.streams.serving.forecasts import outcome_of
 from app.streams.serving.live_error import live_error
 from app.streams.serving.live_model import LiveModel
 from app.tables import level_name
 from app.tables.formats.remote_write import OWN_PREFIX
-from latc_core._engine import Floats, Ints, named
-from worker.store import Stream, Streams
+from latc_core import Result
+from latc_core._engine import STATISTICS, Floats, Ints, named
+from worker.store import ALERT_TYPES, Stream, Streams
 
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
-_MOST_HORIZONS = 100
+_MOST_HORIZONS, _MOST_PERIODS = 100, 10
 # A score where the interval has no width, which only a constant series' has.
 _HIGHEST_SCORE = 1000.0
 
@@ -39,7 +40,7 @@ class Metric:
 def scrape(
     streams: Streams, models: ModelCache, stream: Stream, horizons: list[int]
 ) -> Iterator[bytes]:
-    metrics = _of_stream(stream)
+    metrics = _of_stream(stream) + _of_alerts(streams, stream)
     # A scrape that fails would mark the whole target as down.
     with suppress(NotReadyError), models.open(stream.id) as live:
         metrics += _of_forecast(live, horizons) + _of_error(streams, live)
@@ -60,8 +61,12 @@ def _of_stream(stream: Stream) -> list[Metric]:
 
 
 def _of_forecast(live: LiveModel, horizons: list[int]) -> list[Metric]:
-    result, names = outcome_of(live).result, live.window.roster.names
-    horizon = live.plan.horizon
+    try:
+        result = live.answer({"samples": None})
+    except RequestError:
+        # A period that does not suit the stream's step must not take the other gauges with it.
+        result = live.forecast()
+    names, horizon = live.window.roster.names, live.plan.horizon
     if not horizons:
         spread = np.geomspace(1, horizon, _MOST_HORIZONS).round().astype(int).tolist()
         horizons = spread if horizon > _MOST_HORIZONS else list(range(1, horizon + 1))
@@ -77,7 +82,62 @@ def _of_forecast(live: LiveModel, horizons: list[int]) -> list[Metric]:
         bounds = np.hstack([band[index][:, steps - 1] for band in result.intervals.values()])
         labels = [step + level for level in levels for step in ahead]
         metrics.append(Metric(f"forecast_{side}", f"Its {side} bound.", bounds, names, labels))
-    return _latest(live, levels) + metrics
+    return (
+        _latest(live, levels)
+        + metrics
+        + _of_periods(result, names, levels)
+        + _of_crossings(result, live)
+    )
+
+
+def _of_periods(result: Result, names: list[str], levels: list[str]) -> list[Metric]:
+    if result.periods is None:
+        return []
+    shown = range(min(len(result.periods.n_steps), _MOST_PERIODS))
+    statistics = [getattr(result.periods, name) for name in STATISTICS]
+    labels = [f',statistic="{name}",period="{index}"' for name in STATISTICS for index in shown]
+    values = np.hstack([one.values[:, shown] for one in statistics])
+    metrics = [
+        Metric("period", "A statistic of a period; 0 is the present one.", values, names, labels)
+    ]
+    for index, side in enumerate(("lower", "upper")):
+        bounds = [one.intervals[p][index][:, shown] for p in result.intervals for one in statistics]
+        by_level = [label + level for level in levels for label in labels]
+        metrics.append(
+            Metric(f"period_{side}", f"Its {side} bound.", np.hstack(bounds), names, by_level)
+        )
+    return metrics
+
+
+def _of_crossings(result: Result, live: LiveModel) -> list[Metric]:
+    if result.crossings is None:
+        return []
+    names, sides = live.window.roster.names, ("above", "below")
+    seconds = _seconds_at(live, live.span.head + 1 + np.arange(live.plan.horizon))
+    thresholds, chances, times = np.full((3, len(names), len(sides)), np.nan)
+    for crossing in result.crossings:
+        cell = crossing.series, sides.index(crossing.side)
+        thresholds[cell], chances[cell] = crossing.threshold, crossing.probability[-1]
+        times[cell] = np.nan if crossing.step is None else seconds[crossing.step]
+    labels = [f',side="{side}"' for side in sides]
+    return [
+        Metric("threshold", "The option above or below.", thresholds, names, labels),
+        Metric("crossing_probability", "Of passing it within the horizon.", chances, names, labels),
+        Metric("crossing_timestamp_seconds", "When that reaches a half.", times, names, labels),
+    ]
+
+
+def _seconds_at(live: LiveModel, steps: Ints) -> Floats:
+    return live.plan.grid.axis.index(steps).as_unit("us").asi8 / 1e6
+
+
+def _of_alerts(streams: Streams, stream: Stream) -> list[Metric]:
+    if "alerts" not in stream.options:
+        return []
+    counts = Counter(alert.type for alert in streams.alerts(stream))
+    values = np.array([[counts[name] for name in ALERT_TYPES]], float)
+    labels = [f',type="{name}"' for name in ALERT_TYPES]
+    return [Metric("alerts_firing", "Alerts that fire now.", values, labels=labels)]
 
 
 def _of_error(streams: Streams, live: LiveModel) -> list[Metric]:
@@ -105,8 +165,7 @@ def _latest(live: LiveModel, levels: list[str]) -> list[Metric]:
     rows = np.flatnonzero(window.roster.is_shown)
     columns = _last_columns(window.values)[rows]
     readings = window.values[rows, columns][:, None]
-    index = live.plan.grid.axis.index(window.first + columns)
-    times = np.where(np.isnan(readings), np.nan, index.as_unit("us").asi8[:, None] / 1e6)
+    times = np.where(np.isnan(readings), np.nan, _seconds_at(live, window.first + columns)[:, None])
     metrics = [
         Metric("reading", "The latest reading.", readings, names),
         Metric("reading_timestamp_seconds", "The time of its step.", times, names),

@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -12,6 +12,7 @@ from app.errors import NotReadyError, RequestError
 from app.limits import admit_matrix
 from app.options import ImputeOptions
 from app.payloads import load_outcome, new_record, to_payload
+from app.result_size import admit_result, n_answer_cells
 from app.settings import Settings
 from app.streams.serving.live_model import not_ready
 from app.streams.state.grid import StreamGrid
@@ -20,11 +21,23 @@ from app.streams.state.plan import Plan, for_solving
 from app.streams.state.roster import Roster
 from app.streams.state.span import Span
 from app.streams.state.window import Window
-from app.submission import SMALL_CELLS, Submission, validated
+from app.submission import SMALL_CELLS, Submission, as_dataset, as_request_error, validated
 from app.tables import Outcome
 from app.tables.time.given import read_time
 from latc_core import Result
-from latc_core._engine import IMPUTE, Interval, Notice, events_within
+from latc_core._engine import (
+    IMPUTE,
+    Interval,
+    Notice,
+    Options,
+    SeriesTable,
+    answer_fills,
+    at_levels,
+    events_within,
+    kinds_of,
+    no_progress,
+    with_ladder,
+)
 from worker.store import Record, Series, Stream, Streams
 
 # Gaps are filled from the readings around them too, which the caller did not ask for.
@@ -117,7 +130,7 @@ class RangeQuery:
     @property
     def n_bytes(self) -> int:
         """The readings, the result with its bounds, and both again as they are cut."""
-        n_matrices = 2 + 2 * len(self.plan.asked.level or ())
+        n_matrices = 2 + 2 * len(self._levels)
         n_matrices += 2 * (self.plan.checks or bool(self.plan.marks_revision))
         return 2 * 8 * n_matrices * len(self.roster.rows) * len(self.around)
 
@@ -136,6 +149,31 @@ class RangeQuery:
 
     def outcome(self, record: Record | None) -> Outcome:
         """Return the job's result, or do without it."""
+        outcome, options = self._filled(record), self._options
+        if options.period is None:
+            return outcome
+        result = outcome.result
+        if self.asked:
+            table = self.roster.series_table(for_solving(self.plan.asked), [])
+            data = as_dataset(outcome.panel, table, 0)
+            with as_request_error():
+                admit_result(self.settings, n_answer_cells(data, options), data, options)
+            kinds = result.model.get("kinds") or kinds_of(data, options)
+            result = replace(result, model=result.model | {"kinds": kinds})
+            result = answer_fills(result, data, options, no_progress)
+        return replace(outcome, result=at_levels(result, options.levels))
+
+    @cached_property
+    def _options(self) -> Options:
+        asked = self.plan.asked
+        return Options.of(IMPUTE, **for_solving(asked), level=asked.level, period=asked.period)
+
+    @property
+    def _levels(self) -> tuple[float, ...]:
+        """The periods are those of the range alone, so are drawn here from the job's intervals."""
+        return with_ladder(self._options, SeriesTable(())).levels
+
+    def _filled(self, record: Record | None) -> Outcome:
         if (
             record
             and record.status == "succeeded"
@@ -165,10 +203,11 @@ class RangeQuery:
             options = for_solving(asked) | {"level": asked.level}
             own, limits = ImputeOptions.model_validate(options), _for_any_series(self.settings)
             job = validated(IMPUTE, panel, own, limits, self.roster.known_as)
+            job = replace(job, options=job.options | {"level": self._levels})
             return as_of_stream(job, self.plan, marks)
         model: dict[str, Any] = {"method": asked.method, "season": asked.season, "params": {}}
         model |= {"iterations": 0, "converged": True, "seconds": 0.0}
-        intervals = {level: Interval(values, values) for level in asked.level or ()}
+        intervals = {level: Interval(values, values) for level in self._levels}
         result = Result(values, model, np.zeros(values.shape, bool), intervals)
         axis = self.plan.grid.axis_from(self.asked.start)
         return Outcome(replace(panel, values=values, axis=axis), result, self.stream.id)

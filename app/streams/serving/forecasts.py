@@ -1,17 +1,16 @@
 """A stream's fresh forecast, with what its caller should know of the stream."""
 
 from dataclasses import replace
+from typing import Any
 
 from app.streams.serving.live_model import LiveModel
 from app.tables import Outcome
 from latc_core._engine import Notice
 
 
-def outcome_of(
-    live: LiveModel, horizon: int | None = None, levels: list[float] | None = None
-) -> Outcome:
+def outcome_of(live: LiveModel, instead: dict[str, Any]) -> Outcome:
     """Return a forecast that shares no array with the live model, so it is safe to send later."""
-    stream, result, grid = live.stream, live.forecast(horizon, levels), live.plan.grid
+    stream, result, grid = live.stream, live.answer(instead), live.plan.grid
     notices = []
     if stream.fits.failure:
         message = f"The last fit failed, so an earlier one serves. {stream.fits.failure.message}"

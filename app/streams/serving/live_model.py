@@ -8,19 +8,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app import facts
-from app.errors import NotReadyError, quote
+from app.errors import NotReadyError, RequestError, quote
 from app.limits import admit_matrix
+from app.result_size import admit_result, n_answer_cells
 from app.settings import Settings
 from app.streams.state.marks import placed
-from app.streams.state.plan import Plan, for_forecasts, most_effects
+from app.streams.state.plan import Plan, for_forecasts, most_effects, questions_of
 from app.streams.state.roster import Roster
 from app.streams.state.schedule import serves
 from app.streams.state.span import Span
 from app.streams.state.window import Window
-from app.submission import as_dataset
+from app.submission import as_dataset, as_request_error
 from app.tables import about_rows
 from latc_core import Result
-from latc_core._engine import FORECAST, Notice, Options, events_within, mapped, named
+from latc_core._engine import (
+    FORECAST,
+    Notice,
+    Options,
+    answer_forecast,
+    at_levels,
+    events_within,
+    has_questions,
+    mapped,
+    named,
+    with_ladder,
+)
 from latc_core._engine.live import Cleaner, Forecaster, unpack_model
 from worker.store import Payload, Stream, Streams, unpack_notices
 
@@ -56,12 +68,13 @@ class LiveModel:
         self._cleaner = Cleaner(cleaning_fit) if cleaning_fit or marks else None
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
         self.season = model.season if model else 1
-        asked = for_forecasts(plan.asked)
+        asked = for_forecasts(plan.asked) | questions_of(plan.asked)
         self._notices += _about_unknown_names(asked, roster)
         asked |= {"season": self.season, "past_covariates": roster.past_covariates(plan.asked)}
         asked |= {"check": bool(plan.asked.check), "explain": bool(plan.asked.explain)}
         self.options = Options.of(FORECAST, **asked)
-        self._series = roster.series_table(asked, marks)
+        self._asked, self._marks, self._series = asked, marks, roster.series_table(asked, marks)
+        self._levels = with_ladder(self.options, self._series).levels
         self._go_on(span, first)
 
     @property
@@ -72,7 +85,7 @@ class LiveModel:
 
     @property
     def _n_cells_ahead(self) -> int:
-        return self.plan.horizon * (1 + 2 * len(self.options.levels) + most_effects(self.stream))
+        return self.plan.horizon * (1 + 2 * len(self._levels) + most_effects(self.stream))
 
     def follow(self, stream: Stream) -> bool:
         """Take in what has changed since, or say that only a new live model can."""
@@ -102,17 +115,34 @@ class LiveModel:
         self.forecaster.update(self.data, column, self.options)
         self._forecast: Result | None = None
 
-    def forecast(self, horizon: int | None = None, levels: list[float] | None = None) -> Result:
-        """Forecast as the stream's options say, or else over fewer steps or at other levels."""
-        if self._forecast is None:
-            self._forecast = self._forecast_at(None)
-        result = self._forecast
-        if levels:
-            result = self._forecast_at(tuple(dict.fromkeys(levels)))
-        # Cut rather than made shorter, so that it agrees with the whole one.
-        return mapped(result, lambda matrix: matrix[:, :horizon])
+    def forecast(self) -> Result:
+        """Forecast as the stream's options say, but answer none of their questions."""
+        return at_levels(self._forecast_at(self._levels), self.options.levels)
 
-    def _forecast_at(self, levels: tuple[float, ...] | None) -> Result:
+    def answer(self, instead: dict[str, Any]) -> Result:
+        """Forecast and answer the questions, with some options in place of the stream's."""
+        asked, roster = self._asked | instead, self.window.roster
+        options, data, as_sent = Options.of(FORECAST, **asked), self.data, self.window.values
+        if thresholds := {name: instead[name] for name in instead.keys() & {"above", "below"}}:
+            for option, name in facts.unknown_names(thresholds, roster.known_as):
+                raise RequestError(option, f"{quote(name)} is no series of the stream")
+            data = replace(data, series=roster.series_table(asked, self._marks))
+        if not roster.is_shown.all() and has_questions(options, data.series):
+            data, as_sent = data.take(np.flatnonzero(roster.is_shown)), as_sent[roster.is_shown]
+        with as_request_error():
+            admit_result(self._settings, n_answer_cells(data, options), data, options)
+        result = self._forecast_at(with_ladder(options, data.series).levels)
+        # Cut rather than made shorter, so that it agrees with the whole one.
+        result = mapped(result, lambda matrix: matrix[:, : options.horizon])
+        return at_levels(answer_forecast(result, data, as_sent, options), options.levels)
+
+    def _forecast_at(self, levels: tuple[float, ...]) -> Result:
+        if not set(levels) <= set(self._levels):
+            return self._fresh_forecast(levels)
+        self._forecast = self._forecast or self._fresh_forecast(self._levels)
+        return self._forecast
+
+    def _fresh_forecast(self, levels: tuple[float, ...]) -> Result:
         result = self.forecaster.forecast(levels)
         notices = [*self._notices, *result.warnings, *self._recent_trouble()]
         return self.shown(replace(result, warnings=list(dict.fromkeys(notices))))
@@ -186,11 +216,16 @@ class LiveModel:
 
 def _about_unknown_names(options: dict[str, Any], roster: Roster) -> list[Notice]:
     """A stream's options may name series that are yet to come, so this is no error."""
-    relations = {name: options.get(name) for name in ("sums", "registers")}
-    unknown = [quote(name) for _, name in facts.unknown_names(relations, roster.known_as)]
-    listed = ", ".join(unknown[:20])
-    message = f"A sum or a register is not used, as no single active series is named: {listed}."
-    return [Notice("unknown_series", message)] if unknown else []
+    notices = []
+    for names, message in (
+        (("sums", "registers"), "A sum or a register is not used, as no single"),
+        (("above", "below"), "A threshold is not watched, as no"),
+    ):
+        given = {name: options.get(name) for name in names}
+        if unknown := [quote(name) for _, name in facts.unknown_names(given, roster.known_as)]:
+            listed = ", ".join(unknown[:20])
+            notices.append(Notice("unknown_series", f"{message} active series is named: {listed}."))
+    return notices
 
 
 def _laid_out(stream: Stream, settings: Settings) -> tuple[Plan, Span]:

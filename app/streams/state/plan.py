@@ -10,7 +10,15 @@ import orjson
 
 from app import facts
 from app.errors import RequestError, quote
-from app.options import ForecastOptions, SolveOptions, StreamOptions, validate
+from app.options import (
+    QUESTIONS,
+    AlertOptions,
+    ForecastOptions,
+    SolveOptions,
+    StreamOptions,
+    validate,
+)
+from app.receivers import require_listed
 from app.settings import Settings
 from app.streams.state.grid import MONTH, StreamGrid
 from app.submission import as_request_error, validated
@@ -18,16 +26,28 @@ from app.tables import Panel
 from app.tables.time.axis import DAY, TimeAxis
 from app.tables.time.instants import named_zone
 from app.tables.time.step import parse_freq
-from latc_core._engine import FACTS, FORECAST, METHODS, Options, SeriesTable, validate_options
+from latc_core._engine import (
+    FACTS,
+    FORECAST,
+    METHODS,
+    STATISTICS,
+    Dataset,
+    Options,
+    SeriesTable,
+    validate_options,
+    validate_period,
+)
 from worker.store import Stream
 
 _HORIZON, _LEVEL = 24, 90.0
 _RETENTION_STEPS, _RETENTION_TIME = 100_000, 35 * DAY
 _FEWEST_KEPT, _FEWEST_BETWEEN_FITS, _FEWEST_FAR, _USUAL_FAR = 2, 24, 3, 100
+_SILENT_STEPS, _SILENT_SECONDS = 10, 3600
 _BOUNDS = {"min_value", "max_value"}
 _SOLVING = {"season", "method", "params", "point", "holidays", "clean", "sensitivity", *FACTS}
+_SOLVING -= set(QUESTIONS)
 # Changing these options does not call for a new fit.
-_NOT_OF_THE_FIT = {"retention", "refit_every", "level", "point", "explain"}
+_NOT_OF_THE_FIT = {"retention", "refit_every", "level", "point", "explain", "alerts", *QUESTIONS}
 GRID_OPTIONS = ("freq", "timezone", "on_change")
 
 
@@ -113,17 +133,36 @@ def for_forecasts(asked: StreamOptions) -> dict[str, Any]:
     return for_solving(asked) | {"horizon": horizon_of(asked), "level": asked.level or [_LEVEL]}
 
 
+def questions_of(asked: StreamOptions) -> dict[str, Any]:
+    return asked.model_dump(include=set(QUESTIONS), exclude_none=True)
+
+
+def receivers_of(alerts: AlertOptions) -> dict[str, str]:
+    return alerts.model_dump(include={"webhook", "alertmanager"}, exclude_none=True)
+
+
+def silent_seconds(alerts: AlertOptions, grid: StreamGrid | None) -> float | None:
+    """Return the silence that is worth an alert. A sender of changes may be silent at will."""
+    if alerts.silent_after is not None:
+        return _micros("alerts.silent_after", alerts.silent_after, "a time") / 1e6
+    if grid is None or grid.holds:
+        return None
+    return max(_SILENT_STEPS * grid.micros / 1e6, _SILENT_SECONDS)
+
+
 def most_effects(stream: Stream) -> int:
     """Return how many matrices `explain` adds: one for each covariate, and the holidays'."""
     return 1 + len(stream.members.covariate_numbers) if stream.options.get("explain") else 0
 
 
-def result_bytes(stream: Stream, levels: list[float] | None = None) -> int:
+def result_bytes(stream: Stream, asked: dict[str, Any]) -> int:
     """Return about how much a forecast takes, with its bounds and its series' names."""
-    n_matrices = (
-        1 + 2 * len(levels or stream.options.get("level") or [_LEVEL]) + most_effects(stream)
-    )
-    n_cells = n_matrices * stream.options.get("horizon", _HORIZON)
+    options = stream.options | asked
+    n_bands = 1 + 2 * len(options.get("level") or [_LEVEL])
+    n_matrices = n_bands + most_effects(stream) + (options.get("samples") or 0)
+    if any(name in options for name in QUESTIONS):
+        n_matrices += 2 + len(STATISTICS) * n_bands
+    n_cells = n_matrices * options.get("horizon", _HORIZON)
     if (
         stream.options.get("clean")
         or stream.options.get("check")
@@ -134,20 +173,21 @@ def result_bytes(stream: Stream, levels: list[float] | None = None) -> int:
     return stream.members.n_series * (8 * n_cells + 200)
 
 
-def narrowed(stream: Stream, given: dict[str, Any]) -> tuple[int | None, list[float] | None]:
-    """Return the horizon and the levels that one forecast asks for, or raise."""
-    if unknown := sorted(given.keys() - {"horizon", "level"}):
-        rule = "is not for one forecast; give horizon or level, or set it with PUT on the stream"
-        raise RequestError(unknown[0][:60], rule)
+def narrowed(stream: Stream, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that one forecast asks for in place of the stream's, or raise."""
+    allowed = ("horizon", "level", *QUESTIONS)
+    if unknown := sorted(given.keys() - set(allowed)):
+        rule = f"choose from {', '.join(allowed)}, or set it with PUT on the stream"
+        raise RequestError(unknown[0][:60], f"is not for one forecast; {rule}")
     asked = validate("stream", given)
     assert isinstance(asked, StreamOptions)
     if asked.horizon and asked.horizon > (fitted := horizon_of(options_of(stream))):
         rule = f"the stream is fitted for {fitted:,} steps; raise its horizon with PUT"
         raise RequestError("horizon", f"is {asked.horizon:,}, but {rule}")
-    if asked.level:
-        with as_request_error():
-            validate_options(np.zeros((1, 1)), Options.of(FORECAST, horizon=1, level=asked.level))
-    return asked.horizon, asked.level
+    with as_request_error():
+        trial = Options.of(FORECAST, horizon=1, level=asked.level, samples=asked.samples)
+        validate_options(np.zeros((1, 1)), trial)
+    return {name: value for name in allowed if (value := getattr(asked, name)) not in (None, [])}
 
 
 def merged(options: dict[str, Any], given: dict[str, Any], settings: Settings) -> dict[str, Any]:
@@ -159,6 +199,11 @@ def merged(options: dict[str, Any], given: dict[str, Any], settings: Settings) -
     asked = validate("stream", kept)
     assert isinstance(asked, StreamOptions)
     _validate(asked, settings)
+    # Only new URLs, so that a host that has left the list does not bar every other change.
+    if asked.alerts and "alerts" in given:
+        silent_seconds(asked.alerts, None)
+        for name, url in receivers_of(asked.alerts).items():
+            require_listed(f"alerts.{name}", url, settings)
     return asked.model_dump(mode="json", exclude_unset=True)
 
 
@@ -188,19 +233,25 @@ def _validate(asked: StreamOptions, settings: Settings) -> None:
     trial: SolveOptions = ForecastOptions.model_validate(for_forecasts(asked))
     validated(FORECAST, sample, trial, settings, known_as=[[]])
     # The facts are validated on the series that they name, whether or not those have come.
-    options = for_solving(asked)
+    options = for_solving(asked) | questions_of(asked)
     names = list(dict.fromkeys(n for own in facts.mentioned(options).values() for n in own))
     if len(names) > settings.max_series + 1:
         raise RequestError("options", f"name {len(names):,} series, over LATC_MAX_SERIES")
     with as_request_error():
         SeriesTable.of(names, facts.by_row(options, [[name] for name in names]))
+        # Until the step is known, any period may suit it.
+        times = axis.wall_times(2) if asked.freq else np.arange(2)
+        data = Dataset(np.zeros((1, 1)), SeriesTable(()), times=times)
+        asking = Options.of(FORECAST, horizon=1, **questions_of(asked))
+        validate_options(data.values, asking)
+        validate_period(data, asking)
 
 
-def _micros(field: str, span: str) -> int:
+def _micros(field: str, span: str, wanted: str = "a number of steps, or a time") -> int:
     try:
         step, months = parse_freq(span)
     except RequestError:
-        rule = "must be a number of steps, or a time such as 6h or 28D"
+        rule = f"must be {wanted} such as 6h or 28D"
         raise RequestError(field, f"is {quote(span)}, but {rule}") from None
     return step or months * MONTH
 

@@ -73,7 +73,12 @@ def is_step_due(stream: Stream, plan: Plan) -> bool:
     )
 
 
-def next_due(stream: Stream, plan: Plan, now: float) -> float | None:
+def next_due(stream: Stream, plan: Plan | None, now: float) -> float | None:
+    times = [] if stream.alerting.due is None else [stream.alerting.due]
+    return min(times + (_times_to_tend(stream, plan, now) if plan else []), default=None)
+
+
+def _times_to_tend(stream: Stream, plan: Plan, now: float) -> list[float]:
     times = [now] * stream.extent.is_draining
     if stream.fits.under_way:
         waited = now - stream.fits.under_way.at
@@ -84,11 +89,17 @@ def next_due(stream: Stream, plan: Plan, now: float) -> float | None:
         times.append(stream.fits.current.at + plan.refit_seconds)
     if is_step_due(stream, plan):
         times.append(now + min(_SETTLING_SECONDS, plan.grid.micros / 2e6))
-    return min(times, default=None)
+    return times
 
 
 def bring_forward(
     transaction: Transaction, plan: Plan | None, now: float, delay: float = 0
 ) -> None:
-    if plan and (due := next_due(transaction.stream, plan, now)) is not None:
+    if (due := next_due(transaction.stream, plan, now)) is not None:
         transaction.set_due(due + delay, may_postpone=False)
+
+
+def review_now(transaction: Transaction) -> None:
+    """Have the scheduler look at the stream's alerts."""
+    transaction.stream.alerting = transaction.stream.alerting.reviewing_at(now := time.time())
+    transaction.set_due(now, may_postpone=False)

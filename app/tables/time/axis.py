@@ -116,16 +116,22 @@ class TimeAxis:
         if self.is_index:
             return pd.Index(ticks if self.index_scale == 1 else ticks / self.index_scale)
         times = pd.DatetimeIndex(ticks.view("M8[us]"))
-        if self.zone is None:
-            return times
-        if self.on_wall_clock:
-            first_pass = np.ones(len(times), bool)
-            return times.tz_localize(resolve_zone(self.zone), first_pass, "shift_forward")
+        if self.zone is None or self.on_wall_clock:
+            return self.localised(times)
         return times.tz_localize("UTC").tz_convert(resolve_zone(self.zone))
 
+    def localised(self, wall: Any) -> Any:
+        """Give its zone, if it has one, to an index of what the local clock shows."""
+        if self.zone is None:
+            return wall
+        first_pass = np.ones(len(wall), bool)
+        return wall.tz_localize(resolve_zone(self.zone), first_pass, "shift_forward")
+
     def labels(self, steps: Ints) -> list[Any]:
+        return self.spell(self.index(steps))
+
+    def spell(self, times: Any) -> list[Any]:
         """Return ISO 8601 text, or numbers for an index."""
-        times = self.index(steps)
         if self.is_index:
             return list(times.tolist())
         wall = times.tz_localize(None).to_numpy()

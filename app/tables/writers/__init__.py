@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from app.tables.writers.answers import crossing_documents
 from app.tables.writers.arrays import Labels, json_pieces, write_json, write_npy
 from app.tables.writers.events import events, gravest
 from app.tables.writers.outcome import Outcome, describe, level_name
@@ -13,6 +14,7 @@ __all__ = [
     "Format",
     "Labels",
     "Outcome",
+    "crossing_documents",
     "describe",
     "events",
     "gravest",

@@ -9,10 +9,12 @@ import numpy as np
 import orjson
 from numpy.lib import format as npy_format
 
+from app.errors import RequestError
 from app.tables.time.axis import TimeAxis
+from app.tables.writers.answers import crossing_documents, periods_document, require_table
 from app.tables.writers.events import events
-from app.tables.writers.outcome import Outcome, level_name
-from latc_core._engine import Interval, row_blocks
+from app.tables.writers.outcome import Outcome, named_bands
+from latc_core._engine import row_blocks
 
 _PIECE_CELLS = 1 << 15
 
@@ -55,18 +57,12 @@ def write_json(outcome: Outcome) -> Iterator[bytes]:
     def shaped(matrix: Any) -> Any:
         return _Row(matrix, 0) if outcome.is_flat and matrix is not None else matrix
 
-    def bands(intervals: dict[float, Interval]) -> dict[str, Any] | None:
-        return {
-            level_name(level): {"lower": shaped(lower), "upper": shaped(upper)}
-            for level, (lower, upper) in intervals.items()
-        } or None
-
     if result.rolling:
         rolled = range(n_steps - result.rolling.values.shape[1], n_steps)
         rolling = {
             "timestamps": Labels.of(outcome, rolled),
             "values": result.rolling.values,
-            "intervals": bands(result.rolling.intervals),
+            "intervals": named_bands(result.rolling.intervals),
             "metrics": result.rolling.metrics,
         }
     return json_pieces(
@@ -76,8 +72,11 @@ def write_json(outcome: Outcome) -> Iterator[bytes]:
             "timestamps": Labels.of(outcome, outcome.span),
             "values": shaped(result.values),
             "filled": shaped(result.filled),
-            "intervals": bands(result.intervals),
+            "intervals": named_bands(result.intervals, shaped),
             "effects": result.effects and {name: shaped(m) for name, m in result.effects.items()},
+            "samples": None if result.samples is None else iter(result.samples),
+            "periods": periods_document(outcome),
+            "crossings": None if result.crossings is None else crossing_documents(outcome),
             "scores": shaped(result.scores),
             "flags": shaped(result.flags),
             "flag_timestamps": None if result.flags is None else Labels.of(outcome, range(n_steps)),
@@ -124,8 +123,12 @@ def _dumps(value: Any) -> bytes:
 
 
 def write_npy(outcome: Outcome) -> Iterator[bytes]:
-    values, header = outcome.result.values, io.BytesIO()
+    require_table(outcome)
+    if outcome.table not in ("values", "samples"):
+        raise RequestError("table", f"is {outcome.table}, which needs CSV, Parquet or JSON")
+    values, header = getattr(outcome.result, outcome.table), io.BytesIO()
     shape = values.shape[1:] if outcome.is_flat else values.shape
+    values = values.reshape(-1, shape[-1]) if outcome.table == "samples" else values
     layout = {"descr": "<f8", "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(header, layout)
     yield header.getvalue()

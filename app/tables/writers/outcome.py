@@ -1,22 +1,28 @@
 """A result beside the panel that it came from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from app.tables.panel import Panel
 from latc_core import Result
-from latc_core._engine import Circle, Floats, Ints, Notice
+from latc_core._engine import Circle, Floats, Interval, Ints, Notice
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A stored result's matrices are built as they are indexed, so writers take them in blocks."""
+    """A stored result's matrices are built as they are indexed, so writers take them in blocks.
+
+    `table` is the part of the result that a format with room for only one gives.
+    """
 
     panel: Panel
     result: Result
     job_id: str | None = None
+    table: str = "values"
 
     @property
     def span(self) -> range:
@@ -35,6 +41,19 @@ class Outcome:
 
     def labels(self, steps: Ints) -> list[Any] | None:
         return self.panel.axis.labels(steps) if self.panel.axis else None
+
+    def period_starts(self) -> Any:
+        """Return when each period starts: a pandas index, or steps if the panel has no axis."""
+        periods, axis = self.result.periods, self.panel.axis
+        assert periods
+        if axis is None:
+            return self.span.start + periods.first_steps
+        firsts = axis.index(self.span.start + periods.first_steps)
+        if periods.timestamps is None:
+            return firsts
+        # A first step knows which pass of a repeated hour it is in.
+        wall = pd.DatetimeIndex(periods.timestamps)
+        return firsts.where(firsts.tz_localize(None) == wall, axis.localised(wall))
 
     def model(self) -> dict[str, Any]:
         """Return `model` with its kinds by name. Results stored in format 1 have none."""
@@ -60,6 +79,15 @@ def describe(notices: list[Notice], names: list[str]) -> list[dict[str, Any]]:
         {"code": n.code, "message": n.message, "series": [names[row] for row in n.series]}
         for n in notices
     ]
+
+
+def named_bands(
+    intervals: dict[float, Interval], shaped: Callable[[Any], Any] = lambda matrix: matrix
+) -> dict[str, Any] | None:
+    return {
+        level_name(level): {"lower": shaped(lower), "upper": shaped(upper)}
+        for level, (lower, upper) in intervals.items()
+    } or None
 
 
 def level_name(level: float) -> str:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.csv as pa_csv
 
 from app.tables.time.axis import EPOCH_UNITS, TimeAxis
+from app.tables.writers.answers import answer_blocks
 from app.tables.writers.outcome import Outcome, level_name
 from latc_core._engine import Ints, row_blocks
 
@@ -24,7 +25,7 @@ _FEWEST_ROWS = 32
 
 
 def write_csv(outcome: Outcome) -> Iterator[bytes]:
-    keys = outcome.panel.layout.keys
+    keys = outcome.panel.layout.keys if outcome.table == "values" else [outcome.panel.series]
     needs_quotes = any(_NEEDS_QUOTES.search(part) for key in keys for part in key)
     options = pa_csv.WriteOptions(
         include_header=False, quoting_style="needed" if needs_quotes else "none"
@@ -79,6 +80,29 @@ def _matrices(outcome: Outcome) -> dict[str, Any]:
 
 
 def _tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
+    make = _value_tables if outcome.table == "values" else _answer_tables
+    return make(outcome, n_cells, as_text)
+
+
+def _answer_tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
+    """Return a long table in blocks of rows: the time, the series, and then its own columns."""
+    panel, axis = outcome.panel, outcome.panel.axis
+    names = pa.array([_inert(name) if as_text else name for name in panel.series], pa.string())
+    for columns in answer_blocks(outcome, n_cells // _CELLS_A_TIME):
+        if "period" in columns:
+            starts = outcome.period_starts()[columns.pop("period")]
+            times = pa.array(axis.spell(starts) if axis and as_text else starts)
+        else:
+            steps, places = np.unique(columns.pop("step"), return_inverse=True)
+            times = _times(axis, steps, as_text).take(places)
+        opening = {
+            "timestamp" if axis else "step": times,
+            "series": names.take(columns.pop("series")),
+        }
+        yield pa.table(opening | {n: pa.array(c, from_pandas=True) for n, c in columns.items()})
+
+
+def _value_tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
     """Return the table in blocks of rows: keys, time, readings, and then what was added."""
     panel, matrices = outcome.panel, _matrices(outcome)
     layout = panel.layout

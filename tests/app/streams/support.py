@@ -4,7 +4,9 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
+from app.owners import PUBLIC
 from benchmarks.service import until
+from worker.store import stream_id
 
 START = pd.Timestamp("2024-03-04", tz="UTC")
 HOUR = 3600
@@ -36,6 +38,13 @@ class Feed:
         rows = np.where(np.isnan(values := np.array(values, float)), None, values).tolist()
         body = {"values": rows, "start": label(first).isoformat(), "freq": "1h"} | fields
         return checked(self.call("POST", "/readings", json=body))
+
+    def step(self, values, step, **fields):
+        """Send one step of a stream that has alerts, and wait until they have been judged."""
+        self.send(np.reshape(values, (-1, 1)), step, **fields)
+        key, time = f"latc:stream:{stream_id(PUBLIC, self.name)}", label(step).value // 1000
+        with self.service.redis() as redis:
+            until(lambda: redis.hget(key, "judged_until") == str(time).encode())
 
     def write(self, readings):
         """Send (field, seconds from START, value) as line protocol."""

@@ -54,7 +54,7 @@ def test_reading_a_stream_writes_nothing(store, streams):
         return {key: store.redis.dump(key) for key in store.redis.keys("latc:stream:*")}
 
     before = contents()
-    assert streams.forecast(stream, None, None).result.values.tolist() == [[step]]
+    assert streams.forecast(stream, {}).result.values.tolist() == [[step]]
     assert streams.describe(stream).n_readings == step + 1
     assert b"latc_stream_forecast{" in b"".join(streams.metrics(stream, []))
     assert contents() == before
@@ -69,7 +69,7 @@ def test_a_listener_hears_of_each_step_once_the_next_has_begun(streams, monkeypa
 
     monkeypatch.setattr(steps, "LISTENERS", (*steps.LISTENERS, listen))
     stream, first = send_next(streams)
-    streams.forecast(stream, None, None)
+    streams.forecast(stream, {})
     for _ in range(3):
         send_next(streams)
     assert heard == [first, first + 1, first + 2]

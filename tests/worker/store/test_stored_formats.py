@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.service import Service, until
+from benchmarks.service import Service, free_port, until
 from tests.app.streams.support import HOUR, Feed, checked, label
 from tests.app.tables.samples import flux, lines, nem12, nem12_day, remote_write
 from tests.latc_core.checking import scenes
+from tests.receivers import SETTINGS
 from tests.support import submit, wait_for
 from worker.store.codec import FORMAT
 
@@ -37,6 +38,7 @@ DRIVEN = {
     "kinds": {"1": "counter"},
     "point": "mean",
 }
+ASKED = {"explain": True, "level": 80, "samples": 2, "period": "1W", "above": {"0": 5}}
 STREAM_OPTIONS = {"horizon": 4, "season": 4, "timezone": "Europe/Berlin", "retention": "90D"}
 TIDE = [[10 + hour % 4 + hour * hour % 7 / 100 for hour in range(72)], [None, 1] + [2] * 70]
 
@@ -92,6 +94,24 @@ def test_a_stored_sample_opens_whole_and_its_queued_job_runs(tmp_path, version):
             summed = Feed(service, "summed").forecast()
             assert (summed["series"], summed["values"]) == (["m", "a", "b"], [[9], [5], [4]])
             assert summed["effects"] == ({} if version >= 7 else None)
+        if version >= 7:
+            check_alerts(service, sample["alerts"])
+
+
+def check_alerts(service, stored):
+    """Its receiver was never there, and its host is not listed here."""
+    feed = Feed(service, "alerting")
+
+    def listed():
+        return [
+            (a["id"], a["state"], a["crossing"])
+            for a in feed.call("GET", "/alerts").json()["alerts"]
+        ]
+
+    assert listed() == [(alert["id"], "firing", alert["crossing"]) for alert in stored]
+    until(lambda: "no longer in LATC_WEBHOOK_HOSTS" in service.log.read_text())
+    feed.put(above=None)
+    until(lambda: listed()[0][:2] == (stored[0]["id"], "resolved"))
 
 
 def feed_tide(feed, start, stop):
@@ -203,7 +223,7 @@ def dump(redis):
         else:
             readers = {"set": redis.smembers, "list": lambda k: redis.lrange(k, 0, -1)}
             content = [item.decode() for item in readers.get(kind, lambda k: [redis.get(k)])(key)]
-        if not key.startswith(("rq:worker", "latc:workers", "latc:sweep")):
+        if not key.startswith(("rq:worker", "latc:workers", "latc:sweep", "latc:lease")):
             keys[key] = (kind, content)
     return dict(sorted(keys.items()))
 
@@ -216,7 +236,10 @@ def lasting_fault():
 
 
 def write_sample():
-    with tempfile.TemporaryDirectory() as folder, Service(Path(folder), result_ttl=3e9) as service:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(Path(folder), result_ttl=3e9, **SETTINGS) as service,
+    ):
         replies = []
         tasks = {
             "impute": {},
@@ -232,7 +255,7 @@ def write_sample():
             ]
             table = service.http.get(f"{path}/result", headers={"Accept": "text/csv"}).text
             replies.append((f"{path}/result", "text/csv", table))
-        path = "/jobs/" + service.solve("forecast", json=DRIVEN | {"explain": True})["job_id"]
+        path = "/jobs/" + service.solve("forecast", json=DRIVEN | ASKED)["job_id"]
         replies.append(
             (f"{path}/result", "application/json", service.http.get(f"{path}/result").json())
         )
@@ -252,6 +275,10 @@ def write_sample():
         )
         summed.send([[3, 9, 9], [1, 5, 5], [2, 4, 4]], series=["m", "a", "b"])
         summed.settled()
+        alerting, nobody = Feed(service, "alerting"), f"http://127.0.0.1:{free_port()}/"
+        alerting.put(method="linear", above=1, alerts={"webhook": nobody, "silent_after": "9999W"})
+        alerting.send([[2, 3, 4]])
+        alerts = until(lambda: alerting.call("GET", "/alerts").json()["alerts"])
         feed = Feed(service, "é")
         feed.put(**STREAM_OPTIONS)
         for start, stop in ((0, 60), (60, 64), (64, 68)):
@@ -274,6 +301,7 @@ def write_sample():
         until(lambda: service.redis().zcard("latc:jobs:small-fits"))
         sample = {
             "live": live,
+            "alerts": alerts,
             "marks": marked.call("GET", "/marks").json(),
             "queued": queued,
             "driven": driven,
