@@ -83,7 +83,9 @@ def _draw_crossings(plot: Axes, outcome: Outcome, row: int, times: Any) -> None:
             "xycoords": ("axes fraction", "data"),
             "textcoords": "offset points",
         }
-        plot.annotate(text, (0, crossing.threshold), (4, 2), color=_LIMIT, fontsize=9, **place)
+        # On the readings' side of the line, which is always within the plot.
+        offset = 4, -10 if crossing.side == "above" else 3
+        plot.annotate(text, (0, crossing.threshold), offset, color=_LIMIT, fontsize=9, **place)
         if crossing.step is not None:
             plot.plot(times[crossing.step], crossing.threshold, "o", color=_LIMIT, ms=5)
 
