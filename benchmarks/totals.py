@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 import latc_core
+from benchmarks import sensor_suite
 from benchmarks.data import Array, load_case, print_header, print_row
 
 SETS = ("beijing", "electricity", "guangzhou", "hangzhou", "melbourne", "pems", "solar", "water")
-# The constants of the draws were chosen on the other four.
-SET_ASIDE = SETS[1::2]
+# Those had a say in the design of the draws, and these had none.
+SET_ASIDE = tuple(name for name in sensor_suite.SETS if name not in SETS)
+_SET_ASIDE_DAYS = 28
 _LEVEL, _N_SAMPLES, _MOST_SERIES, _MOST_DAYS = 90, 400, 24, 40
 # Each series' thresholds are these quantiles of its last two weeks' daily peaks.
 _THRESHOLDS, _PEAK_DAYS = (0.2, 0.5, 0.8, 1), 14
@@ -29,12 +31,21 @@ class Day:
     samples: Array
 
 
-def rolling_days(folder: Path, name: str, most_days: int = _MOST_DAYS) -> Iterator[Day]:
-    """Forecast each day of the last half of a set from all that came before it."""
+def _series_of(folder: Path, name: str) -> tuple[Array, int]:
+    """Return evenly spaced series, and their season."""
+    if name in SET_ASIDE:
+        season = sensor_suite.SETS[name][1]
+        return sensor_suite.load_series(folder, name)[:, -_SET_ASIDE_DAYS * season :], season
     case = load_case(folder, "forecast", name, "none")
-    season, (n_series, n_steps) = case.options["season"], case.given.shape
-    values = case.given[np.unique(np.linspace(0, n_series - 1, _MOST_SERIES).astype(int))]
-    for origin in n_steps - season * np.arange(min(most_days, n_steps // season // 2), 0, -1):
+    rows = np.unique(np.linspace(0, len(case.given) - 1, _MOST_SERIES).astype(int))
+    return case.given[rows], case.options["season"]
+
+
+def rolling_days(folder: Path, name: str) -> Iterator[Day]:
+    """Forecast each day of the last half of a set from all that came before it."""
+    values, season = _series_of(folder, name)
+    n_steps = values.shape[1]
+    for origin in n_steps - season * np.arange(min(_MOST_DAYS, n_steps // season // 2), 0, -1):
         history, truth = values[:, :origin], values[:, origin : origin + season]
         samples = latc_core.forecast(
             history, horizon=season, season=season, samples=_N_SAMPLES
@@ -99,12 +110,8 @@ def fill_coverage(folder: Path, name: str, mask: str) -> tuple[float, float]:
 
 def _print_shares(titles: tuple[str, ...], shares: dict[str, Array]) -> None:
     print_header(*titles)
-    groups = {"Set aside": SET_ASIDE, "All": SETS}
-    means = {
-        title: np.mean([shares[name] for name in names], axis=0) for title, names in groups.items()
-    }
-    for name, own in (shares | means).items():
-        print_row(name + " (set aside)" * (name in SET_ASIDE), *(f"{share:.0%}" for share in own))
+    for name, own in (shares | {"Mean": np.mean(list(shares.values()), axis=0)}).items():
+        print_row(name, *(f"{share:.1%}" if name == "Mean" else f"{share:.0%}" for share in own))
 
 
 def _print_reliability(chances: Array, happened: Array) -> None:
@@ -135,15 +142,14 @@ def _print_cost(folder: Path) -> None:
 
 
 def run(folder: Path, scratch: Path) -> None:
-    shares, chances = {}, []
-    for name in SETS:
-        days = list(rolling_days(folder, name))
-        shares[name] = coverages(days)
-        chances.append(crossings(days))
-    _print_shares(
-        ("In 90% intervals", "A step", "A day's total", "Its peak", "Total of all series"), shares
-    )
-    _print_reliability(*np.hstack(chances))
+    for title, names in (("In 90% intervals", SETS), ("Set aside", SET_ASIDE)):
+        shares, chances = {}, []
+        for name in names:
+            days = list(rolling_days(folder, name))
+            shares[name] = coverages(days)
+            chances.append(crossings(days))
+        _print_shares((title, "A step", "A day's total", "Its peak", "Total of all series"), shares)
+        _print_reliability(*np.hstack(chances))
     masks = ("rm40", "nm20", "bm20")
     fills = {name: np.ravel([fill_coverage(folder, name, mask) for mask in masks]) for name in SETS}
     _print_shares(

@@ -24,7 +24,7 @@ _REDNESS, _COMMON_SHARE = 1.2, 0.3
 _BRIDGED_STEPS, _FEWEST_WEEKS = 2, 3
 # The future drifts from the past, so a forecast is off as a whole by this share more than the
 # templates are.
-_DRIFT = np.float32(0.3)
+_DRIFT = np.float32(0.55)
 
 
 class Dependence:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from latc_core._auto.covariates.effects import most_steps
-from latc_core._auto.doubt import widen_barely_read
+from latc_core._auto.doubt import widen_barely_read, widen_long_silent
 from latc_core._auto.findings import Findings
 from latc_core._auto.forecasting.cycles import Cycles
 from latc_core._auto.forecasting.grouping import GroupFits
@@ -51,6 +51,7 @@ def roll(
             waiting, own = np.delete(waiting, moved), replace(own, progress=no_progress)
     n_read = np.cumsum(values[:, : origins[-1]] == values[:, : origins[-1]], axis=1, dtype=np.int32)
     widen_barely_read(estimate, n_read[:, origins - 1, None])
+    widen_long_silent(estimate, values, origins, setup.season)
     return estimate, findings
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from latc_core._auto.doubt import reach_of, wanderings, widen_barely_read
+from latc_core._auto.doubt import PLAIN_SEASON, reach_of, wanderings, widen_barely_read
 from latc_core._auto.findings import Findings
 from latc_core._auto.imputing.blend import Blend, Examples
 from latc_core._auto.imputing.candidates import Imputations
@@ -25,8 +25,6 @@ from latc_core._series.groups import group_series, varying_rows
 _HOLDOUT_CELLS, _BRIEF_CELLS, _MAX_HOLDOUTS = 2_000_000, 20_000, 12
 _EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES = 120_000, 400_000
 _MIN_STRETCHES = 12
-# Stands in for a season that is shorter, or absent.
-_PLAIN_SEASON = 24
 _N_NETWORKS = 3
 # With nothing to fill, only `validation` is wanted, and one network on a sample gives that.
 _SAMPLE_CELLS, _SAMPLE_SERIES = 60_000, 24
@@ -63,7 +61,7 @@ class _Group:
         self.deviation = self._frame.deviation
         self._floor = np.where((values < 0).any(axis=1), -np.inf, 0)
         self.stretch = max(
-            1, min(max(setup.season, _PLAIN_SEASON), values.shape[1] // _MIN_STRETCHES)
+            1, min(max(setup.season, PLAIN_SEASON), values.shape[1] // _MIN_STRETCHES)
         )
 
     def imputations(self, seen: Mask, progress: Progress) -> Imputations:
@@ -137,7 +135,7 @@ def _fill_group(
 
     first, last = observed.argmax(axis=1), observed.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
     n_read = np.count_nonzero(observed, axis=1)
-    unseen = group.deviation * wanderings(group.scores, observed, max(setup.season, _PLAIN_SEASON))
+    unseen = group.deviation * wanderings(group.scores, observed, setup.season)
     imputations = group.imputations(observed, stage(setup.progress, trained, 0.95))
     for cells in imputations.candidates(~observed):
         at = rows[cells.rows], cells.steps

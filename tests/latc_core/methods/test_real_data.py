@@ -111,8 +111,8 @@ def test_a_heatwave_is_not_ignored(data, n_days):
 
 
 def test_a_dead_sensors_intervals_hold(data):
-    shares = [dead_sensors.coverages(data, name, 2) for name in ("beijing", "melbourne", "water")]
-    assert np.mean(shares, axis=0)[0] >= 0.8
+    shares = [dead_sensors.coverages(data, name, 2) for name in ("guangzhou", "hangzhou", "pems")]
+    assert (np.mean(shares, axis=0) >= 0.8).all()
 
 
 def test_faults_are_found_on_real_rivers(data):
