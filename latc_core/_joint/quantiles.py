@@ -1,6 +1,7 @@
 """Each cell's own distribution, read from a result's intervals at a ladder of levels."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from latc_core._series.kinds import nearest_state
 # draws. An imputation's is shorter, since each level takes two copies of the whole matrix.
 FORECAST_LEVELS = (20.0, 40.0, 60.0, 80.0, 90.0, 98.0, 99.9)
 FILL_LEVELS = (50.0, 90.0, 99.9)
-_DIGITS = 6
+# Of an int32, these leave room for scores up to ±32.
+_KEY_BITS = 26
+_DIGITS, _NARROWEST = 6, 1e-100
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,11 @@ class Quantiles:
 
         So the draws of a step agree with its intervals exactly, whatever the scores are.
         """
-        knots, n_draws = self.knots[steps], scores.shape[1]
-        wanted = _log_odds((np.arange(n_draws) + 0.5) / n_draws)
-        left = np.searchsorted(self.log_odds, wanted).clip(1, len(self.log_odds) - 1) - 1
-        along = (wanted - self.log_odds[left]) / np.diff(self.log_odds)[left]
-        ordered = knots.take(left, axis=1) + along * np.diff(knots).take(left, axis=1)
-        draws = np.empty(ordered.shape)
-        np.put_along_axis(draws, scores.argsort(axis=1), self._possible(ordered, knots), axis=1)
+        knots, draws = self.knots[steps], np.empty(scores.shape)
+        ordered = self._possible(
+            knots @ _interpolation(tuple(self.log_odds), scores.shape[1]), knots
+        )
+        draws.ravel()[_order(scores) + np.arange(0, draws.size, scores.shape[1])[:, None]] = ordered
         return draws
 
     def _possible(self, ordered: Floats, knots: Floats) -> Floats:
@@ -66,12 +67,32 @@ class Quantiles:
         if self.kind == "state":
             return nearest_state(ordered, self.readings)
         lowest, highest = knots[:, :1], knots[:, -1:]
+        width = np.fmax.reduce(highest - lowest, axis=None)
         if self.kind == "count":
-            ordered = np.rint(ordered)
-        elif 1e-15 < (width := np.fmax.reduce(highest - lowest, axis=None)) < 10**_DIGITS:
-            ordered = ordered.round(_DIGITS - int(np.log10(width)))
-        ordered = ordered.clip(lowest, highest) + 0.0
+            decimals = 0
+        else:
+            decimals = _DIGITS - int(np.log10(width)) if width > _NARROWEST else _DIGITS
+        ordered.round(decimals, out=ordered)
+        # A draw that is at a limit must be exactly there.
+        np.copyto(ordered, lowest, where=ordered <= lowest.round(decimals))
+        np.copyto(ordered, highest, where=ordered >= highest.round(decimals))
         return Circle.of(self.readings).wrap(ordered) if self.kind == "angle" else ordered
+
+
+def _order(scores: Floats) -> Ints:
+    """Sort standard scores with their places as the last bits, which is quicker than `argsort`."""
+    n_bits = scores.shape[1].bit_length()
+    keys = (scores * np.float32(2 ** (_KEY_BITS - n_bits))).astype(np.int32) << n_bits
+    keys |= np.arange(scores.shape[1], dtype=np.int32)
+    keys.sort(axis=1)
+    return keys & (2**n_bits - 1)
+
+
+@lru_cache(maxsize=8)
+def _interpolation(log_odds: tuple[float, ...], n_draws: int) -> Floats:
+    """Return knot × draw: the weights that give evenly spaced quantiles, linear in the log odds."""
+    wanted = _log_odds((np.arange(n_draws) + 0.5) / n_draws)
+    return np.array([np.interp(wanted, log_odds, unit) for unit in np.eye(len(log_odds))])
 
 
 def _log_odds(probabilities: Floats) -> Floats:
