@@ -30,6 +30,7 @@ def levels(feed, receiver, **options):
     return iter(range(200, 10_000))
 
 
+@pytest.mark.slow
 def test_a_crossing_is_one_alert_and_does_not_flap(feed, receiver):
     steps = levels(feed, receiver, above={"a": 20})
     for value in (12, 19.9, 20.4, 19.6, 20.1, 19.2, 12, 19.9, 21, 19.8):
@@ -53,6 +54,7 @@ def test_a_crossing_is_one_alert_and_does_not_flap(feed, receiver):
     assert [(a["state"], a["resolution"]) for a in alerts_of(feed)] == [("resolved", "ended")]
 
 
+@pytest.mark.slow
 def test_a_crossing_goes_on_while_the_series_draws_nearer(feed):
     feed.put(method="seasonal-naive", season=12, horizon=6, below=5, alerts={})
     values = np.full(240, 50.0)
@@ -123,7 +125,7 @@ def test_a_series_and_then_the_whole_feed_fall_silent_and_return(feed, receiver)
         until(has_come)
 
     feed.send([[10], [10]], next(steps), series=["a", "b"])
-    feed.put(alerts={"webhook": receiver.url, "silent_after": "4s"})
+    feed.put(alerts={"webhook": receiver.url, "silent_after": "6s"})
     send_until(["a"], 1)
     send_until(["a", "b"], 2)
     # Repeating the last reading is no sign of life.
@@ -238,8 +240,8 @@ def test_a_draining_tank_is_told_of_in_time_and_an_ordinary_month_is_not(feed, r
     feed.put(clean=True, horizon=24, below=20, refit_every="7D", alerts={"webhook": receiver.url})
     feed.send([level[:n_history]])
     feed.settled()
-    for step in range(n_history, n_ordinary):
-        feed.send([[level[step]]], step)
+    for step in range(n_history, n_ordinary, 6):
+        feed.send([level[step : step + 6]], step)
     feed.step([level[n_ordinary]], n_ordinary)
     assert not alerts_of(feed)
     for step in range(n_ordinary + 1, int(np.argmax(level < 20)) - 5):

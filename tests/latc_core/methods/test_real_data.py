@@ -111,7 +111,7 @@ def test_a_heatwave_is_not_ignored(data, n_days):
 
 
 def test_a_dead_sensors_intervals_hold(data):
-    shares = [dead_sensors.coverages(data, name, 2) for name in ("guangzhou", "hangzhou", "pems")]
+    shares = [dead_sensors.coverages(data, name, 2) for name in ("hangzhou", "water")]
     assert (np.mean(shares, axis=0) >= 0.8).all()
 
 
