@@ -39,13 +39,16 @@ def wanderings(scores: Floats, observed: Mask, season: int) -> Floats:
     return sizes
 
 
-def widen_long_silent(estimate: Estimate, values: Floats, origins: Ints, season: int) -> None:
+def widen_long_silent(
+    estimate: Estimate, values: Floats, origins: Ints, n_read: Ints, season: int
+) -> None:
     """Widen the forecasts of series that have been silent for longer than they were ever read."""
+    if not estimate.margins:
+        return
     observed = ~np.isnan(values[:, : origins[-1]])
-    n_read = np.cumsum(observed, axis=1, dtype=np.int32)[:, origins - 1]
     silences = origins - 1 - previous_reading(observed)[:, origins - 1]
     is_dead = (n_read > 0) & (silences > np.maximum(n_read, season))
-    for window in np.flatnonzero(is_dead.any(axis=0)) if estimate.margins else ():
+    for window in np.flatnonzero(is_dead.any(axis=0)):
         past, rows = values[:, : origins[window]], np.flatnonzero(is_dead[:, window])
         scaling = Scaling.fit(past)
         unseen = (scaling.spread * wanderings(*scaling.standardise(past), season)[:, None])[rows]

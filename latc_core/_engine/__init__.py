@@ -19,14 +19,13 @@ from latc_core._engine.answering import (
     FEWEST_DRAWS,
     answer_fills,
     answer_forecast,
-    at_levels,
     has_questions,
     with_ladder,
 )
 from latc_core._engine.coding import kinds_of
 from latc_core._engine.covariates import as_covariates, validate_covariates
 from latc_core._engine.mark_times import steps_between
-from latc_core._engine.results import mapped
+from latc_core._engine.results import at_levels, mapped
 from latc_core._engine.solving import solve
 from latc_core._engine.tasks import FORECAST, IMPUTE, TASKS
 from latc_core._engine.validation import (

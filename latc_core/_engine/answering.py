@@ -12,6 +12,7 @@ from latc_core._contract.result import Result
 from latc_core._contract.series_table import SeriesTable
 from latc_core._engine import notices as warn
 from latc_core._engine.balancing import ROUGH_LEVEL, balance_forecasts
+from latc_core._engine.results import at_levels
 from latc_core._engine.tallying import FillTallies, ForecastTallies
 from latc_core._joint.crossings import Threshold, thresholds_of
 from latc_core._joint.draws import ForecastDraws
@@ -34,10 +35,6 @@ def with_ladder(options: Options, table: SeriesTable) -> Options:
         return options
     ladder = FORECAST_LEVELS if options.task.looks_ahead else FILL_LEVELS
     return replace(options, levels=tuple(dict.fromkeys((*options.levels, *ladder))))
-
-
-def at_levels(result: Result, levels: tuple[float, ...]) -> Result:
-    return replace(result, intervals={level: result.intervals[level] for level in levels})
 
 
 def answer_fills(result: Result, data: Dataset, options: Options, progress: Progress) -> Result:

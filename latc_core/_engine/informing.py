@@ -12,6 +12,7 @@ from latc_core._engine import notices as warn
 from latc_core._engine.balancing import balance_fills, balance_forecasts
 from latc_core._engine.long_gaps import Refill, guide_long_gaps
 from latc_core._engine.placing import Placing
+from latc_core._engine.results import at_levels
 from latc_core._series.arrays import Floats, Ints, Mask
 
 
@@ -54,5 +55,4 @@ def _as_asked(result: Result, options: Options) -> Result:
         notices += (
             warn.empty_series(np.isnan(result.values).all(axis=1)) if is_about_empty else [notice]
         )
-    intervals = {level: result.intervals[level] for level in options.levels}
-    return replace(result, intervals=intervals, warnings=notices)
+    return replace(at_levels(result, options.levels), warnings=notices)

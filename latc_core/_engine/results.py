@@ -16,6 +16,10 @@ from latc_core._series.arrays import Floats, Mask
 from latc_core._series.covariates import HOLIDAYS
 
 
+def at_levels(result: Result, levels: tuple[float, ...]) -> Result:
+    return replace(result, intervals={level: result.intervals[level] for level in levels})
+
+
 def restored(plain: Result, bands: Bands, coding: Coding, estimated: Mask) -> Result:
     """Return the gauges' result, `plain`, with the series' own `bands` in place of the gauges'."""
     n_series, (low, high) = len(coding.kinds), coding.series.bounds

@@ -36,11 +36,13 @@ def latest_readings(live: LiveModel) -> dict[str, float]:
     return dict(zip(live.window.roster.names, readings.tolist(), strict=True))
 
 
-def of_crossings(live: LiveModel, crossings: list[Crossing], n_steps: int) -> Iterator[Finding]:
+def of_crossings(
+    live: LiveModel, crossings: list[Crossing], readings: dict[str, float], n_steps: int
+) -> Iterator[Finding]:
     """A threshold that a sound reading has passed counts too, whatever the forecast says."""
     assert live.plan.asked.alerts
     least, roster, head = live.plan.asked.alerts.probability, live.window.roster, live.span.head
-    rows, readings = np.flatnonzero(roster.is_shown), latest_readings(live)
+    rows = np.flatnonzero(roster.is_shown)
     for crossing in crossings:
         name, chance = roster.names[crossing.series], float(crossing.probability[-1])
         about = partial(_about_crossing, name, crossing, readings[name])

@@ -21,13 +21,13 @@ class StepVerdict:
         if live.data.series.has_thresholds:
             crossings = live.answer({"samples": None, "period": None}).crossings or []
         n_unjudged = self._n_unjudged(live.stream.alerting.judged_until)
+        self._readings = findings.latest_readings(live)
         # Some readings are flagged only once later ones have come, so look a little further back.
         self._findings = [
             *findings.of_bad_readings(live, max(n_unjudged, _CALM_STEPS["bad_readings"])),
-            *findings.of_crossings(live, crossings, n_unjudged),
+            *findings.of_crossings(live, crossings, self._readings, n_unjudged),
         ]
         self._checked = set(names if live.plan.checks else ())
-        self._readings = findings.latest_readings(live)
         self._thresholds: dict[Subject, float] = {
             ("crossing", names[one.series], one.side): one.threshold for one in crossings
         }

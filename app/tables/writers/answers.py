@@ -31,8 +31,10 @@ def periods_document(outcome: Outcome) -> dict[str, Any] | None:
 
 
 def crossing_documents(outcome: Outcome) -> Iterator[dict[str, Any]]:
+    if not outcome.result.crossings:
+        return
     labels = outcome.labels(outcome.steps)
-    for crossing in outcome.result.crossings or ():
+    for crossing in outcome.result.crossings:
         yield {
             "series": outcome.panel.series[crossing.series],
             "side": crossing.side,

@@ -49,9 +49,9 @@ def roll(
                 estimate.put(np.ix_(rows, later), part)
                 findings.add(found)
             waiting, own = np.delete(waiting, moved), replace(own, progress=no_progress)
-    n_read = np.cumsum(values[:, : origins[-1]] == values[:, : origins[-1]], axis=1, dtype=np.int32)
-    widen_barely_read(estimate, n_read[:, origins - 1, None])
-    widen_long_silent(estimate, values, origins, setup.season)
+    n_read = np.cumsum(~np.isnan(values[:, : origins[-1]]), axis=1, dtype=np.int32)[:, origins - 1]
+    widen_barely_read(estimate, n_read[:, :, None])
+    widen_long_silent(estimate, values, origins, n_read, setup.season)
     return estimate, findings
 
 
