@@ -116,7 +116,7 @@ class StreamService:
 
     def is_fit_untried(self, stream: Stream) -> bool:
         """Only applying a fit shows whether it is another release's, and so must be made anew."""
-        return stream.fits.current is not None and not self._models.holds(stream.id)
+        return stream.fits.current is not None and not self._models.has_tried(stream)
 
     def try_fit(self, stream: Stream) -> None:
         with suppress(NotReadyError), self.live_model(stream):

@@ -34,6 +34,9 @@ class ModelCache:
         self._slots: OrderedDict[str, _Slot] = OrderedDict()
         self._lock, self._n_bytes = threading.Lock(), 0
         self._next_release = 0.0
+        # By stream: the fit that was last applied, and whether it could be. This outlives the live
+        # model, which may be dropped or rebuilt between one caller's two questions.
+        self._tried: dict[str, tuple[str, bool]] = {}
         # Streams' and fits' ids, for the scheduler: this release cannot apply those fits.
         self.unreadable: SimpleQueue[tuple[str, str]] = SimpleQueue()
 
@@ -57,13 +60,15 @@ class ModelCache:
             with slot.lock:
                 yield self._followed(stream_id, slot)
 
-    def holds(self, stream_id: str) -> bool:
-        return bool((slot := self._slots.get(stream_id)) and slot.is_held)
+    def has_tried(self, stream: Stream) -> bool:
+        """Say whether this process has applied the stream's current fit, or found it cannot."""
+        fit_id, _ = self._tried.get(stream.id, ("", True))
+        return stream.fits.is_current(fit_id)
 
     def can_read(self, stream: Stream) -> bool:
         """Say no if the stream's fit has turned out to be one that this release cannot apply."""
-        live = slot.live if (slot := self._slots.get(stream.id)) else None
-        return not (live and live.is_unreadable and stream.fits.is_current(live.fit.id))
+        fit_id, is_readable = self._tried.get(stream.id, ("", True))
+        return is_readable or not stream.fits.is_current(fit_id)
 
     @contextmanager
     def _slot(self, stream_id: str) -> Iterator[_Slot]:
@@ -87,6 +92,7 @@ class ModelCache:
         return slot.live
 
     def forget(self, stream_id: str) -> None:
+        self._tried.pop(stream_id, None)
         with self._lock:
             if (slot := self._slots.get(stream_id)) and not slot.n_users:
                 self._n_bytes -= self._slots.pop(stream_id).n_bytes
@@ -102,6 +108,7 @@ class ModelCache:
         while stream.fits.current and stream.fits.current != failed:
             if stored := self._streams.fit(stream):
                 live = LiveModel(self._streams, stream, stored, self._settings)
+                self._tried[stream_id] = live.fit.id, not live.is_unreadable
                 if live.is_unreadable:
                     self.unreadable.put((stream_id, live.fit.id))
                 return live

@@ -40,6 +40,7 @@ from worker.store import Payload, Stream, Streams, unpack_notices
 _PLAIN_STEPS = 1000
 # An estimate of what the Python objects for one series take.
 _BYTES_A_SERIES = 1000
+_NOT_CHECKED = "The readings are used unchecked until the next fit. 'Prefer: wait' waits for it."
 
 
 class LiveModel:
@@ -67,6 +68,8 @@ class LiveModel:
         cleaning_fit = cleaning_fit if model and plan.checks else None
         self._cleaner = Cleaner(cleaning_fit) if cleaning_fit or marks else None
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
+        if plan.checks and not cleaning_fit:
+            self._notices.append(Notice("not_checked", _NOT_CHECKED))
         self.season = model.season if model else 1
         asked = for_forecasts(plan.asked) | questions_of(plan.asked)
         self._notices += _about_unknown_names(asked, roster)

@@ -110,8 +110,7 @@ def test_a_failed_fit_leaves_the_last_good_one_serving(tmp_path):
         assert until(lambda: (s := feed.status())["fits"] == 2 and s, 120)["error"] is None
 
 
-@pytest.mark.parametrize("first_caller_waits", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_fit_that_this_release_cannot_apply_is_made_anew(tmp_path, first_caller_waits):
+def test_a_fit_that_this_release_cannot_apply_is_made_anew(tmp_path):
     with Service(tmp_path) as service:
         feed, redis = Feed(service), service.redis()
         feed.send(sensors(2, 300))
@@ -122,11 +121,32 @@ def test_a_fit_that_this_release_cannot_apply_is_made_anew(tmp_path, first_calle
         redis.hset(key, "document", json.dumps(document))
         service.stop()
         service.start()
-        if not first_caller_waits:
-            assert "not_fitted" in warned(feed.call("GET", "/forecast").json())
+        assert "not_fitted" in warned(feed.call("GET", "/forecast").json())
         after = feed.forecast()
         assert feed.status()["last_fit"]["reason"] == "upgrade"
         assert_allclose(after["values"], before["values"], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_spike_waits_for_the_check_of_a_new_release_even_if_no_model_is_held(tmp_path):
+    with Service(tmp_path, stream_cache_bytes=1) as service:
+        feeds, redis = [Feed(service), Feed(service)], service.redis()
+        for feed in feeds:
+            feed.put(horizon=1, method="linear", clean=True)
+            feed.send([10 + np.random.default_rng(0).normal(0, 0.1, 72)])
+            feed.settled()
+            feed.send([[1e6]], 72)
+            feed.forecast()
+        for key in redis.keys("latc:stream:*:fit"):
+            document = json.loads(redis.hget(key, "document"))
+            document["packed"]["signature"] += 1
+            redis.hset(key, "document", json.dumps(document))
+        redis.delete("latc:due")
+        service.stop()
+        service.start()
+        patient, hasty = feeds
+        assert_allclose(patient.forecast()["values"], 10, atol=0.5)
+        assert "not_checked" in warned(hasty.call("GET", "/forecast").json())
 
 
 def test_limits(tmp_path):
