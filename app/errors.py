@@ -70,6 +70,11 @@ def quote(text: object, length: int = 40) -> str:
     return repr(text if len(text) <= length else text[:length] + "…")
 
 
+def counted(count: int, noun: str) -> str:
+    """Open a sentence, as in "1 row was" or "2 rows were"."""
+    return f"1 {noun} was" if count == 1 else f"{count:,} {noun}s were"
+
+
 def printable(name: str) -> str:
     """Keep a name from steering the terminal."""
     return name if name.isprintable() else repr(name)

@@ -26,10 +26,13 @@ def admit_matrix(
         )
 
 
+def most_fields(limits: Settings) -> int:
+    return _FIELDS_PER_CELL * limits.max_cells + _SPARE_FIELDS
+
+
 def admit_fields(limits: Settings, n_fields: int) -> None:
     """Refuse a table that is too large, before it is parsed."""
-    limit = _FIELDS_PER_CELL * limits.max_cells + _SPARE_FIELDS
-    if n_fields > limit:
+    if n_fields > (limit := most_fields(limits)):
         raise TooLargeError(
             "body",
             f"holds more than the {limit:,} fields that the limit of "

@@ -118,8 +118,17 @@ class ReadOptions(_Strict):
     )
     timezone: Text | None = Field(None, description="IANA zone of the local clock.")
     day_first: bool | None = Field(None, description="Whether 01/02/2024 is 1 February.")
-    duplicates: Literal["mean", "first", "last", "error"] = Field(
-        "mean", description="What to do with several readings at one time."
+    interval_end: bool = Field(
+        False, description="Times label their interval's end. Results are timed by its start."
+    )
+    duplicates: Literal["mean", "sum", "first", "last", "error"] = Field(
+        "mean", description="What to do with several readings in one step."
+    )
+    empty: Number | None = Field(
+        None, ge=-1e100, le=1e100, description="Tables: the reading that an empty cell stands for."
+    )
+    source_estimates: Literal["keep", "redo"] = Field(
+        "keep", description="What to do with values that the file itself calls estimates."
     )
     on_change: bool = Field(False, description="A reading holds until the next one is logged.")
     time_column: Names = Field(None, description="The time column, or a date and a time column.")
@@ -183,7 +192,8 @@ class SolveOptions(ReadOptions):
     )
 
     def for_core(self) -> dict[str, Any]:
-        return self.model_dump(exclude={*ReadOptions.model_fields, "webhook"}, exclude_none=True)
+        beside = {*ReadOptions.model_fields, "webhook", "keep_layout"}
+        return self.model_dump(exclude=beside, exclude_none=True)
 
 
 class JobOptions(SolveOptions):
@@ -199,6 +209,10 @@ class JobOptions(SolveOptions):
 
 Explain = Annotated[
     bool | None, Field(description="Also give `effects`: each covariate's part in each value.")
+]
+KeepLayout = Annotated[
+    bool | None,
+    Field(description="The CSV is the table as it was sent, with the estimates put in."),
 ]
 Period = Annotated[
     Span | None,
@@ -221,6 +235,7 @@ QUESTIONS = ("period", "samples", "above", "below")
 
 class ImputeOptions(JobOptions):
     max_gap: Whole | None = Field(None, description="Longer gaps stay null.")
+    keep_layout: KeepLayout = None
     explain: Explain = None
     period: Period = None
 
@@ -233,6 +248,7 @@ class CheckOptions(JobOptions):
         None, description="Higher readings are out of range. For all series, or by name."
     )
     max_gap: Whole | None = Field(None, description="Longer faults become null.")
+    keep_layout: KeepLayout = None
 
 
 class ForecastOptions(JobOptions):

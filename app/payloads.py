@@ -3,10 +3,11 @@
 import secrets
 import time
 from dataclasses import asdict
+from typing import Any
 
 from app.settings import Settings
 from app.submission import Submission
-from app.tables import Layout, Outcome, Panel, TimeAxis
+from app.tables import Layout, Outcome, Panel, SourceTable, TimeAxis
 from worker.store import (
     Payload,
     Record,
@@ -36,7 +37,7 @@ def new_record(
 
 def to_payload(submission: Submission) -> Payload:
     panel = submission.panel
-    document = {
+    document: dict[str, Any] = {
         "options": submission.options,
         "series": panel.series,
         "axis": asdict(panel.axis) if panel.axis else None,
@@ -45,6 +46,9 @@ def to_payload(submission: Submission) -> Payload:
     }
     data = submission.dataset
     arrays = {"values": data.values, "times": data.times, "slots": data.slots}
+    if panel.source:
+        document["source"], of_source = panel.source.to_stored()
+        arrays |= of_source
     payload = Payload(document, {name: one for name, one in arrays.items() if one is not None})
     return with_covariates(payload, panel.covariates)
 
@@ -67,4 +71,5 @@ def panel_of(payload: Payload) -> Panel:
         Layout(**stored["layout"]),
         unpack_notices(stored["warnings"]),
         unpack_covariates(payload),
+        source=stored.get("source") and SourceTable.from_stored(stored["source"], payload.arrays),
     )

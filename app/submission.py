@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from app import facts, marks, tables
+from app import facts, marks, tables, unread
 from app.errors import MalformedError, RequestError, quote
 from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
@@ -153,28 +153,39 @@ def validated(
     with as_request_error():
         panel, found = tables.take_coordinates(_with_names(panel, asked.series))
         panel, options = _with_covariates(task, panel, asked, settings)
+        panel = tables.with_empties(unread.without_unmeasured(panel, asked), asked.empty)
+        if getattr(asked, "keep_layout", None) and not panel.source:
+            raise RequestError("keep_layout", "is for tables, and this body is none")
         if known_as is None:
             facts.require_known(options, panel.series)
         if given := getattr(asked, "marks", None):
             options["marks"] = marks.in_steps(given, panel)
         known_as = known_as or [[name] for name in panel.series]
         options = facts.by_row(options, known_as)
-        if found:
-            in_table = facts.by_row({"locations": found}, known_as)["locations"]
-            options["locations"] = in_table | options.get("locations", {})
+        located = facts.by_row({"locations": found}, known_as) if found else {}
+        options = _with_table_facts(options, panel, located)
         _require_within_limits(options, settings)
         if panel.axis and not panel.axis.reaches(panel.values.shape[1] + options.get("horizon", 0)):
             raise RequestError("freq", "takes the time grid beyond the year 9999")
         are_flagged = task.is_about_bad_readings or bool(asked.clean)
-        panel = replace(
-            panel, warnings=panel.warnings + _marker_warnings(panel, as_read, are_flagged)
-        )
+        notices = _marker_warnings(panel, as_read, are_flagged)
+        notices += unread.late_start(panel, options["horizon"]) if task.looks_ahead else []
+        panel = replace(panel, warnings=panel.warnings + notices)
         submission = Submission(task, panel, with_season(options, panel), webhook)
         validate_options(panel.values, submission.core_options)
         validate_covariates(submission.dataset, submission.core_options)
         n_cells = submission.n_result_cells
     admit_result(settings, n_cells, submission.dataset, submission.core_options)
     return submission
+
+
+def _with_table_facts(
+    options: dict[str, Any], panel: Panel, located: dict[str, Any]
+) -> dict[str, Any]:
+    """Add the locations and the angles that the table shows. The caller's own word comes first."""
+    is_angle = () if panel.origin.is_angle is None else panel.origin.is_angle
+    shown = located | {"kinds": {str(row): "angle" for row in np.flatnonzero(is_angle)}}
+    return options | {name: own | options.get(name, {}) for name, own in shown.items() if own}
 
 
 def _with_names(panel: Panel, names: list[str] | None) -> Panel:

@@ -1,10 +1,13 @@
 """Bytes to a `Panel`, and a result back to bytes. Nothing here knows of HTTP or Redis."""
 
-from app.tables.coordinates import LATITUDE, LONGITUDE, take_coordinates
+from app.tables.coordinates import take_coordinates
 from app.tables.covariates import cut_future, past_names, take_named_series
+from app.tables.empties import with_empties
+from app.tables.layout.non_readings import LATITUDE, LONGITUDE
 from app.tables.names import usual_spelling
 from app.tables.panel import Layout, Panel, about_rows
 from app.tables.reading import read
+from app.tables.source_table import SourceTable
 from app.tables.time.axis import TimeAxis
 from app.tables.writers import (
     FORMATS,
@@ -28,6 +31,7 @@ __all__ = [
     "Layout",
     "Outcome",
     "Panel",
+    "SourceTable",
     "TimeAxis",
     "about_rows",
     "crossing_documents",
@@ -42,4 +46,5 @@ __all__ = [
     "take_coordinates",
     "take_named_series",
     "usual_spelling",
+    "with_empties",
 ]

@@ -108,6 +108,12 @@ def plain_spaces(name: str) -> str:
     return re.sub("[\u00a0\u2007\u202f]", " ", name)
 
 
+def words_of(name: str) -> str:
+    """Return a name such as "deviceID_2" as lower-case words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=\w)_[0-9]$", "", name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
 def sample(column: Column) -> list[str]:
     """Return some of the cells that are filled, from all along the column."""
     if column.dtype.kind in "fiu":

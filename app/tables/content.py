@@ -17,7 +17,7 @@ class Sheet:
     """Cells of text, indexed by row number, with a header somewhere among them."""
 
     cells: pd.DataFrame
-    commas_are_decimal: bool = False
+    separator: str = ","
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,14 @@ class Columns:
     names: list[str]
     columns: list[Column]
     row_word: str = "row"
-    commas_are_decimal: bool = False
+    separator: str = ","
     keys: list[str] | None = None
     date_pattern: str = ""
     as_points: Callable[[], Points] | None = None
+
+    @property
+    def commas_are_decimal(self) -> bool:
+        return self.separator == ";"
 
 
 @dataclass(frozen=True)

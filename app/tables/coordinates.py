@@ -1,6 +1,5 @@
 """A long table's columns of latitude and longitude, which say where its sites are."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +9,11 @@ from app.errors import quote
 from app.settings import Settings
 from app.tables.cells import Column
 from app.tables.layout.groups import group_rows
+from app.tables.layout.non_readings import LATITUDE, LONGITUDE
 from app.tables.layout.table import Table
 from app.tables.panel import Panel, Sites
 from latc_core._engine import Floats, Notice
 
-_PREFIX, _UNIT = r"(?:(?:site|station|sensor|gps)[ _.-]?)?", r"(?:[ _.-]*\(?(?:deg\w*|dd|°)\)?)?"
-LATITUDE = re.compile(rf"{_PREFIX}lat(?:itude)?{_UNIT}", re.IGNORECASE)
-LONGITUDE = re.compile(rf"{_PREFIX}(?:lon|lng|long|longitude){_UNIT}", re.IGNORECASE)
 # A site that moves by more degrees than this, about 100 m, is a vehicle, whose track is a series.
 _STANDING = 0.001
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from app.errors import RequestError, TooLargeError
-from app.options import ReadOptions
+from app.options import SolveOptions
 from app.settings import Settings
 from app.tables.content import Columns
 from app.tables.formats import parquet
@@ -16,7 +16,7 @@ _OPENING_ROWS = 2000
 _MOST_HIDDEN_KEYS = 2
 
 
-def admit_extent(body: bytes, options: Callable[[], ReadOptions], limits: Settings) -> None:
+def admit_extent(body: bytes, options: Callable[[], SolveOptions], limits: Settings) -> None:
     """Raise if the rest of the table, being like its first rows, makes too many cells."""
     if not parquet.matches(body):
         return

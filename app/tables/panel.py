@@ -4,8 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from app.tables.source_table import SourceTable
 from app.tables.time.axis import TimeAxis
-from latc_core._engine import Covariate, Floats, Mask, Notice
+from latc_core._engine import Covariate, Floats, Ints, Mask, Notice
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,36 @@ class Sites:
 
 @dataclass(frozen=True)
 class Origin:
-    """A table's time columns, what each skipped column holds, and its sites. Never stored."""
+    """What reading a table has shown, beyond its readings. Never stored.
+
+    `skipped` says what each skipped column holds. `stated_gaps` are the series and the steps of the
+    cells that say "no reading", unlike an empty one. `is_angle` and `says_unused` go by series.
+    """
 
     time_columns: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     sites: Sites | None = None
+    stated_gaps: tuple[Ints, Ints] | None = None
+    is_angle: Mask | None = None
+    says_unused: Mask | None = None
+
+    def of_series(self, is_kept: Mask) -> "Origin":
+        stated = self.stated_gaps
+        if stated is not None:
+            rows, steps = (part[is_kept[stated[0]]] for part in stated)
+            stated = (np.cumsum(is_kept) - 1)[rows], steps
+        is_angle, says_unused = (
+            None if flags is None else flags[is_kept] for flags in (self.is_angle, self.says_unused)
+        )
+        return replace(self, stated_gaps=stated, is_angle=is_angle, says_unused=says_unused)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Float64 readings (series × time, NaN gaps), their names, and their times if known."""
+    """Float64 readings (series × time, NaN gaps), their names, and their times if known.
+
+    `source` is the table as it was sent, if the caller wants it back.
+    """
 
     values: Floats
     series: list[str]
@@ -52,6 +73,7 @@ class Panel:
     warnings: list[Notice] = field(default_factory=list)
     covariates: list[Covariate] = field(default_factory=list)
     origin: Origin = field(default_factory=Origin)
+    source: SourceTable | None = None
 
     def of_series(self, is_kept: Mask) -> "Panel":
         kept, layout = np.flatnonzero(is_kept).tolist(), self.layout
@@ -63,6 +85,8 @@ class Panel:
             values=self.values[kept],
             series=[self.series[row] for row in kept],
             layout=layout,
+            origin=self.origin.of_series(is_kept),
+            source=self.source and self.source.of_series(is_kept),
             warnings=about_rows(self.warnings, is_kept),
             covariates=[
                 c if c.is_shared else replace(c, values=c.values[kept]) for c in self.covariates

@@ -42,6 +42,7 @@ from latc_core._series.angles import Circle
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks
 from latc_core._series.covariates import Covariate
 from latc_core._series.gaps import previous_reading
+from latc_core._series.kinds import detect_kind
 from latc_core._series.markers import find_markers
 from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
@@ -81,6 +82,7 @@ __all__ = [
     "as_matrix",
     "at_levels",
     "code_of",
+    "detect_kind",
     "error_metrics",
     "events_of",
     "events_within",

@@ -59,7 +59,7 @@ def prepare(
 
 def impute_gauges(problem: Problem, coding: Coding, progress: Progress) -> Result:
     values, method = coding.gauges, problem.method
-    wall, prepared = prepare(problem, coding, values)
+    wall, prepared = prepare(problem, coding, problem.clock.with_shared_gaps(values))
     split = 0.5 if problem.options.levels and not method.calibrates_itself else 1
     estimate = method.impute(wall, replace(prepared.setup, progress=stage(progress, 0, split)))
     if split < 1:

@@ -34,6 +34,18 @@ class Clock:
         wall[:, reached[first_pass]] = values[:, first_pass]
         return wall
 
+    def with_shared_gaps(self, values: Floats) -> Floats:
+        """A gap in a repeated hour's second pass is filled only if its first has one too."""
+        slots = self.slots[: values.shape[1]]
+        again = np.flatnonzero(np.diff(self._reached[: len(slots)], prepend=-1) == 0)
+        rows, places = np.nonzero(np.isnan(values[:, again]))
+        if not rows.size:
+            return values
+        shared = values.copy()
+        shared[rows, np.searchsorted(self._reached, slots[again[places]])] = np.nan
+        # A series must not lose its only reading.
+        return np.where(np.isnan(shared).all(axis=1, keepdims=True), values, shared)
+
     def sources(self, n_steps: int) -> Ints:
         """Return the step whose reading `to_wall` puts in each slot, or −1."""
         steps = self.to_wall(np.arange(n_steps, dtype=float)[None])[0]

@@ -59,6 +59,10 @@ TWO_TABLES = lines(
 )
 SHORT_FUTURE = request(waves(48, 1), covariates={"sun": [1, 2] * 25}, horizon=6)
 SILENT_END = request([1, 2, 3, NAN, NAN, NAN, 7, 8], horizon=1, method="linear")
+METER = lines(
+    "time,kwh,status",
+    *(f"2024-01-01 0{h}:00,{c}" for h, c in enumerate(["1,", "2,estimated", ",no usage", "4,"])),
+)
 
 CASES = [
     Case(
@@ -67,6 +71,19 @@ CASES = [
         {"start": "2024-01-01", "freq": "1h"},
         [[1, 2]],
         {"period": "1D"},
+    ),
+    # What the source says, or leaves unsaid.
+    Case(
+        "as a trace, which", hours((0, 1), (1, "T"), (2, 0)), {"missing_values": "T"}, [[1, NAN, 0]]
+    ),
+    Case("Set source_estimates=redo", METER, {"source_estimates": "redo"}, [[1, NAN, NAN, 4]]),
+    Case("Set empty=0", METER, {"empty": 0}, [[1, 2, 0, 4]]),
+    Case(
+        "Set interval_end=true",
+        hours((1, 1), (2, 2), (4, 3), day="2024-03-31"),
+        {"interval_end": True},
+        [[1, 2, 3]],
+        BERLIN,
     ),
     # Finding the table.
     Case("Set header_row if it is names", "7,9\n1,2\n3,4", {"header_row": 1}, [[1, 3], [2, 4]]),

@@ -16,8 +16,9 @@ from worker.store.packed_answers import pack_answers, take_answers
 # fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
 # and each series' exact first and last time. 6 adds marks, sums and the other facts by series,
 # a stream's `check`, and a result's lasting events. 7 adds a result's effects, samples, periods and
-# crossings, alerts and the outbox. The earlier ones read as they are.
-FORMAT = 7
+# crossings, alerts and the outbox. 8 adds a job's table as it was sent, and streams' options
+# `empty`, `interval_end` and `source_estimates`. The earlier ones read as they are.
+FORMAT = 8
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
 CHUNK_BYTES = (512 << 10) - 64

@@ -217,7 +217,7 @@ def _validate(asked: StreamOptions, settings: Settings) -> None:
     if asked.start is not None:
         raise RequestError("start", "belongs to one batch; send it with the readings")
     if asked.duplicates == "error":
-        raise RequestError("duplicates", "is error, but a stream needs mean, first or last")
+        raise RequestError("duplicates", "is error, but a stream needs mean, sum, first or last")
     for name in ("retention", "refit_every"):
         if isinstance(span := getattr(asked, name), str):
             _micros(name, span)

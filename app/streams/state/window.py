@@ -1,16 +1,20 @@
 """A stretch of a stream as a matrix, which takes in changes without being read again."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
+from app import facts
 from app.streams.state.plan import Plan
 from app.streams.state.roster import Roster
 from app.tables import Panel, gaps
+from app.tables.angles import is_named_as_angle
 from app.tables.batch import Batch, Role
-from app.tables.time.repeats import merge_repeats
+from app.tables.time.repeats import merge_repeats, rule_for
 from latc_core._engine import Floats, Ints, previous_reading
-from worker.store import Leaves
+from worker.store import Leaves, Series
 
 _BLOCK_CELLS = 1 << 18
 _SPARE_SHARE, _SPARE_STEPS = 0.125, 64
@@ -33,7 +37,7 @@ class Window:
         places = {one.number: place for place, one in enumerate(series)}
         self._places = np.array([places[one.number] if one else -1 for one in roster.rows], int)
         self._numbers = np.array([*places, np.iinfo(np.int64).max])
-        self._is_category = np.array([*(one.is_category for one in series), False])
+        self._series = series
         self._names = [one.name for one in series]
         self._roles = {s.name: Role(s.covariate, s.site, False) for s in series if s.covariate}
 
@@ -99,22 +103,39 @@ class Window:
         block = self._merged((places * width + columns)[is_read], values[is_read], width)
         return block[self._places]
 
+    @cached_property
+    def _rules(self) -> NDArray[np.str_]:
+        """How each series' readings in one step are merged.
+
+        An angle is known by its name or by `kinds`, since a few new readings show no kind.
+        """
+        asked, roster = self._plan.asked, self.roster
+        by_row = facts.by_row({"kinds": asked.kinds or {}}, roster.known_as)["kinds"]
+        declared = {one: by_row.get(str(row)) for row, one in enumerate(roster.targets)}
+
+        def kind_of(one: Series) -> str | None:
+            if one.is_category:
+                return "category"
+            shown = "covariate" if one.covariate else None
+            return declared.get(one) or ("angle" if is_named_as_angle(one.name) else shown)
+
+        rule = "last" if self._plan.grid.holds else asked.duplicates
+        return np.array([rule_for(kind_of(one), rule) for one in self._series])
+
     def _merged(self, cells: Ints, values: Floats, width: int) -> Floats:
         """Settle the readings that share a cell. They come in order of time."""
         block = np.full(len(self._numbers) * width, np.nan)
         if np.bincount(cells, minlength=1).max() <= 1:
             block[cells] = values
             return block.reshape(-1, width)
-        rule = "last" if self._plan.grid.holds else self._plan.asked.duplicates
-        is_category = self._is_category[cells // width]
-        # Categories have no mean.
-        for chosen, own_rule in (
-            (~is_category, rule),
-            (is_category, rule if rule == "first" else "last"),
-        ):
-            if chosen.any():
-                merged = merge_repeats(cells[chosen], values[chosen, None], own_rule)
-                block[merged.cells] = merged.values[:, 0]
+        rules = self._rules[cells // width]
+        for rule in set(rules.tolist()):
+            chosen = np.flatnonzero(rules == rule)
+            # Each angle has a circle of its own.
+            apart = cells[chosen] // width * (rule == "circle")
+            for own in (chosen[apart == place] for place in np.unique(apart)):
+                merged = merge_repeats(cells[own], values[own], rule)
+                block[merged.cells] = merged.values
         return block.reshape(-1, width)
 
 

@@ -9,6 +9,7 @@ from app.limits import admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.batch import Batch, Refusals, Role
+from app.tables.batches.empties import with_empties
 from app.tables.batches.labelling import as_named, category_codes, instants_of
 from app.tables.content import Columns
 from app.tables.covariates import category_numbers
@@ -71,7 +72,7 @@ def _from_rows(
     times, zone = instants_of(records.times, options, readings, groups)
     series = groups * len(columns) + np.arange(len(columns))[:, None]
     rows = next(iter(table.columns.values())).index.to_numpy()[records.rows]
-    return Batch(
+    batch = Batch(
         names if roles.keys else as_named(names, len(records.names), options),
         series.T.ravel(),
         np.repeat(times, len(columns)),
@@ -83,3 +84,6 @@ def _from_rows(
         key_columns=roles.keys,
         warnings=parsed.notices,
     )
+    if options.empty is None:
+        return batch
+    return with_empties(batch, records.is_stated.T.ravel(), options.empty, limits)

@@ -10,8 +10,9 @@ import pandas as pd
 from app.errors import RequestError
 from app.options import ReadOptions
 from app.tables.time.axis import TimeAxis
+from app.tables.time.ends import on_clock_of_zone, to_starts
 from app.tables.time.grid import axis_from_start
-from app.tables.time.instants import Times, never_shown, to_instants
+from app.tables.time.instants import Times, never_shown
 from latc_core._engine import Floats, Ints
 
 _NEEDS_TIMES = "a stream needs dates or epoch times, so that a repeat changes nothing"
@@ -36,11 +37,12 @@ def instants_of(
         return times_on(axis, np.arange(len(groups))), axis.zone
     if times.is_index:
         raise RequestError("timestamps", f"are plain numbers, but {_NEEDS_TIMES}")
+    if options.interval_end:
+        times = to_starts(times, readings, groups, options.freq)
     # A blank row may stand for the hour that the clocks skip. It is not stored, so any time serves.
     is_skipped = never_shown(times, np.asarray(np.isnan(readings).all(axis=0)))
-    return to_instants(
-        replace(times, ticks=np.where(is_skipped, 0, times.ticks)), groups
-    ).ticks, times.zone
+    shown = replace(times, ticks=np.where(is_skipped, 0, times.ticks))
+    return on_clock_of_zone(shown, groups)[0], times.zone
 
 
 def times_on(axis: TimeAxis, steps: Ints) -> Ints:

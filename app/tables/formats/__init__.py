@@ -8,15 +8,14 @@ from app.errors import MalformedError, UnsupportedError
 from app.options import SolveOptions
 from app.settings import Settings
 from app.tables.content import Content
-from app.tables.formats import delimited, influx, json_body, nem12, npy, parquet, xlsx
+from app.tables.formats import delimited, epw, influx, json_body, nem12, npy, parquet, xls_ods, xlsx
 from app.tables.formats.encoding import to_utf8
 from latc_core._engine import Notice
 
 # The first that recognises the bytes reads them; Content-Type is too often wrong to be asked.
-_BINARY_FORMATS = (npy, parquet, xlsx)
-_TEXT_FORMATS = (influx, nem12, delimited)
+_BINARY_FORMATS = (npy, parquet, xls_ods, xlsx)
+_TEXT_FORMATS = (influx, nem12, epw, delimited)
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"%PDF": "a PDF; export the table as CSV",
     b"\x89PNG": "a picture; export the table as CSV",
     b"\xff\xd8\xff": "a picture; export the table as CSV",

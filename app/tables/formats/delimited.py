@@ -11,6 +11,7 @@ from app.limits import admit_fields
 from app.options import ReadOptions
 from app.settings import Settings
 from app.tables.content import Sheet
+from app.tables.formats.wrapped_names import with_wrapped_names_joined
 from latc_core._engine import Notice
 
 # In order of preference: a comma also turns up inside numbers, and a space inside times.
@@ -49,7 +50,7 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Sheet, li
     width = 1 + max(map(bytes.count, lines, repeat(separator.encode())))
     admit_fields(limits, width * len(lines))
     del lines
-    return Sheet(_parse(text, separator, width), commas_are_decimal=separator == ";"), []
+    return Sheet(_parse(text, separator, width), separator), []
 
 
 def _without_comments(text: bytes, separator: bytes) -> bytes:
@@ -89,6 +90,7 @@ def _sniff(text: bytes) -> str:
 
 def _parse(text: bytes, separator: str, width: int) -> pd.DataFrame:
     is_aligned = separator == " " and _is_aligned(text)
+    text = with_wrapped_names_joined(text) if is_aligned else text
     try:
         grid = pd.read_csv(
             # A full first line keeps pandas from judging the width by a short title.
@@ -115,8 +117,8 @@ def _is_aligned(text: bytes) -> bool:
     # Take the longest run of lines that open with a number. A legend has only short runs of them.
     longest = max((list(run) for is_numeric, run in runs if is_numeric), key=len, default=[])
     lines = [_QUOTED.sub(b"x", line) for line in longest]
-    if len(lines) > 2 and re.search(b"[a-z]{4}", lines[0]):
-        del lines[0]  # A title may open with a number as well.
+    if len(lines) > 2 and _is_a_title(lines[0], lines[1]):
+        del lines[0]
     if len({len(line.split()) for line in lines}) <= 1:
         return True
     if len({line.count(b" ") for line in lines}) == 1:
@@ -126,3 +128,9 @@ def _is_aligned(text: bytes) -> bool:
         "seems to be spaces, but rows have differing numbers of fields, so gaps cannot be placed; "
         "write NA in empty fields, or separate by commas",
     )
+
+
+def _is_a_title(line: bytes, following: bytes) -> bool:
+    """A title may open with a number, as a row does. It has words, or letters and few fields."""
+    is_short = 2 * len(line.split()) < len(following.split())
+    return bool(re.search(b"[a-z]" if is_short else b"[a-z]{4}", line))

@@ -39,7 +39,7 @@ def to_utf8(body: bytes, declared: object) -> tuple[bytes, list[Notice]]:
     # Loggers pad files with zeros, and DOS ends them with Ctrl-Z.
     body = body.rstrip(b"\0\x1a")
     if _CONTROL.search(body, 0, _SAMPLE_BYTES):
-        raise UnsupportedError("body", "is not text; send JSON, CSV, xlsx, Parquet or .npy")
+        raise UnsupportedError("body", "is not text; send JSON, CSV, a workbook, Parquet or .npy")
     message = (
         f"The file is not clean UTF-8 and was read as {guessed}. If names look wrong, set encoding."
     )

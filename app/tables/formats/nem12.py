@@ -19,6 +19,7 @@ from app.settings import Settings
 from app.tables.batch import Meter
 from app.tables.cells import MISSING_WORDS
 from app.tables.content import Samples
+from app.tables.source_quality import Quality
 from app.tables.time.axis import DAY, SECOND
 from app.tables.time.instants import Times, named_zone
 from latc_core._engine import Floats, Notice
@@ -30,7 +31,7 @@ _OPENING = re.compile(
 )
 _MINUTES_A_DAY = 1440
 _MARKET_OFFSET_SECONDS = 10 * 3600
-_NO_DATA = "N"
+_NO_DATA, _ESTIMATED, _POWER_OUTAGE = "N", ("S", "F", "E"), "79"
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,16 @@ class Channel:
 class Day:
     readings: Floats
     updated: str
+    quality: Quality
+
+    def flag(self, intervals: slice, method: str, reason: str, description: str) -> None:
+        """An actual reading stands whatever its reason: in an outage, nothing was used."""
+        is_estimate = method.startswith(_ESTIMATED)
+        is_outage = reason == _POWER_OUTAGE or "outage" in description.lower()
+        self.quality.is_estimate[intervals] = is_estimate
+        self.quality.is_outage[intervals] = is_estimate and is_outage
+        if method.startswith(_NO_DATA):
+            self.readings[intervals] = np.nan
 
 
 def matches(text: bytes) -> bool:
@@ -58,6 +69,7 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Samples, 
     channels = _channels(text, separator.decode())
     if not channels:
         raise MalformedError("body", "is NEM12, but holds no 300 record of readings")
+    about_quality = _heed_quality(list(channels.values()), options)
     # Market time has no summer time.
     zone = named_zone(options)
     shift = _MARKET_OFFSET_SECONDS * SECOND * bool(zone)
@@ -83,7 +95,18 @@ def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Samples, 
         meters=meters,
         utc_offset=_MARKET_OFFSET_SECONDS,
     )
-    return samples, notices
+    return samples, about_quality + notices
+
+
+def _heed_quality(channels: list[dict[int, Day]], options: ReadOptions) -> list[Notice]:
+    """Make gaps in the days' readings, as their quality calls for."""
+    days = [day for channel in channels for day in channel.values()]
+    flags = zip(*(vars(day.quality).values() for day in days), strict=True)
+    quality = Quality(*map(np.concatenate, flags))
+    notices = quality.heeded(np.concatenate([day.readings for day in days]), options)[1]
+    for day in days:
+        day.readings[day.quality.is_refused(options)] = np.nan
+    return notices
 
 
 def _channels(text: bytes, separator: str) -> dict[Channel, dict[int, Day]]:
@@ -108,9 +131,8 @@ def _channels(text: bytes, separator: str) -> dict[Channel, dict[int, Day]]:
                     day = _day(fields, n_intervals)
                     if day.updated >= days.get(midnight, day).updated:
                         days[midnight] = day
-                case ["400", first, last, quality, *_] if day:
-                    if quality.startswith(_NO_DATA):
-                        day.readings[int(first) - 1 : int(last)] = np.nan
+                case ["400", first, last, method, *reasons] if day:
+                    day.flag(slice(int(first) - 1, int(last)), method, *[*reasons, "", ""][:2])
                 case ["200" | "300" | "400", *_]:
                     raise ValueError("it is cut short or out of order")
     except (ValueError, ZeroDivisionError, csv.Error) as error:
@@ -124,12 +146,14 @@ def _midnight(date: str) -> int:
 
 
 def _day(fields: list[str], n_intervals: int) -> Day:
-    quality, _, _, updated = [*fields[n_intervals:], "", "", "", ""][:4]
-    if len(fields) < n_intervals or quality[:1].isdigit():
+    method, reason, description, updated = [*fields[n_intervals:], "", "", "", ""][:4]
+    if len(fields) < n_intervals or method[:1].isdigit():
         raise ValueError(f"it must hold {n_intervals} readings, as its 200 record says")
     cells = (field.strip().lower().replace(",", ".") for field in fields[:n_intervals])
     readings = np.array(["nan" if cell in MISSING_WORDS else cell for cell in cells], np.float64)
-    return Day(np.full(n_intervals, np.nan) if quality.startswith(_NO_DATA) else readings, updated)
+    day = Day(readings, updated, Quality(*np.zeros((3, n_intervals), bool)))
+    day.flag(slice(None), method, reason, description)
+    return day
 
 
 def _revision(updated: str) -> int:

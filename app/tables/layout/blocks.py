@@ -87,12 +87,25 @@ def _first_block(rows: Rows, spine: Spine, run: range, names: Row | None) -> Blo
             start -= 1
         if len(run) > 1 and start == 0 and _is_numbered_header(rows[0], rows, cell_types, spine):
             start = 1
+        # A line about the station may open with numbers too.
+        while start < run.stop - 1 and _is_about_the_station(rows[start], cell_types, spine):
+            start += 1
     run = range(start, run.stop)
     if start == 0:
         return Block([""] * len(cell_types), None, cell_types, [run])
-    return _under(
-        rows, spine, *_best_header(rows, spine, range(start), cell_types), cell_types, run
-    )
+    header, names = _best_header(rows, spine, range(start), cell_types)
+    if _is_a_title(names, cell_types):
+        return Block([""] * len(cell_types), None, cell_types, [run])
+    return _under(rows, spine, header, names, cell_types, run)
+
+
+def _is_a_title(row: Row, cell_types: list[CellType]) -> bool:
+    """Say whether it is too short even for a header over numbers that the separator has split."""
+    return 3 * sum(map(bool, row)) < cell_types.count("number")
+
+
+def _is_about_the_station(row: Row, cell_types: list[CellType], spine: Spine) -> bool:
+    return _is_a_title(row, cell_types) and readings_in(row, cell_types, spine)[1] > 0
 
 
 def _is_numbered_header(row: Row, rows: Rows, cell_types: list[CellType], spine: Spine) -> bool:

@@ -1,6 +1,7 @@
 """Choose the column names among the titles, legends, device rows and units above a table."""
 
 import re
+from itertools import groupby
 from typing import NamedTuple
 
 from app.tables.cells import DATE_PATTERN, TIME_NAME, CellType, cell_type, is_unit
@@ -85,6 +86,9 @@ def told_apart(rows: list[Row], merits: list[Merit], chosen: int, spine: Spine) 
     for index, (row, found) in enumerate(zip(rows, merits, strict=True)):
         if index == chosen or found.paragraph != merits[chosen].paragraph or not found.is_not_units:
             continue
+        if index == chosen - 1 and not row[spine.position] and _holds_first_words(row):
+            choices.append([" ".join(filter(None, pair)) for pair in zip(row, names, strict=True)])
+            continue
         if index < chosen and not row[spine.position]:
             # A merged cell is filled only in its first column.
             row = _filled_rightward(row)
@@ -95,6 +99,12 @@ def told_apart(rows: list[Row], merits: list[Merit], chosen: int, spine: Spine) 
         joined[spine.position] = names[spine.position]
         choices.append([new if old else "" for old, new in zip(names, joined, strict=True)])
     return min(choices, key=_n_repeats)
+
+
+def _holds_first_words(row: Row) -> bool:
+    """Tell names that are wrapped, as "Hi" over "Temp", from headings, which never come back."""
+    words = [word for word, _ in groupby(filter(None, row))]
+    return len(set(words)) < len(words)
 
 
 def _filled_rightward(row: Row) -> Row:

@@ -23,7 +23,8 @@ _ID_NAME = re.compile(r"(?:.*[_ ])?id", re.IGNORECASE)
 _PART_ID = re.compile(rf"(?!(?:{_SERIES_WORDS}) id).+ id", re.IGNORECASE)
 _SWITCH_WORDS = {"true", "false", "on", "off", "yes", "no", "open", "closed"}
 _UNIT_NAME = re.compile(r"^units?(?:_of_measurement)?$|^uom$", re.IGNORECASE)
-_MAX_KEY_CANDIDATES = 8
+_WHOLE = re.compile(r"[0-9]+(?:\.0)?")
+_MAX_KEY_CANDIDATES, _FEWEST_REPEATS = 8, 10
 
 
 def key_columns(
@@ -39,13 +40,32 @@ def key_columns(
     `identifiers` are numbers that look like names. With `knows_values`, none is a reading.
     """
     numeric = [name for name in free if table.cell_types[name] == "number"]
+    keys = _named_keys(table, free, identifiers, ticks, knows_values)
+    if "duplicates" in options.model_fields_set:
+        return keys or []
+    others = [name for name in numeric if name not in (keys or ())]
+    if knows_values or len(others) > 1:
+        keys = _with_instrument_number(table, keys, others, ticks)
+    if keys is None and _repeats(ticks, {}) > 0.4 and len(ticks) >= 20:
+        raise RequestError(
+            "series_column",
+            "is needed, since most times repeat and no column plainly names the series; "
+            f"{table.choices(free)}, or set duplicates if this is one series",
+        )
+    return keys or []
+
+
+def is_named_as_key(name: str) -> bool:
+    return bool(_KEY_NAME.fullmatch(name) or _ID_NAME.fullmatch(name))
+
+
+def _named_keys(
+    table: Table, free: list[str], identifiers: list[str], ticks: Ints, knows_values: bool
+) -> list[str] | None:
+    """Return None if the times repeat, and no column that could be a name says why."""
+    numeric = [name for name in free if table.cell_types[name] == "number"]
     texts = [name for name in free if table.cell_types[name] == "text"]
-    hinted = [
-        name
-        for name in free
-        if (_KEY_NAME.fullmatch(name) or _ID_NAME.fullmatch(name))
-        and table.cell_types[name] != "missing"
-    ]
+    hinted = [n for n in free if is_named_as_key(n) and table.cell_types[n] != "missing"]
     has_value = knows_values or any(VALUE_NAME.fullmatch(name) for name in numeric)
     could_name = [n for n in numeric if n in hinted or n in identifiers or has_value]
     could_name = [name for name in could_name if not VALUE_NAME.fullmatch(name)]
@@ -66,13 +86,26 @@ def key_columns(
         return [name for name in named if name in varying] or named[:1] * has_value
     if len(numeric) == 1 and not knows_values:
         _refuse_doubt(table, {name: varying[name] for name in varying if name in texts}, ticks)
-    if repeats > 0.4 and len(ticks) >= 20 and "duplicates" not in options.model_fields_set:
-        raise RequestError(
-            "series_column",
-            "is needed, since most times repeat and no column plainly names the series; "
-            f"{table.choices(free)}, or set duplicates if this is one series",
-        )
-    return []
+    return None if repeats else []
+
+
+def _with_instrument_number(
+    table: Table, keys: list[str] | None, numeric: list[str], ticks: Ints
+) -> list[str] | None:
+    """Add the column of a few whole numbers that tells apart the rows which `keys` leave alike."""
+    places = pd.DataFrame({"": ticks} | {key: table.columns[key].to_numpy() for key in keys or ()})
+    if (is_repeat := places.duplicated()).sum() < min(_FEWEST_REPEATS, max(3, len(ticks) / 5)):
+        return keys
+    place = places.groupby(list(places), sort=False, dropna=False).ngroup().to_numpy()
+    n_at_once = np.bincount(place)[place]
+    for name in (name for name in numeric[:50] if not _is_about_a_reading(name)):
+        codes, distinct = pd.factorize(table.columns[name])
+        is_few = len(distinct) <= min(3 * n_at_once.max(), len(ticks) / 3)
+        if is_few and all(_WHOLE.fullmatch(str(cell)) for cell in distinct):
+            n_left = pd.DataFrame({"place": place, "code": codes}).duplicated().sum()
+            if n_left <= 0.02 * is_repeat.sum():
+                return [*(keys or ()), name]
+    return keys
 
 
 def steady_keys(
@@ -86,7 +119,7 @@ def steady_keys(
     free = [name for name in table.columns if name not in (*taken, *chosen)]
     has_value = bool(chosen) or any(VALUE_NAME.fullmatch(name) for name in free)
     texts = [n for n in free if table.cell_types[n] == "text" and not _is_about_a_reading(n)]
-    hinted = [n for n in free if _KEY_NAME.fullmatch(n) or _ID_NAME.fullmatch(n)]
+    hinted = list(filter(is_named_as_key, free))
     keys = [n for n in hinted if n in texts or (has_value and table.cell_types[n] == "number")]
     keys = earlier if earlier and set(earlier) <= set(free) else keys or texts * has_value
     codes = {name: pd.factorize(table.columns[name])[0] for name in (*keys, *texts[:50])}

@@ -8,7 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from app.tables.cells import COMPACT_DATE, MISSING_WORDS, TIME_NAME, Column, is_unit, sample
+from app.tables.cells import (
+    COMPACT_DATE,
+    MISSING_WORDS,
+    TIME_NAME,
+    Column,
+    is_unit,
+    sample,
+    words_of,
+)
 from app.tables.layout.numbers import is_number
 from app.tables.layout.table import Table
 from app.tables.layout.time_columns import CALENDAR_NAMES
@@ -33,18 +41,17 @@ _NOTES = re.compile(
     r"\b(?:events?|notes?|comments?|remarks?|status|flags?|quality|info|tags|description|annotations?"
     r"|message|reason|bemerkung(?:en)?|kommentar|opmerking(?:en)?|remarques?|commentaires?)\b"
 )
+_PREFIX, _UNIT = r"(?:(?:site|station|sensor|gps)[ _.-]?)?", r"(?:[ _.-]*\(?(?:deg\w*|dd|°)\)?)?"
+LATITUDE = re.compile(rf"{_PREFIX}lat(?:itude)?{_UNIT}", re.IGNORECASE)
+LONGITUDE = re.compile(rf"{_PREFIX}(?:lon|lng|long|longitude){_UNIT}", re.IGNORECASE)
+_HEIGHT = re.compile(r"(?:(?:site|station) )?(?:elev(?:ation)?|alt(?:itude)?)(?: (?:m|ft|masl))?")
 _WHOLE = re.compile(r"[0-9]+(?:\.0+)?|[0-9](?:\.[0-9]+)?[eE]\+[0-9]{2}")
 _CODE = re.compile(r"([0-9]+)([A-Za-z]+)")
 _SERIES_OF_NUMBERS = re.compile(r"[0-9]+(?:\.[0-9]+)?([,. ]) ?[0-9.]+(?:\1 ?[0-9.]+)+")
 # Beyond this, a float no longer holds every whole number.
 _EXACT_DIGITS = 15
 _LONG_DIGITS = 11
-
-
-def words_of(name: str) -> str:
-    """Return a name such as "deviceID_2" as lower-case words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=\w)_[0-9]$", "", name))
-    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+_LEAST_DATE = 19_000_000
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,8 @@ class Suspect:
 
     @cached_property
     def is_whole(self) -> bool:
+        if self.column.dtype.kind == "f" and (self.column.to_numpy()[:100] % 1 > 0).any():
+            return False
         return bool(self.cells) and all(map(_WHOLE.fullmatch, self.cells))
 
     @cached_property
@@ -103,6 +112,8 @@ def _is_a_list(suspect: Suspect) -> bool:
 
 def _is_a_code(suspect: Suspect) -> bool:
     """Digits and letters such as 42ZZZZ. A unit would be known, or the same after any number."""
+    if suspect.column.dtype.kind in "fiu":
+        return False
     if not suspect.cells or not all(map(_CODE.fullmatch, suspect.cells)):
         return False
     distinct = set(suspect.cells)
@@ -133,13 +144,25 @@ def _is_an_identifier(suspect: Suspect) -> bool:
     )
 
 
+def _describes_the_site(suspect: Suspect) -> bool:
+    """A long table's coordinates are left to `coordinates.py`, which allows for a fix's jitter."""
+    is_coordinate = LATITUDE.fullmatch(suspect.name) or LONGITUDE.fullmatch(suspect.name)
+    is_named = _HEIGHT.fullmatch(suspect.words) or (is_coordinate and not suspect.keys)
+    return bool(is_named) and len(suspect.column) > 2 and suspect.is_steady()
+
+
 def _is_a_time(suspect: Suspect) -> bool:
     """A period's end, the time again in another spelling, or a device's own clock."""
-    if suspect.times is None or suspect.times.is_index or len(set(suspect.cells)) < 2:
+    if suspect.times is None or suspect.times.is_index:
+        return False
+    is_named = bool(TIME_NAME.search(suspect.words))
+    is_typed = suspect.column.dtype.kind in "fiu"
+    if is_typed and not is_named and not (suspect.column.to_numpy() > _LEAST_DATE).any():
+        return False
+    if len(set(suspect.cells)) < 2:
         return False
     if suspect.is_whole and all(re.fullmatch(COMPACT_DATE, cell) for cell in suspect.cells):
         return True
-    is_named = bool(TIME_NAME.search(suspect.words))
     if not is_named and not re.match("[0-9]{10}", suspect.cells[0]):
         return False
     known = ~np.isnan(suspect.numbers)
@@ -185,6 +208,7 @@ _TESTS: tuple[tuple[str, Callable[[Suspect], bool], bool], ...] = (
     ("times", _is_a_time, False),
     ("times", _is_a_part_of_the_time, False),
     ("an identifier", _is_a_long_identifier, True),
+    ("the site", _describes_the_site, False),
     ("row numbers", _numbers_the_rows, False),
     ("an identifier", _is_an_identifier, False),
 )

@@ -29,6 +29,8 @@ _NUMBER = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {
     0x660 + n: 0x30 + n for n in range(10)
 }
+# Weather services write so for rain or snow that was too little to measure.
+_TRACES = ("t", "tr", "trace")
 _PROVING_CELLS = 100
 _PLAIN = r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?|"
 
@@ -73,9 +75,23 @@ def parse_numbers(
         huge = np.abs(values[index]) > MAX_MAGNITUDE
         if huge.any() and (huge := huge & ~np.isin(values[index], markers)).any():
             raise RequestError(place(index, column.index[huge.argmax()]), _INFINITE)
-    listed = ", ".join(map(quote, sorted(words)[:5]))
-    message = f"Words among the readings were read as gaps: {listed}."
-    return values, [Notice("text_as_gap", message)] if words else []
+    return values, _about_words(words)
+
+
+def _about_words(words: set[str]) -> list[Notice]:
+    traces, notices = sorted(word for word in words if word.lower() in _TRACES), []
+    if others := sorted(words.difference(traces)):
+        listed = ", ".join(map(quote, others[:5]))
+        notices.append(
+            Notice("text_as_gap", f"Words among the readings were read as gaps: {listed}.")
+        )
+    if traces:
+        message = (
+            f"{quote(traces[0])} was read as a trace, which counts as 0. "
+            f"Set missing_values={traces[0]} if it means no reading."
+        )
+        notices.append(Notice("trace_as_zero", message))
+    return notices
 
 
 _INFINITE = "is infinite or beyond ±1e100; empty it, or list it in missing_values"
@@ -104,8 +120,11 @@ def _digits(
         column = column.mask(lower.str.fullmatch(r"[+-]?inf(inity)?"), "")
     if (infinite := column.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)")).any():
         raise RequestError(place(index, first_row(infinite)), _INFINITE)
+    is_trace = column.str.lower().isin(_TRACES)
+    traces = list(column[is_trace].unique())
+    column = column.mask(is_trace, "0") if traces else column
     is_word = (column != "") & ~column.str.contains("[0-9]")
-    words = list(column[is_word].unique()[:5])
+    words = traces + list(column[is_word].unique()[:5])
     column = column.mask(is_word, "").str.replace("[−–]", "-", regex=True)
     if column.str.contains(f"[0-9][ \u00a0]?{UNIT}$").any():
         units = column.str.extract(f"[0-9][ \u00a0]?({UNIT})$", expand=False).dropna()

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 from app.errors import RequestError, quote
 from app.options import ReadOptions
+from app.tables.angles import from_compass
 from app.tables.cells import Column
-from app.tables.layout.keys import VALUE_NAME, key_columns
+from app.tables.layout.flags import numbered_flags
+from app.tables.layout.keys import VALUE_NAME, is_named_as_key, key_columns
 from app.tables.layout.non_readings import (
     could_name_a_series,
     is_for_notes,
@@ -17,7 +19,7 @@ from app.tables.layout.timing import Timing
 from latc_core._engine import Notice
 
 _CONTENTS = {"text": "text", "date": "times", "clock": "times", "missing": "nothing"}
-_LISTED = 20
+_LISTED, _ENOUGH_ROWS = 20, 10
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Roles:
     """The columns that make up the time, name a row's series, and hold readings or covariates.
 
     `stand_ins` end `values`, and count only for the series that have no reading in the others.
-    `skipped` says what each remaining column holds.
+    `skipped` says what each remaining column holds. Of those, `flags` are each about one of the
+    `values`. `compass` has in degrees the columns that hold points of the compass.
     """
 
     time: list[str]
@@ -34,6 +37,8 @@ class Roles:
     stand_ins: list[str]
     covariates: list[str]
     skipped: dict[str, str]
+    flags: dict[str, str]
+    compass: dict[str, Column]
 
 
 def assign_roles(
@@ -54,12 +59,28 @@ def assign_roles(
     taken |= set(covariates)
     stand_ins: list[str] = []
     reasons: dict[str, str] = {}
+    free = [name for name in table.columns if name not in taken]
+    flags = numbered_flags(table, [name for name in free if table.cell_types[name] == "number"])
+    flags = {name: about for name, about in flags.items() if name not in chosen}
+    worded = (name for name in chosen or free if table.cell_types[name] == "text")
+    compass = {
+        name: degrees
+        for name in worded
+        if name not in taken and (degrees := from_compass(name, table.columns[name])) is not None
+    }
     if chosen:
         values = [name for name in chosen if name not in covariates]
     else:
-        values, reasons = _readings(table, timing, keys, taken)
+        values, reasons = _readings(table, timing, keys, taken | set(flags))
+        reasons |= dict.fromkeys(flags, "flags")
         if keys:
             values, stand_ins = _of_a_long_table(table, values, keys)
+        if not (keys and any(map(VALUE_NAME.fullmatch, values))):
+            read = {
+                *values,
+                *(name for name in compass if not _is_a_label(compass[name], table, keys)),
+            }
+            values = [name for name in table.columns if name in read]
     if not values:
         raise RequestError(
             "body",
@@ -72,14 +93,24 @@ def assign_roles(
         for name, own_type in table.cell_types.items()
         if name not in taken and not (own_type == "missing" and name in table.unnamed)
     }
-    roles = Roles(timing.columns, keys, values + stand_ins, stand_ins, covariates, skipped)
+    compass = {name: degrees for name, degrees in compass.items() if name in values}
+    values += stand_ins
+    roles = Roles(timing.columns, keys, values, stand_ins, covariates, skipped, flags, compass)
     return roles, [] if options.value_column else _about(skipped)
+
+
+def _is_a_label(column: Column, table: Table, keys: list[str]) -> bool:
+    """Say whether each of a long table's series has one value in it, in all of its many rows."""
+    if not keys:
+        return False
+    grouped = column.groupby([table.columns[key] for key in keys])
+    return bool(grouped.nunique().max() == 1 and grouped.size().max() >= _ENOUGH_ROWS)
 
 
 def with_doubtful_readings(roles: Roles, table: Table) -> tuple[Roles, list[Notice]]:
     """Take back what was skipped for being steady or empty, which in a few rows proves nothing."""
     has_value = bool(roles.keys) and any(VALUE_NAME.fullmatch(name) for name in roles.values)
-    doubtful = () if has_value else ("an identifier", "other numbers", "nothing")
+    doubtful = () if has_value else ("an identifier", "the site", "other numbers", "nothing")
     taken = {n for n, what in roles.skipped.items() if what in doubtful and not is_for_notes(n)}
     read = taken | set(roles.values)
     values = roles.values if has_value else [name for name in table.columns if name in read]
@@ -114,10 +145,20 @@ def _keys(
         return [key for key in found if key not in covariates and key not in chosen]
     taken = {*timing.columns, *chosen, *covariates}
     free = [name for name in table.columns if name not in taken]
+    if not (chosen or covariates):
+        _refuse_empty_values(table, free)
     # Only the first few numeric columns are tried, since identifiers come before readings.
     numbers = suspects(table, timing.columns, timing.times, [])[:_LISTED]
     identifiers = [suspect.name for suspect in numbers if could_name_a_series(suspect)]
     return key_columns(options, table, free, identifiers, timing.times.ticks, bool(chosen))
+
+
+def _refuse_empty_values(table: Table, free: list[str]) -> None:
+    """Name the cause, before the lack of numbers makes the table's layout a riddle."""
+    numeric = [name for name in free if table.cell_types[name] == "number"]
+    empty = [name for name in free if table.cell_types[name] == "missing"]
+    if all(map(is_named_as_key, numeric)) and (named := list(filter(VALUE_NAME.fullmatch, empty))):
+        raise RequestError(f"column {quote(named[0])}", "holds no readings: every cell is empty")
 
 
 def _readings(
@@ -147,8 +188,7 @@ def _of_a_long_table(
     numeric = [name for name in names if table.cell_types[name] == "number"]
     named = [name for name in numeric if VALUE_NAME.fullmatch(name)]
     if not named:
-        # A number that is the same in every row describes the table.
-        return [name for name in numeric if table.columns[name].nunique() > 1] or numeric, []
+        return [name for name in numeric if not _describes_the_table(table, name)] or numeric, []
     others = [name for name in numeric if name not in named]
     if not others or len(named) > 1:
         return named, []
@@ -157,6 +197,12 @@ def _of_a_long_table(
     groups = [table.columns[key] for key in keys]
     lacks = ~_has_digits(table, named[0]).groupby(groups).transform("any")
     return named, [name for name in others if (_has_digits(table, name) & lacks).any()]
+
+
+def _describes_the_table(table: Table, name: str) -> bool:
+    """A number that is the same in every row does so, unless it is 0, as a summer's snow is."""
+    cells = table.columns[name].dropna().unique()
+    return len(cells) == 1 and bool(str(cells[0]).strip("0.,"))
 
 
 def _has_digits(table: Table, name: str) -> Column:

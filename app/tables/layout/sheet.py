@@ -45,7 +45,7 @@ def find_table(sheet: Sheet, header: int | None, limits: Settings) -> tuple[Colu
     columns = Columns(
         [names[position] for position in kept],
         [body[label] for label in body.columns[kept]],
-        commas_are_decimal=sheet.commas_are_decimal,
+        separator=sheet.separator,
         keys=[] if table.is_layered else None,
         date_pattern=chosen[0].date_pattern,
     )

@@ -12,12 +12,16 @@ from latc_core._engine import Notice
 
 @dataclass(frozen=True)
 class Table:
-    """Columns with distinct names. Their index is the row number in the caller's file."""
+    """Columns with distinct names. Their index is the row number in the caller's file.
+
+    `titles` has each one's name as it was given.
+    """
 
     columns: dict[str, Column]
     cell_types: dict[str, CellType]
     unnamed: set[str]
     row_word: str
+    titles: dict[str, str]
 
     def row(self, row: int) -> RowPlace:
         """Name a row for an error."""
@@ -56,7 +60,7 @@ def name_columns(content: Columns, limits: Settings) -> tuple[Table, list[Notice
         raise RequestError("body", "holds no rows of readings")
     admit_matrix(limits, len(content.columns) // 4, 0)
     columns: dict[str, Column] = {}
-    unnamed, renamed = set(), []
+    unnamed, renamed, titles = set(), [], {}
     spellings: dict[str, str] = {}
     for position, (given, column) in enumerate(zip(content.names, content.columns, strict=True), 1):
         base = name = " ".join(given.split()) or f"column_{position}"
@@ -68,13 +72,13 @@ def name_columns(content: Columns, limits: Settings) -> tuple[Table, list[Notice
         while name in columns or (copy > 1 and name in content.names):
             copy += 1
             name = f"{base}_{copy}"
-        columns[name] = column
+        columns[name], titles[name] = column, given
         if not given.strip():
             unnamed.add(name)
         elif copy > 1:
             renamed.append(name)
     cell_types = {name: column_type(column) for name, column in columns.items()}
-    table = Table(columns, cell_types, unnamed, content.row_word)
+    table = Table(columns, cell_types, unnamed, content.row_word, titles)
     message = f"Repeated column names were numbered: {', '.join(map(quote, renamed[:10]))}."
     return table, [Notice("repeated_names", message)] if renamed else []
 

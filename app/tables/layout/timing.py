@@ -14,6 +14,7 @@ from app.tables.layout.slots import Slots, find_slots
 from app.tables.layout.table import Table
 from app.tables.layout.time_columns import counts_periods, time_columns
 from app.tables.layout.timed_rows import keep_timed_rows
+from app.tables.layout.unnamed_time import with_time_parts_named
 from app.tables.time.axis import DAY, to_wall
 from app.tables.time.clocks import after_midnight, slot_length
 from app.tables.time.instants import Times, parse_times
@@ -36,6 +37,8 @@ def find_timing(
     """Return the rows that have a time, and their times."""
     named = [*(options.value_column or ()), *(options.series_column or ())]
     others = {table.find(part) for item in named for part in table.parts(item)}
+    if not (options.time_column or options.start):
+        table = with_time_parts_named(table, others)
     names, notices = time_columns(table, options, others)
     if not names:
         return table, Timing(names), notices

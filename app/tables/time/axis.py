@@ -81,6 +81,12 @@ class TimeAxis:
         ticks: Ints = (days + (first - day)).astype("M8[us]").view(np.int64)
         return ticks
 
+    def lengths(self, steps: Ints) -> Ints:
+        """Return how long each step lasts."""
+        if self.is_index or self.business_days or not self.on_wall_clock:
+            return np.full(len(steps), self.step)
+        return np.asarray(self.index(steps + 1) - self.index(steps), "m8[us]").view(np.int64)
+
     def reaches(self, n_steps: int) -> bool:
         """Say whether that many steps stay within the calendar."""
         n_steps += 2 * (n_steps // 5 + 1) * self.business_days

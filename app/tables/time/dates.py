@@ -24,6 +24,7 @@ _ZONE = (
     r"^(?P<wall>.*[T ][0-9]{1,2}[:.]?[0-9]{2}[0-9:.,]*(?: [AP]M)?) ?(?P<name>[A-Z]{3,4}|Z)? ?"
     r"(?:(?P<sign>[+-])(?P<hours>[0-9]{1,2}?):?(?P<minutes>[0-9]{2})?)?$"
 )
+_SAMPLE_DATES = 100
 _NUMERIC_DATE = r"^([0-9]{1,2})[-/.] ?([0-9]{1,2})[-/.] ?([0-9]{4}|[0-9]{2})((?:[^0-9].*)?)$"
 _DATE = (
     r"[0-9]{1,4}(?:[-/.] ?[0-9]{1,2}[-/.] ?|[-/. ]+[A-Z]{3,9}[-/. ]+)[0-9]{1,4}"
@@ -186,8 +187,8 @@ def _settle_order(
 ) -> tuple[Column, list[Notice]]:
     """Read 01/02/2024 in the one order that suits the whole column."""
 
-    def read_as(template: str) -> Column:
-        iso = cleaned.str.replace(_NUMERIC_DATE, template, regex=True)
+    def read_as(template: str, cells: Column = cleaned) -> Column:
+        iso = cells.str.replace(_NUMERIC_DATE, template, regex=True)
         iso = iso.str.replace("^([7-9][0-9]-)", r"19\1", regex=True)
         return _read(iso.str.replace("^([0-6][0-9]-)", r"20\1", regex=True))
 
@@ -203,6 +204,11 @@ def _settle_order(
     )
     if is_day != is_second_day:
         del templates["month first" if is_day else "day first"]
+    # An order that fails on a few cells need not be tried on all.
+    some = cleaned.iloc[:: len(cleaned) // _SAMPLE_DATES + 1]
+    if len(templates) > 1 and len(some) < len(cleaned):
+        fitting = {o: t for o, t in templates.items() if read_as(t, some).notna().all()}
+        templates = fitting if len(fitting) == 1 else templates
     readings = {order: read_as(template) for order, template in templates.items()}
     valid = {order: wall for order, wall in readings.items() if wall.notna().all()}
     if not valid:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,6 +19,7 @@ from latc_core._engine import Floats, Ints, Mask, Notice
 
 # Up to this many times are first tried without pandas, whose overhead would dominate a small write.
 _FEW_TIMES = 1000
+NO_TIME = np.iinfo(np.int64).min
 
 
 @dataclass(frozen=True)
@@ -121,21 +123,38 @@ def never_shown(times: Times, among: Mask) -> Mask:
     return skipped
 
 
-def to_instants(times: Times, groups: Ints) -> Times:
-    """Take local times to UTC. In a series, a repeated hour's second visit is the later one."""
-    if not times.is_local:
-        return times
-    assert isinstance(times.zone, str)
+def localised(times: Times, groups: Ints, are_ends: bool = False) -> Ints:
+    """Return local times in UTC, with `NO_TIME` for those that the clocks skip.
+
+    In a series, a repeated hour's second visit is the later one. An interval's end is on the
+    clock that held during the interval.
+    """
     visits = pd.DataFrame({"group": groups, "tick": times.ticks}).groupby(["group", "tick"])
     newest_first = np.sign(np.diff(times.ticks)).sum() < 0
     is_first = visits.cumcount(ascending=not newest_first).to_numpy() == 0
-    wall = pd.DatetimeIndex(times.ticks.view("M8[us]"))
+    wall = pd.DatetimeIndex((times.ticks - are_ends).view("M8[us]"))
     local = wall.tz_localize(times.zone, ambiguous=is_first, nonexistent="NaT")
-    if local.hasnans:
-        raise RequestError(
-            "timezone",
-            f"{wall[local.isna()][0]} does not exist in {times.zone}, where the clocks skip it. "
-            "If the logger ignores summer time, set timezone to a fixed zone such as Etc/GMT-1, "
-            "or leave it out",
-        )
-    return replace(times, ticks=local.tz_convert(None).to_numpy().view(np.int64), is_local=False)
+    instants: Ints = local.tz_convert(None).to_numpy().view(np.int64)
+    return instants + are_ends * (instants != NO_TIME)
+
+
+def to_instants(times: Times, groups: Ints, are_ends: bool = False) -> Times:
+    if not times.is_local:
+        return times
+    return replace(times, ticks=existing(localised(times, groups, are_ends), times), is_local=False)
+
+
+def existing(instants: Ints, times: Times) -> Ints:
+    """Return what `localised` gave for these times, unless the clocks skip one of them."""
+    if not (is_skipped := instants == NO_TIME).any():
+        return instants
+    skipped = pd.Timestamp(int(times.ticks[is_skipped][0]), unit="us")
+    # Clocks skip forward, so the offset before is the standard one. Etc/GMT has the sign reversed.
+    offset = (skipped - pd.Timedelta(days=1)).tz_localize(times.zone).utcoffset() or timedelta()
+    hours, rest = divmod(-offset, timedelta(hours=1))
+    example = "UTC" if rest or not hours else f"Etc/GMT{hours:+}"
+    raise RequestError(
+        "timezone",
+        f"{skipped} does not exist in {times.zone}, where the clocks skip it. If the logger "
+        f"ignores summer time, set timezone to a fixed zone such as {example}, or leave it out",
+    )

@@ -1,34 +1,56 @@
-"""Merge the readings that fall on one step of one series."""
+"""Merge the readings that fall on one step of one series, as suits its kind."""
 
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
-from latc_core._engine import Floats, Ints, Mask
+from latc_core._engine import Circle, Floats, Ints, Mask
+
+Rule = Literal["mean", "sum", "first", "last", "error", "circle"]
 
 
 @dataclass(frozen=True)
 class Merged:
-    """A row for each of the distinct `cells`, and a column for each column that was given."""
+    """For each of the distinct `cells`: its value, and whether its readings differ."""
 
     cells: Ints
     values: Floats
-    is_repeated: Mask
     differs: Mask
 
 
-def merge_repeats(
-    cells: Ints, readings: Floats, rule: Literal["mean", "first", "last", "error"]
-) -> Merged:
-    """`readings` has a row for each of `cells`, in order of time. Gaps among them do not count.
+def rule_for(kind: str | None, asked: Rule) -> Rule:
+    """`kind` is a series' own, or "covariate" or "category"."""
+    if asked not in ("mean", "sum"):
+        return asked
+    rules: dict[str | None, Rule] = {
+        "angle": "circle",
+        "covariate": "mean",
+        # These have no sum, and their mean across a reset or a switch is a value that never was.
+        "counter": "last",
+        "state": "last",
+        "category": "last",
+    }
+    return rules.get(kind, asked)
 
-    The rule `error` is the caller's to enforce, by `differs`.
+
+def merge_repeats(cells: Ints, readings: Floats, rule: Rule) -> Merged:
+    """`readings` has one for each of `cells`, in order of time, and no gaps.
+
+    The rule `error` is the caller's to enforce, by `differs`. `circle` is for one series at a time.
     """
-    grouped = pd.DataFrame(readings).groupby(cells)
+    grouped = pd.Series(readings).groupby(cells)
     lowest = grouped.min()
     differs = (grouped.max() > lowest).to_numpy()
-    # Equal readings keep their value to the last bit, which their mean might not.
-    merged = grouped.agg("mean" if rule == "error" else rule).where(differs, lowest)
-    is_repeated = (grouped.count() > 1).to_numpy()
-    return Merged(merged.index.to_numpy(), merged.to_numpy(), is_repeated, differs)
+    if rule == "circle":
+        circle = Circle.of(readings)
+        means = (pd.Series(side).groupby(cells).mean() for side in circle.points(readings))
+        # Rounded, so that north is 0 and not 359.99999999999994.
+        merged = circle.wrap(circle.angles(*(mean.to_numpy() for mean in means)).round(9))
+    else:
+        merged = grouped.agg("mean" if rule == "error" else rule).to_numpy()
+    if rule != "sum":
+        # Equal readings keep their value to the last bit, which their mean might not.
+        merged = np.where(differs, merged, lowest)
+    return Merged(lowest.index.to_numpy(), merged, differs)

@@ -13,10 +13,10 @@ import pyarrow.csv as pa_csv
 from app.tables.time.axis import EPOCH_UNITS, TimeAxis
 from app.tables.writers.answers import answer_blocks
 from app.tables.writers.outcome import Outcome, level_name
+from app.tables.writers.source import write_source
+from app.tables.writers.spreadsheets import inert
 from latc_core._engine import Ints, row_blocks
 
-# A spreadsheet may start a cell at a semicolon, a tab or a line break, quoted or not.
-_FORMULA = re.compile(r"^(?=\s*[=+@-]|[ ]*[\t\r])|(?<=[;\t\r\n])(?=[ \"]*[=+@-])")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 _CSV_CELLS, _PIECE_CELLS, _PARQUET_CELLS = 1 << 20, 1 << 16, 1 << 22
 # A time as text takes the room of many readings while it is made.
@@ -25,6 +25,9 @@ _FEWEST_ROWS = 32
 
 
 def write_csv(outcome: Outcome) -> Iterator[bytes]:
+    if outcome.panel.source and outcome.table == "values":
+        yield from write_source(outcome, outcome.panel.source)
+        return
     keys = outcome.panel.layout.keys if outcome.table == "values" else [outcome.panel.series]
     needs_quotes = any(_NEEDS_QUOTES.search(part) for key in keys for part in key)
     options = pa_csv.WriteOptions(
@@ -32,7 +35,7 @@ def write_csv(outcome: Outcome) -> Iterator[bytes]:
     )
     for index, table in enumerate(_tables(outcome, _CSV_CELLS, as_text=True)):
         if not index:
-            yield ",".join(_quoted(_inert(name)) for name in table.column_names).encode() + b"\n"
+            yield ",".join(_quoted(inert(name)) for name in table.column_names).encode() + b"\n"
         for batch in table.to_batches(max(_FEWEST_ROWS, _PIECE_CELLS // table.num_columns)):
             stream = io.BytesIO()
             pa_csv.write_csv(batch, stream, options)
@@ -54,11 +57,6 @@ def write_parquet(outcome: Outcome) -> Iterator[bytes]:
     assert writer
     writer.close()
     yield stream.getvalue()
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return _FORMULA.sub("'", text)
 
 
 def _quoted(text: str) -> str:
@@ -87,7 +85,7 @@ def _tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
 def _answer_tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any]:
     """Return a long table in blocks of rows: the time, the series, and then its own columns."""
     panel, axis = outcome.panel, outcome.panel.axis
-    names = pa.array([_inert(name) if as_text else name for name in panel.series], pa.string())
+    names = pa.array([inert(name) if as_text else name for name in panel.series], pa.string())
     for columns in answer_blocks(outcome, n_cells // _CELLS_A_TIME):
         if "period" in columns:
             starts = outcome.period_starts()[columns.pop("period")]
@@ -109,7 +107,7 @@ def _value_tables(outcome: Outcome, n_cells: int, as_text: bool) -> Iterator[Any
     own_keys = list(map(tuple, layout.keys)) or [()] * len(panel.series)
     group_of, groups = pd.factorize(pd.Index(own_keys, tupleize_cols=False))
     column_of, names = pd.factorize(np.array(layout.columns or panel.series, object))
-    labels = [[_inert(part) if as_text else part for part in key] for key in groups]
+    labels = [[inert(part) if as_text else part for part in key] for key in groups]
     is_lone = bool(layout.keys) and len(names) == 1
     opening = [layout.time_name or ("timestamp" if panel.axis else "step"), *layout.key_names]
     order = layout.order or range(len(opening))

@@ -187,24 +187,31 @@ def test_uci_air_quality(data):
 
 
 def test_pjm_load_across_clock_changes(data):
-    panel = read((data / "exports/pjm_ekpc_dst.csv").read_bytes()).panel
+    panel = read(body := (data / "exports/pjm_ekpc_dst.csv").read_bytes()).panel
     assert (panel.values.shape, np.isnan(panel.values).sum()) == ((1, 45336), 6)
     assert times_of(panel)[0] == "2013-06-01T01:00:00"
     assert any(notice.message.startswith("4 repeated") for notice in panel.warnings)
+    local = read(body, timezone="America/New_York").panel
+    assert (np.isnan(local.values).sum(), codes(local)) == (2, ["interval_ends", "rows_restored"])
 
 
 def test_hobo_loggers_with_two_clocks(data):
-    panel = read((data / "exports/hobo_stream_logger.csv").read_bytes()).panel
+    panel = read(body := (data / "exports/hobo_stream_logger.csv").read_bytes()).panel
     assert len(panel.series) == 5
     assert panel.series[1] == "Water Temp, °C (LGR S/N: 10229557)"
-    assert times_of(panel)[:2] == ["2016-01-28T11:30:00", "2016-01-28T12:00:00"]
+    assert times_of(panel)[:2] == ["2016-01-28T11:25:04", "2016-01-28T11:55:04"]
     assert panel.values[[0, 2], 0].tolist() == [14.2107, 14.2154]
+    air = read(body, value_column=panel.series[-1]).panel
+    assert (times_of(air)[0], codes(air)) == ("2016-01-28T11:37:28", [])
 
 
 def test_fluvius_meter_registers(data):
-    panel = read(
-        (data / "exports/fluvius_meter_long.csv").read_bytes(), timezone="Europe/Brussels"
-    ).panel
+    body = (data / "exports/fluvius_meter_long.csv").read_bytes()
+    panel = read(body, timezone="Europe/Brussels").panel
+    assert {"probably_zero", "source_estimates"} <= set(codes(panel))
+    assert "late_start" in codes(read(body, "forecast", horizon=96).panel)
+    mended = read(body, empty=0, source_estimates="redo").panel
+    assert np.isnan(mended.values).sum() == 354
     assert sorted(panel.series) == ["Afname Dag", "Afname Nacht", "Injectie Dag", "Injectie Nacht"]
     times = times_of(panel)
     assert (times[0], times[-1], len(times)) == (
@@ -212,6 +219,24 @@ def test_fluvius_meter_registers(data):
         "2021-10-31T23:45:00+01:00",
         1924,
     )
+
+
+@pytest.mark.parametrize(
+    ("file", "shape", "first", "series", "reading"),
+    [
+        ("davis.txt", (16, 200), "2023-03-14T00:10", "Hi Temp", 11.2),
+        ("weather.epw", (27, 192), "1991-01-28T00:00", "Dry bulb temperature (°C)", 4),
+        ("epa_daily.csv", (6, 60), "2021-01-01T00:00", "1/Daily Mean PM2.5 Concentration", 10),
+        ("ghcn_daily.csv", (6, 60), "2021-04-01T00:00", "US1ZZAA0001/PRCP", 0.29),
+        ("iem_asos.txt", (6, 120), "2022-01-10T00:51", "drct", 350),
+        ("surfrad.dat", (21, 180), "2019-02-01T15:00", "column_9", 100),
+        ("solax.xls", (4, 30), "2022-04-01T00:00", "PV Yield Energy (kWh)", 12.5),
+    ],
+)
+def test_weather_and_energy_exports(data, file, shape, first, series, reading):
+    panel = read((data.parent / "field/exports" / file).read_bytes()).panel
+    assert (panel.values.shape, times_of(panel)[0][:16]) == (shape, first)
+    assert panel.values[panel.series.index(series), 0] == reading
 
 
 def test_the_stand_ins_for_real_exports(data):

@@ -242,7 +242,7 @@ def write_sample():
     ):
         replies = []
         tasks = {
-            "impute": {},
+            "impute": {"keep_layout": True},
             "forecast": {"horizon": 1, "windows": 2, "clean": True},
             "check": {"max_value": 4},
         }
