@@ -120,7 +120,7 @@ def sample(column: Column) -> list[str]:
         numbers = column.to_numpy()
         numbers = numbers[~pd.isna(numbers)]
         return list(map(str, numbers[:: max(1, len(numbers) // _SAMPLE_CELLS)].tolist()))
-    cells = pa.array(column.astype("str"))
+    cells = pa.array(column.array if column.dtype == "str" else column.astype("str"))
     cells = cells.filter(pc.not_equal(cells, ""))
     return list(cells[:: max(1, len(cells) // _SAMPLE_CELLS)].to_pylist())
 

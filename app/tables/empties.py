@@ -17,7 +17,9 @@ _LEAST_EMPTY, _FEWEST_RUNS, _FEWEST_READINGS, _MOST_COMPARED = 0.1, 3, 10, 200
 
 def stated_gaps(is_stated: Mask, groups: Ints, steps: Ints) -> tuple[Ints, Ints]:
     """Take flags of columns × records to the series and the steps that they are in."""
-    columns, records = np.nonzero(is_stated & (steps >= 0))
+    some = np.flatnonzero(is_stated.any(axis=0) & (steps >= 0))
+    columns, places = np.nonzero(is_stated[:, some])
+    records = some[places]
     return columns + groups[records] * len(is_stated), steps[records]
 
 
@@ -31,6 +33,8 @@ def with_empties(panel: Panel, empty: float | None) -> Panel:
     is_empty[stated] = False
     if empty is not None:
         return replace(panel, values=np.where(is_empty, empty, panel.values))
+    if not is_empty.any():
+        return panel
     rows = np.flatnonzero(_seem_unused(panel, is_empty))
     notices = [Notice("probably_zero", _PROBABLY_UNUSED, tuple(rows.tolist()))] * bool(rows.size)
     return replace(panel, warnings=panel.warnings + notices)
@@ -38,7 +42,7 @@ def with_empties(panel: Panel, empty: float | None) -> Panel:
 
 def _seem_unused(panel: Panel, is_empty: Mask) -> Mask:
     found, said = np.zeros(len(is_empty), bool), panel.origin.says_unused
-    rows = np.flatnonzero(is_empty.mean(axis=1) >= _LEAST_EMPTY)
+    rows = np.flatnonzero(np.count_nonzero(is_empty, axis=1) >= _LEAST_EMPTY * is_empty.shape[1])
     rows = rows[np.fmin.reduce(panel.values[rows], axis=1) >= 0]
     found[rows] = [_lacks_its_zeros(panel.values[row], is_empty[row]) for row in rows]
     found[rows[:_MOST_COMPARED]] |= _take_turns(~is_empty[rows[:_MOST_COMPARED]])

@@ -16,7 +16,7 @@ from app.tables.content import Columns
 from app.tables.time.axis import resolve_zone
 from latc_core._engine import Notice
 
-_OPENING = re.compile(rb"(?i)\s*LOCATION,.*\r?\n\s*DESIGN CONDITIONS,")
+_OPENING = re.compile(rb"(?i)\s*LOCATION,[^\r\n]*+\s*DESIGN CONDITIONS,")
 _LAST_OF_THE_HEADER = re.compile(rb"(?im)^DATA PERIODS, *[0-9]+, *([1-9][0-9]?) *,.*\n")
 _N_FIELDS, _FIRST_READING = 35, 6
 # In the file's order, each with the number from which on it is missing. None is a weather code.
@@ -58,13 +58,12 @@ def matches(text: bytes) -> bool:
 
 
 def read(text: bytes, options: ReadOptions, limits: Settings) -> tuple[Columns, list[Notice]]:
-    admit_fields(limits, _N_FIELDS * text.count(b"\n"))
+    admit_fields(limits, _N_FIELDS * max(text.count(b"\n"), text.count(b"\r")))
+    text = b"\n".join(line.strip() for line in text.splitlines())
     if not (last := _LAST_OF_THE_HEADER.search(text)):
         raise MalformedError("body", "is EPW, but its header does not end in DATA PERIODS")
     try:
-        offset = round(
-            3600 * float(text.lstrip().split(b"\n", 1)[0].rstrip(b"\r, ").split(b",")[-2])
-        )
+        offset = round(3600 * float(text.lstrip().split(b"\n", 1)[0].rstrip(b", ").split(b",")[-2]))
         zone = resolve_zone(offset)
         # A full first line keeps pandas from judging the width by the file's own.
         lines = io.BytesIO(b"x," * (_N_FIELDS - 1) + b"x\n" + text[last.end() :])

@@ -1,6 +1,7 @@
 """Which columns of a long table name a row's series."""
 
 import re
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
@@ -93,18 +94,16 @@ def _with_instrument_number(
     table: Table, keys: list[str] | None, numeric: list[str], ticks: Ints
 ) -> list[str] | None:
     """Add the column of a few whole numbers that tells apart the rows which `keys` leave alike."""
-    places = pd.DataFrame({"": ticks} | {key: table.columns[key].to_numpy() for key in keys or ()})
-    if (is_repeat := places.duplicated()).sum() < min(_FEWEST_REPEATS, max(3, len(ticks) / 5)):
+    places = _places(ticks, (pd.factorize(table.columns[key])[0] for key in keys or ()))
+    n_at_once = np.bincount(places)
+    if (n_repeats := len(ticks) - len(n_at_once)) < min(_FEWEST_REPEATS, max(3, len(ticks) / 5)):
         return keys
-    place = places.groupby(list(places), sort=False, dropna=False).ngroup().to_numpy()
-    n_at_once = np.bincount(place)[place]
     for name in (name for name in numeric[:50] if not _is_about_a_reading(name)):
         codes, distinct = pd.factorize(table.columns[name])
         is_few = len(distinct) <= min(3 * n_at_once.max(), len(ticks) / 3)
-        if is_few and all(_WHOLE.fullmatch(str(cell)) for cell in distinct):
-            n_left = pd.DataFrame({"place": place, "code": codes}).duplicated().sum()
-            if n_left <= 0.02 * is_repeat.sum():
-                return [*(keys or ()), name]
+        is_number = is_few and all(_WHOLE.fullmatch(str(cell)) for cell in distinct)
+        if is_number and _repeats(places, {name: codes}) <= 0.02 * n_repeats / len(ticks):
+            return [*(keys or ()), name]
     return keys
 
 
@@ -126,7 +125,7 @@ def steady_keys(
     known: dict[str, Ints] = {name: codes.pop(name) for name in keys}
     if (repeats := _repeats(ticks, known)) > 0.2:
         varying = [name for name, code in codes.items() if code.max() > 0][:_MAX_KEY_CANDIDATES]
-        places = pd.MultiIndex.from_arrays([ticks, *known.values()]).factorize()[0]
+        places = _places(ticks, known.values())
         keys = keys + _fewest_that_separate(places, {n: codes[n] for n in varying}, repeats)
     return keys or None
 
@@ -136,7 +135,15 @@ def _is_about_a_reading(name: str) -> bool:
 
 
 def _repeats(ticks: Ints, keys: dict[str, Ints]) -> float:
-    return float(pd.DataFrame({"": ticks} | keys).duplicated().mean())
+    return float(1 - (_places(ticks, keys.values()).max() + 1) / len(ticks))
+
+
+def _places(ticks: Ints, keys: Iterable[Ints]) -> Ints:
+    """Number the distinct combinations of a time and the keys' codes, which are -1 for none."""
+    places = pd.factorize(ticks)[0]
+    for codes in keys:
+        places = pd.factorize(places * (codes.max() + 2) + codes + 1)[0]
+    return places
 
 
 def _fewest_that_separate(ticks: Ints, candidates: dict[str, Ints], repeats: float) -> list[str]:

@@ -120,11 +120,12 @@ def _digits(
         column = column.mask(lower.str.fullmatch(r"[+-]?inf(inity)?"), "")
     if (infinite := column.str.fullmatch(r"(?i)[+-]?(inf(inity)?|∞)")).any():
         raise RequestError(place(index, first_row(infinite)), _INFINITE)
-    is_trace = column.str.lower().isin(_TRACES)
-    traces = list(column[is_trace].unique())
-    column = column.mask(is_trace, "0") if traces else column
+    if not column.str.contains("[^-+0-9.,]|^[^0-9]+$|.-$").any():
+        return column, []
     is_word = (column != "") & ~column.str.contains("[0-9]")
-    words = traces + list(column[is_word].unique()[:5])
+    is_trace = is_word & lower.isin(_TRACES)
+    words = [*column[is_trace].unique(), *column[is_word & ~is_trace].unique()[:5]]
+    column, is_word = column.mask(is_trace, "0"), is_word & ~is_trace
     column = column.mask(is_word, "").str.replace("[−–]", "-", regex=True)
     if column.str.contains(f"[0-9][ \u00a0]?{UNIT}$").any():
         units = column.str.extract(f"[0-9][ \u00a0]?({UNIT})$", expand=False).dropna()

@@ -38,6 +38,8 @@ _CLOCK_NAME = re.compile(
     re.IGNORECASE,
 )
 _COMPACT_DATE = re.compile(COMPACT_DATE)
+_TIMED = re.compile("[T ][0-9]{1,2}[:.][0-9]{2}|^[0-9]{10}")
+_MIDNIGHT = re.compile("[T ]00?:00(?::00)?$")
 _HOUR = re.compile(
     rf"(?:he|h)? ?[0-9]+(?:[.,][0-9]+)?(?:h?(?:{UNTIL})[0-9]+)? ?(?:h|uhr|uur)?", re.I
 )
@@ -212,9 +214,12 @@ def counts_periods(table: Table, names: list[str]) -> bool:
 def _has_time_of_day(column: Column) -> bool:
     if column.dtype.kind == "M":
         return bool((column != column.dt.normalize()).any())
-    column = column.astype("str")
-    timed = column.str.contains("[T ][0-9]{1,2}[:.][0-9]{2}|^[0-9]{10}")
-    return bool((timed & ~column.str.contains("[T ]00?:00(?::00)?$")).any())
+    texts = column.astype("str")
+    # The first rows mostly settle it.
+    if any(_TIMED.search(cell) and not _MIDNIGHT.search(cell) for cell in texts.iloc[:3].dropna()):
+        return True
+    texts = texts.drop_duplicates()
+    return bool((texts.str.contains(_TIMED.pattern) & ~texts.str.contains(_MIDNIGHT.pattern)).any())
 
 
 def _counts_steps(column: Column, is_named: bool) -> bool:

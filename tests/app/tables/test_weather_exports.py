@@ -174,3 +174,9 @@ def test_a_small_workbook_that_asks_for_gigabytes_is_refused():
     row = f'<table:table-row table:number-rows-repeated="5000"><table:table-cell {cell}/>'
     with pytest.raises(TooLargeError, match="too many"):
         read(ods_of(f'<table:table table:name="a">{row}</table:table-row></table:table>'))
+
+
+@pytest.mark.parametrize("ending", ["\r", "\r\n", "\n \n"])
+def test_epw_with_other_line_endings(ending):
+    plain = epw("1991,1,31")
+    assert_array_equal(read(plain.replace("\n", ending)).panel.values, read(plain).panel.values)
