@@ -12,6 +12,8 @@ from app.submission import read_body, validated
 from app.tables import Panel
 from latc_core._engine import FORECAST, IMPUTE, Floats, kinds_of
 
+_N_FIRST = 4
+
 
 class ResultWarning(BaseModel):
     code: str
@@ -44,6 +46,7 @@ class Inspection(BaseModel):
     kinds: dict[str, SeriesKind]
     grid: Grid
     gaps: dict[str, Gaps]
+    first_readings: dict[str, list[float]] = Field(description="Each series' first few.")
     covariates: list[str]
     columns: Columns
     warnings: list[ResultWarning]
@@ -63,6 +66,7 @@ def inspect(body: bytes, given: dict[str, Any], settings: Settings) -> Inspectio
             "kinds": dict(zip(panel.series, kinds, strict=True)),
             "grid": _grid(panel, job.options.get("season")),
             "gaps": dict(zip(panel.series, map(_gaps, panel.values), strict=True)),
+            "first_readings": dict(zip(panel.series, map(_first, panel.values), strict=True)),
             "covariates": [covariate.name for covariate in panel.covariates],
             "columns": Columns(
                 time=panel.origin.time_columns,
@@ -82,6 +86,10 @@ def _grid(panel: Panel, season: int | None) -> Grid:
     zone = axis.zone if axis.zone is None or isinstance(axis.zone, str) else first[-6:]
     zone = "UTC" if axis.zone == 0 else zone
     return Grid(steps=n_steps, first=first, last=last, freq=axis.freq, timezone=zone, season=season)
+
+
+def _first(series: Floats) -> list[float]:
+    return list(series[~np.isnan(series)][:_N_FIRST].tolist())
 
 
 def _gaps(series: Floats) -> Gaps:

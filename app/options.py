@@ -348,7 +348,7 @@ _INNER_MODELS: dict[str, type[BaseModel]] = {"marks": Mark, "alerts": AlertOptio
 
 
 def validate(route: str, given: dict[str, Any]) -> SolveOptions:
-    return validate_as(OPTIONS_BY_ROUTE[route], route, given)
+    return validate_as(OPTIONS_BY_ROUTE[route], "any task" if route == "inspect" else route, given)
 
 
 def validate_as(model: type[_Model], title: str, given: dict[str, Any]) -> _Model:

@@ -15,7 +15,7 @@ from app import facts, marks, tables, unread
 from app.errors import MalformedError, RequestError, quote
 from app.limits import admit_matrix, body_too_large
 from app.markers import suspected_markers
-from app.options import SolveOptions
+from app.options import Mark, SolveOptions, validate
 from app.receivers import require_listed
 from app.result_size import admit_result, n_answer_cells
 from app.settings import Settings, variable
@@ -171,12 +171,37 @@ def validated(
         notices = _marker_warnings(panel, as_read, are_flagged)
         notices += unread.late_start(panel, options["horizon"]) if task.looks_ahead else []
         panel = replace(panel, warnings=panel.warnings + notices)
-        submission = Submission(task, panel, with_season(options, panel), webhook)
-        validate_options(panel.values, submission.core_options)
-        validate_covariates(submission.dataset, submission.core_options)
-        n_cells = submission.n_result_cells
-    admit_result(settings, n_cells, submission.dataset, submission.core_options)
-    return submission
+    return _admitted(Submission(task, panel, with_season(options, panel), webhook), settings)
+
+
+def revised(job: Submission, given: dict[str, Any], settings: Settings) -> Submission:
+    """Return the job with further marks or limits, or another period."""
+    asked = validate(job.task.name, given).model_dump(include=set(given) - {"marks"})
+    if unknown := given.keys() - {"marks", "period", "above", "below", "explain"}:
+        raise RequestError(min(unknown), "needs the file to be sent again")
+    panel, options = job.panel, dict(job.options)
+    if given.get("marks"):
+        asked["marks"] = marks.in_steps([Mark.model_validate(one) for one in given["marks"]], panel)
+    facts.require_known(asked, panel.series)
+    for name, value in facts.by_row(asked, [[name] for name in panel.series]).items():
+        if isinstance(value, dict):
+            earlier = options.get(name, {})
+            by_row = dict.fromkeys(map(str, range(len(panel.series))), earlier)
+            value = (earlier if isinstance(earlier, dict) else by_row) | value
+        options[name] = options.get(name, []) + value if name == "marks" else value
+    job = Submission(
+        job.task, panel, {n: value for n, value in options.items() if value is not None}
+    )
+    return _admitted(job, settings)
+
+
+def _admitted(job: Submission, settings: Settings) -> Submission:
+    with as_request_error():
+        validate_options(job.panel.values, job.core_options)
+        validate_covariates(job.dataset, job.core_options)
+        n_cells = job.n_result_cells
+    admit_result(settings, n_cells, job.dataset, job.core_options)
+    return job
 
 
 def _with_table_facts(

@@ -1,20 +1,25 @@
 // The options that a message recommends, as buttons.
 
-import { json } from "./api.js";
-
 // Callers' text is always quoted in a message, and is never read as advice.
 const QUOTED = /(?<![\w'"])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)/g;
 const ADVICE = /\b(?:set|give|check|raise|lower|list \w+ in)\b(?:(?![.;] )[^])*/gi;
 const VALUE = String.raw`\0\d+\0|\d\w*|[A-Z]\w+/[\w+-]+`;
+const RETRY_MS = 2000;
+let reference = null;
 let choices = null;
 
-/** Returns each option's values, which are none unless they are few. */
+/** Learns each option's values, which are none unless they are few. It waits out an outage. */
 export async function loadChoices() {
-  const { paths, components } = await json("openapi.json");
-  const schemas = paths["/inspect"].post.parameters.map(({ name, schema }) => [name, schema]);
+  while (!(reference = await fetch("openapi.json").then((reply) => (reply.ok ? reply.json() : null)).catch(() => null))) {
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
+  const schemas = reference.paths["/inspect"].post.parameters.map(({ name, schema }) => [name, schema]);
   choices = new Map(schemas.map(([name, { type, enum: values }]) => [name, type === "boolean" ? ["true", "false"] : (values ?? [])]));
-  for (const name of Object.keys(components.schemas.Params.properties)) choices.set(name, []);
+  for (const name of Object.keys(reference.components.schemas.Params.properties)) choices.set(name, []);
 }
+
+/** Returns the names of the options that a route takes in a POST. */
+export const optionsOf = (route) => reference?.paths[route].post.parameters.map(({ name }) => name) ?? [];
 
 /** Returns [name, value] pairs. The value is "" where only the user can know it. */
 export function recommended(message) {
@@ -36,7 +41,7 @@ export function recommended(message) {
 }
 
 function valuesAfter(rest, name, whole) {
-  const given = rest.match(/^=(.+?)(?= if |\.?$|, or)/) ?? rest.match(new RegExp(`^(?: to|, as|[^,]*, such as|[^,]* such as) ((?:${VALUE})(?: or (?:${VALUE}))*)`));
+  const given = rest.match(/^=(.+?)(?= if |\.?$|, or)/) ?? rest.match(new RegExp(`^(?: to|, as| for another:|[^,]*, such as|[^,]* such as) ((?:${VALUE})(?: or (?:${VALUE}))*)`));
   if (given) return given[1].split(" or ");
   if (choices.get(name).length) return name === "on_change" ? ["true"] : choices.get(name).filter((value) => value !== "error");
   // "Set series_column to it" and "list it in missing_values" mean the message's quoted subject.

@@ -109,6 +109,18 @@ class StreamService:
     def describe(self, stream: Stream) -> StreamStatus:
         return serving.describe(self._streams, self._models, stream, self._settings)
 
+    def health(self, stream: Stream) -> dict[str, Any]:
+        return serving.health_of(self._streams, self._models, stream, self._settings)
+
+    def health_of_all(self, owner: str) -> list[dict[str, Any]]:
+        streams = self._streams.of_owner(owner)
+        return [serving.health_of(self._streams, None, one, self._settings) for one in streams]
+
+    def live_error(self, live: LiveModel, place: int) -> dict[str, Any] | None:
+        """That of one series, by its place among those that are shown."""
+        scores = serving.live_error(self._streams, live, place)
+        return scores.model_dump() if scores else None
+
     def is_worth_waiting(self, stream: Stream, asked: Stream) -> bool:
         """Say whether a caller who found the stream as `asked` should wait for a fit."""
         plan = Plan.of(stream, self._settings)

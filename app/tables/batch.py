@@ -70,6 +70,7 @@ class Batch:
     `rows` are the readings' lines in the body, where it has lines. `zone` is that of its times,
     and `freq` the step that its sender named. `meters` go by the places in `names`. `aliases` has
     second names, and `old_names` returns those that streams before format 5 gave the series.
+    `category_words` go by their codes.
     """
 
     names: list[str]
@@ -86,6 +87,7 @@ class Batch:
     warnings: list[Notice] = field(default_factory=list)
     meters: dict[int, Meter] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
+    category_words: dict[str, str] = field(default_factory=dict)
     old_names: Callable[[], dict[str, str]] = dict
 
     def __getitem__(self, chosen: slice | Mask | Ints) -> "Batch":

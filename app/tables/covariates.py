@@ -26,10 +26,14 @@ def covariate_columns(options: ReadOptions, table: Table, time: list[str]) -> li
 
 
 def category_numbers(column: Column, options: ReadOptions) -> Floats:
+    codes = pd.factorize(categories_in(column, options))[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def categories_in(column: Column, options: ReadOptions) -> Column:
     missing = MISSING_WORDS | {str(marker).lower() for marker in options.missing_values or ()}
     # "None" is a usual category, as of a promotion or of rain.
-    codes = pd.factorize(column.mask(column.str.lower().isin(missing - {"none", "nil"})))[0]
-    return np.where(codes < 0, np.nan, codes)
+    return column.mask(column.str.lower().isin(missing - {"none", "nil"}))
 
 
 def from_groups(name: str, by_group: Floats, n_series: int, is_category: bool) -> Covariate:

@@ -12,7 +12,7 @@ from app.tables import gaps
 from app.tables.angles import is_angle, is_named_as_angle
 from app.tables.content import Columns
 from app.tables.coordinates import find_sites
-from app.tables.covariates import from_groups
+from app.tables.covariates import categories_in, from_groups
 from app.tables.empties import stated_gaps
 from app.tables.keeping import keep_table
 from app.tables.kinds import kinds_for_merging
@@ -23,7 +23,7 @@ from app.tables.panel import Layout, Origin, Panel, about_rows
 from app.tables.records import Records, parse_table
 from app.tables.time.grid import axis_from_start
 from app.tables.time.placing import place
-from latc_core._engine import Floats, Ints, Notice
+from latc_core._engine import Floats, Ints, Notice, first_words
 
 
 class _Gridded(NamedTuple):
@@ -52,7 +52,7 @@ def from_columns(content: Columns, options: SolveOptions, limits: Settings) -> P
     if getattr(options, "keep_layout", None):
         source = keep_table(content, parsed, panel, groups, steps, options, limits)
         panel = replace(panel, source=source)
-    panel = _apart(panel, table, roles, len(records.names))
+    panel = _apart(panel, table, roles, len(records.names), options)
     return _without_idle_stand_ins(panel, roles, sites.columns if sites else [])
 
 
@@ -131,7 +131,9 @@ def _long_panel(
     return _Gridded(panel, groups, placed.steps, readings)
 
 
-def _apart(panel: Panel, table: Table, roles: Roles, n_quantities: int) -> Panel:
+def _apart(
+    panel: Panel, table: Table, roles: Roles, n_quantities: int, options: SolveOptions
+) -> Panel:
     """Split the covariates off. They were put on the grid as if they were series."""
     if not roles.covariates:
         return panel
@@ -146,6 +148,10 @@ def _apart(panel: Panel, table: Table, roles: Roles, n_quantities: int) -> Panel
         )
         for first, name in enumerate(roles.covariates, n_quantities)
     ]
+    for index, covariate in enumerate(covariates):
+        if covariate.is_category:
+            words = categories_in(table.columns[covariate.name], options).dropna().unique()
+            covariates[index] = replace(covariate, words=first_words(words))
     warnings = about_rows(panel.warnings, is_series)
     return replace(
         panel,

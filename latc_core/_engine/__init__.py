@@ -40,7 +40,7 @@ from latc_core._methods import METHODS
 from latc_core._scoring.metrics import error_metrics, scaled_mae
 from latc_core._series.angles import Circle
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, no_progress, row_blocks
-from latc_core._series.covariates import Covariate
+from latc_core._series.covariates import MOST_WORDS, Covariate, first_words
 from latc_core._series.gaps import previous_reading
 from latc_core._series.kinds import detect_kind
 from latc_core._series.markers import find_markers
@@ -54,6 +54,7 @@ __all__ = [
     "IMPUTE",
     "MAX_MAGNITUDE",
     "METHODS",
+    "MOST_WORDS",
     "REASONS",
     "STATISTICS",
     "TASKS",
@@ -88,6 +89,7 @@ __all__ = [
     "events_within",
     "find_markers",
     "find_season",
+    "first_words",
     "has_questions",
     "kinds_of",
     "mapped",

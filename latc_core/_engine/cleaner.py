@@ -1,5 +1,6 @@
 """Check a matrix that grows, and keep what is bad or unusual out of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from latc_core._checking.detector import SOUND
 from latc_core._checking.segments import as_of
 from latc_core._checking.verdicts import Departure, Verdicts
 from latc_core._contract.dataset import Dataset
+from latc_core._contract.events import UNFLAGGED, Event, code_of, events_of, named
 from latc_core._contract.options import Options
 from latc_core._engine.believing import believe
 from latc_core._engine.detecting import Checker, Checking
@@ -18,6 +20,7 @@ from latc_core._series.arrays import Floats, Ints, first_difference
 # The network's verdicts are settled a block at a time, once the next block has come. So they depend
 # on the readings alone, and not on when a process first saw them.
 _BLOCK = 128
+_SETTLED_SCORE = 2.0
 
 
 @dataclass(frozen=True)
@@ -144,6 +147,27 @@ class Cleaner:
         self.believed = np.hstack([self.believed[:, :kept], believed])
         self.codes = np.hstack([self.codes[:, :kept], codes])
         return differs
+
+    def events(self, values: Floats, rows: list[int]) -> Iterator[Event]:
+        """Yield these rows' events in all of `values`. Only recent ones have their own scores."""
+        reopened = values.shape[1] - self.recent.scores.shape[1]
+        lasting: dict[int, list[Event]] = {}
+        earlier = (one.event for one in self._fit.departures) if self._fit else ()
+        for event in (
+            *(event for event in earlier if event.last_step < reopened and self._stands(event)),
+            *(event.moved(reopened) for event in self.recent.events),
+        ):
+            lasting.setdefault(event.series, []).append(replace(event, series=0))
+        for row in (row for row in rows if row in lasting or self.codes[row].any()):
+            scores = np.where(np.isnan(values[row]), np.nan, _SETTLED_SCORE * (self.codes[row] > 0))
+            scores[reopened:] = self.recent.scores[row]
+            own = events_of(named(self.codes[row])[None], scores[None], lasting.get(row, ()))
+            yield from (replace(event, series=row) for event in own)
+
+    def _stands(self, event: Event) -> bool:
+        """A mark or a corrected reading may have taken a fault of the fit's back."""
+        codes = self.codes[event.series, event.steps]
+        return event.reason in UNFLAGGED or bool((codes == code_of(event.reason)).any())
 
     def _reviewed(self, fit: CleaningFit, checking: Checking, changed: int) -> Verdicts:
         """Return the verdicts on the fit's series, from its first reviewed step on."""

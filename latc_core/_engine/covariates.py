@@ -13,7 +13,7 @@ from latc_core._contract.options import Options
 from latc_core._contract.rules import MAX_MAGNITUDE
 from latc_core._engine.holidays import find_holidays
 from latc_core._engine.problem import Problem
-from latc_core._series.covariates import HOLIDAYS, Covariate
+from latc_core._series.covariates import HOLIDAYS, Covariate, first_words
 
 MAX_COVARIATES = 64
 
@@ -47,7 +47,8 @@ def _as_covariate(name: str, readings: Any) -> Covariate:
         np.nan if cell in (None, "") or cell != cell else numbers.setdefault(cell, len(numbers))
         for cell in cells.flat
     ]
-    return Covariate(name, np.array(codes, float).reshape(-1, cells.shape[-1]), is_category=True)
+    values = np.array(codes, float).reshape(-1, cells.shape[-1])
+    return Covariate(name, values, is_category=True, words=first_words(numbers))
 
 
 def validate_covariates(data: Dataset, options: Options) -> None:

@@ -1,25 +1,35 @@
 """What the caller knows beside the readings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from latc_core._series.arrays import Floats, Ints
 
 HOLIDAYS = "holidays"
 USUAL_WEEKEND = (5, 6)
+MOST_WORDS = 100
+
+
+def first_words(categories: Iterable[object]) -> tuple[str, ...]:
+    """Keep only a little, since a column of free text may be a category too."""
+    texts = (str(word)[:40].encode(errors="replace").decode() for word in categories)
+    return tuple(islice(texts, MOST_WORDS))
 
 
 @dataclass(frozen=True)
 class Covariate:
     """`values` has one row for all series or one for each, with NaN for gaps.
 
-    Categories are held as their numbers. One that `is_past` is known only up to each origin.
+    Categories are held as their numbers, and the first few have their `words`, for display. One
+    that `is_past` is known only up to each origin.
     """
 
     name: str
     values: Floats
     is_category: bool = False
     is_past: bool = False
+    words: tuple[str, ...] = ()
 
     @property
     def is_shared(self) -> bool:

@@ -16,8 +16,8 @@ from worker.store.packed_answers import pack_answers, take_answers
 # fit them. 4 adds checks, `clean`, and a job's `input`. 5 adds retired series, aliases, meters
 # and each series' exact first and last time. 6 adds marks, sums and the other facts by series,
 # a stream's `check`, and a result's lasting events. 7 adds a result's effects, samples, periods and
-# crossings, alerts and the outbox. 8 adds a job's table as it was sent, and streams' options
-# `empty`, `interval_end` and `source_estimates`. The earlier ones read as they are.
+# crossings, alerts and the outbox. 8 adds a job's table as it was sent, categories' words, and
+# streams' options `empty`, `interval_end` and `source_estimates`. Earlier ones read as they are.
 FORMAT = 8
 # Under the least limit that Redis can have on a client's buffer, and with its header just inside
 # one of the allocator's sizes. Chunks of any size are read.
@@ -47,14 +47,19 @@ class Payload:
 
 
 def with_covariates(payload: Payload, covariates: list[Covariate]) -> Payload:
-    listed = [{"name": c.name, "is_category": c.is_category} for c in covariates]
+    listed = [{"name": c.name, "is_category": c.is_category, "words": c.words} for c in covariates]
     arrays = {f"covariates.{index}": c.values for index, c in enumerate(covariates)}
     return Payload(payload.document | {"covariates": listed}, payload.arrays | arrays)
 
 
 def unpack_covariates(payload: Payload) -> list[Covariate]:
     return [
-        Covariate(item["name"], payload.arrays[f"covariates.{index}"], item["is_category"])
+        Covariate(
+            item["name"],
+            payload.arrays[f"covariates.{index}"],
+            item["is_category"],
+            words=tuple(item.get("words", ())),
+        )
         for index, item in enumerate(payload.document.get("covariates", ()))
     ]
 

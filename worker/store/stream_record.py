@@ -7,8 +7,10 @@ Times that are whole numbers are microseconds since 1970, and the others are sec
 import secrets
 import time
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
+from latc_core._engine import MOST_WORDS
 from worker.store.alert_record import Alerting
 from worker.store.codec import FORMAT
 from worker.store.extent import ChangeLog, Extent, next_revision
@@ -54,6 +56,7 @@ class Sampling:
     `zone` and `sent_freq` came with the first readings, and `key_columns` with the last long table.
     The grid is inferred anew until it `is_settled`, and last was when the stream had had
     `n_surveyed` readings. The `epoch` is new whenever all that was derived from them is void.
+    `category_words` go by the codes that are stored for them.
     """
 
     epoch: str = field(default_factory=new_epoch)
@@ -63,12 +66,18 @@ class Sampling:
     key_columns: list[str] = field(default_factory=list)
     is_settled: bool = False
     n_surveyed: int = 0
+    category_words: dict[str, str] = field(default_factory=dict)
 
     def begun(self, zone: str | int | None, sent_freq: str | None) -> "Sampling":
         return replace(self, zone=zone, sent_freq=sent_freq).reopened()
 
     def keyed_by(self, key_columns: list[str]) -> "Sampling":
         return replace(self, key_columns=key_columns or self.key_columns)
+
+    def with_words(self, words: dict[str, str]) -> "Sampling":
+        """Only the first are kept, since the record is read at every call."""
+        kept = islice((self.category_words | words).items(), MOST_WORDS)
+        return replace(self, category_words=dict(kept))
 
     def surveyed(self, n_readings: int) -> "Sampling":
         return replace(self, n_surveyed=n_readings)

@@ -120,6 +120,7 @@ def _store(piece: _Piece, replaces: bool, settings: Settings, transaction: Trans
     if not stream.extent.n_ever:
         stream.sampling = stream.sampling.begun(batch.zone, batch.freq)
     stream.sampling = stream.sampling.keyed_by(batch.key_columns)
+    stream.sampling = stream.sampling.with_words(batch.category_words)
     oldest = retention.oldest_worth_storing(stream, plan, settings)
     batch = batch[batch.times >= oldest]
     numbers = _admit_series(transaction, plan, piece.listed[piece.listed.times >= oldest], settings)

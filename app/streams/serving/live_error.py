@@ -30,13 +30,16 @@ class Live(LiveScore):
     baseline: LiveBaseline = Field(description="The naive guess from the same steps.")
 
 
-def live_error(streams: Streams, live: LiveModel) -> Live | None:
+def live_error(streams: Streams, live: LiveModel, only: int | None = None) -> Live | None:
+    """Score all series that are shown, or `only` the one at that place."""
     window, result = live.window, live.forecast()
     if not (due := scoring.due_steps(streams.forecasts(live.stream), window)):
         return None
     kinds, levels = result.model["kinds"], sorted(result.intervals)
     circles = scoring.circles_of(window, kinds)
     own = scoring.side_by_side(due, window, levels, circles)
+    if only is not None:
+        own.values[np.arange(len(own.values)) != only] = np.nan
     is_scored = ~np.isnan(own.values - own.truth)
     if not is_scored.any():
         return None

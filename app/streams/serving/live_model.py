@@ -1,5 +1,6 @@
 """A stream's stored fit, applied to its readings in this process. Redis can give it all again."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,6 +24,7 @@ from app.tables import about_rows
 from latc_core import Result
 from latc_core._engine import (
     FORECAST,
+    Event,
     Notice,
     Options,
     answer_forecast,
@@ -193,6 +195,19 @@ class LiveModel:
         )
         scores, flags = recent.scores[is_shown, steps], named(recent.codes[is_shown, steps])
         return replace(shown, scores=scores, flags=flags, lasting=lasting)
+
+    def events(self, only: int | None = None) -> Iterator[Event]:
+        """Yield the events of all series that are shown, or of one, by their places among those."""
+        if not self._cleaner:
+            return
+        rows = np.flatnonzero(self.window.roster.is_shown).tolist()
+        places: dict[int | None, int] = {row: place for place, row in enumerate(rows)}
+        for event in self._cleaner.events(
+            self.window.values, rows if only is None else [rows[only]]
+        ):
+            yield replace(
+                event, series=places[event.series], other_series=places.get(event.other_series)
+            )
 
     def _recent_trouble(self) -> list[Notice]:
         n_steps, codes = max(self.plan.horizon, self.season), self.flag_codes

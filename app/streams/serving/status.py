@@ -69,7 +69,11 @@ class StreamList(BaseModel):
 
 
 def summarise(streams: list[Stream], settings: Settings) -> StreamList:
-    return StreamList.model_validate({"streams": [_summary(one, settings) for one in streams]})
+    return StreamList(streams=[summary_of(one, settings) for one in streams])
+
+
+def summary_of(stream: Stream, settings: Settings) -> StreamSummary:
+    return StreamSummary.model_validate(_summary(stream, settings))
 
 
 def _summary(stream: Stream, settings: Settings) -> dict[str, Any]:

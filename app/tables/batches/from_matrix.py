@@ -18,10 +18,13 @@ def from_matrix(matrix: Matrix, options: ReadOptions, limits: Settings) -> Batch
     values = mark_gaps(np.atleast_2d(matrix.values), matrix.nan_mask, None)
     names = as_named([str(row) for row in range(len(values))], len(values), options)
     own_names, rows, roles = list(names), list(values), {}
+    words: dict[str, str] = {}
     for covariate in as_covariates(matrix.covariates):
         own = covariate.values
         if covariate.is_category:
-            own = category_codes(np.atleast_2d(np.array(matrix.covariates[covariate.name], object)))
+            cells = np.atleast_2d(np.array(matrix.covariates[covariate.name], object))
+            own, by_code = category_codes(cells)
+            words |= by_code
         if len(own) not in (1, len(values)):
             raise RequestError(
                 f"covariates.{covariate.name[:60]}", "needs one row, or one for each series"
@@ -46,4 +49,13 @@ def from_matrix(matrix: Matrix, options: ReadOptions, limits: Settings) -> Batch
         np.repeat(np.arange(len(rows)), lengths),
         np.concatenate([times[:n] for n in lengths]),
     )
-    return Batch(names, series, ticks, np.concatenate(rows), zone, roles=roles, warnings=notices)
+    return Batch(
+        names,
+        series,
+        ticks,
+        np.concatenate(rows),
+        zone,
+        roles=roles,
+        warnings=notices,
+        category_words=words,
+    )

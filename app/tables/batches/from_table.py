@@ -12,7 +12,7 @@ from app.tables.batch import Batch, Refusals, Role
 from app.tables.batches.empties import with_empties
 from app.tables.batches.labelling import as_named, category_codes, instants_of
 from app.tables.content import Columns
-from app.tables.covariates import category_numbers
+from app.tables.covariates import categories_in
 from app.tables.layout.groups import admit_groups, group_rows
 from app.tables.layout.keys import VALUE_NAME
 from app.tables.records import parse_table
@@ -52,9 +52,13 @@ def _from_rows(
     table, roles, records = parsed.table, parsed.roles, parsed.records
     readings, columns = records.readings, [*records.names, *roles.covariates]
     categories = {name for name in roles.covariates if table.cell_types[name] == "text"}
+    words: dict[str, str] = {}
     for name in categories:
-        words = table.columns[name].mask(np.isnan(category_numbers(table.columns[name], options)))
-        readings[columns.index(name)] = category_codes(words.to_numpy(object))[records.rows]
+        codes, by_code = category_codes(
+            categories_in(table.columns[name], options).to_numpy(object)
+        )
+        readings[columns.index(name)] = codes[records.rows]
+        words |= by_code
     groups, labels = np.zeros(readings.shape[1], int), [tuple[str, ...]()]
     if roles.keys:
         by_row, labels, _ = group_rows([table.columns[key] for key in roles.keys], limits)
@@ -83,6 +87,7 @@ def _from_rows(
         roles=given_roles,
         key_columns=roles.keys,
         warnings=parsed.notices,
+        category_words=words,
     )
     if options.empty is None:
         return batch

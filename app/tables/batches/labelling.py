@@ -13,7 +13,7 @@ from app.tables.time.axis import TimeAxis
 from app.tables.time.ends import on_clock_of_zone, to_starts
 from app.tables.time.grid import axis_from_start
 from app.tables.time.instants import Times, never_shown
-from latc_core._engine import Floats, Ints
+from latc_core._engine import Floats, Ints, first_words
 
 _NEEDS_TIMES = "a stream needs dates or epoch times, so that a repeat changes nothing"
 
@@ -49,11 +49,12 @@ def times_on(axis: TimeAxis, steps: Ints) -> Ints:
     return pd.DatetimeIndex(axis.index(steps)).as_unit("us").to_numpy("M8[us]").view(np.int64)
 
 
-def category_codes(words: Any) -> Floats:
-    """Number categories by their text, so that every batch numbers them alike."""
+def category_codes(words: Any) -> tuple[Floats, dict[str, str]]:
+    """Number categories by their text, as every batch then does alike. Return their words too."""
     numbers, distinct = pd.factorize(words.ravel())
     codes = [
         np.nan if word == "" else zlib.crc32(str(word).encode(errors="replace"))
         for word in distinct
     ]
-    return np.array([*codes, np.nan])[numbers].reshape(words.shape)
+    by_code = dict(zip(map(str, codes), first_words(distinct), strict=False))
+    return np.array([*codes, np.nan])[numbers].reshape(words.shape), by_code

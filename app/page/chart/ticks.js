@@ -1,17 +1,13 @@
 // The time axis. Steps are drawn evenly and named as the service names them, in the data's zone.
 
+import { dataTime } from "../format.js";
+
 const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
 const SPACINGS = [1, 5, 15, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, ...[2, 4, 7, 14].map((days) => days * DAY)];
 const MONTHS = [1, 3, 6, 12, 24, 60, 120, 240, 600, 1200];
 const TICK_PIXELS = 80;
 
 const wallSeconds = (time) => Date.parse(`${time.replace(/Z$|(?<=T.*)[+-]\d\d:\d\d$/, "")}${time.includes("T") ? "Z" : ""}`) / 1000;
-
-export function nameOf(timestamps, step) {
-  const time = timestamps?.[step];
-  if (typeof time !== "string") return time === undefined ? `step ${step}` : String(time);
-  return time.replace("T", " ").replace(/(?<= \d\d:\d\d):00(?!\.)/, "");
-}
 
 /** Returns the `splits` and `values` of a uPlot axis. */
 export function ticks(timestamps) {
@@ -44,7 +40,7 @@ export function ticks(timestamps) {
 
   function values(_, steps) {
     return steps.map((step, index) => {
-      const [date, time = "00:00"] = nameOf(timestamps, step).split(/ |(?<= .*)[+Z-]/);
+      const [date, time = "00:00"] = dataTime(timestamps[step]).split(" ");
       const isNewDay = !index || !timestamps[steps[index - 1]].startsWith(date);
       return time === "00:00" ? date : isNewDay ? `${time}\n${date}` : time;
     });
