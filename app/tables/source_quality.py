@@ -57,7 +57,7 @@ class Quality:
             fate = (
                 "left out, to be estimated anew."
                 if options.source_estimates == "redo"
-                else "kept as read. Set source_estimates=redo to estimate such values anew."
+                else "kept as read. To estimate such values anew, set source_estimates=redo."
             )
             message = f"{counted(count, 'value')} marked in the file as estimated, and {fate}"
             notices.append(Notice("source_estimates", message))

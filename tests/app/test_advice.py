@@ -12,7 +12,7 @@ from app.errors import RequestError
 from app.options import InspectOptions, Params
 from app.streams import narrowed
 from app.streams.serving.live_model import not_ready
-from tests.app.tables.samples import ARRAYS, lines, workbook
+from tests.app.tables.samples import ARRAYS, lines, xls
 from tests.support import ROOT, read, waves, with_gaps
 from worker.store import Extent, Stream
 
@@ -76,12 +76,12 @@ CASES = [
     Case(
         "as a trace, which", hours((0, 1), (1, "T"), (2, 0)), {"missing_values": "T"}, [[1, NAN, 0]]
     ),
-    Case("Set source_estimates=redo", METER, {"source_estimates": "redo"}, [[1, NAN, NAN, 4]]),
+    Case("set source_estimates=redo", METER, {"source_estimates": "redo"}, [[1, NAN, NAN, 4]]),
     Case("Set empty=0", METER, {"empty": 0}, [[1, 2, 0, 4]]),
     Case(
-        "Set interval_end=true",
+        "set interval_end=true",
         hours((1, 1), (2, 2), (4, 3), day="2024-03-31"),
-        {"interval_end": True},
+        {"interval_end": "true"},
         [[1, 2, 3]],
         BERLIN,
     ),
@@ -108,7 +108,9 @@ CASES = [
     ),
     Case("set separator or header_row if", "a^b\n1^2\n3^4", {"separator": "^"}, [[1, 3], [2, 4]]),
     Case("or set value_column and", hours((0, "7QZ"), (1, "7QZ")), {"value_column": "v"}, [[7, 7]]),
-    Case("Set sheet for", workbook([["v"], [1], [2]], True), {"sheet": "Data"}, [[1, 2]]),
+    Case(
+        "Set sheet for", xls(Short=[["v"], [1], [2]], Long=[[3]] * 9), {"sheet": "Short"}, [[1, 2]]
+    ),
     Case(
         "Set sheet to 'daily'",
         json.dumps(

@@ -29,7 +29,9 @@ export function seriesLines({ series, surroundings, heldAfter = Infinity }, leng
   const joined = (row) => row.map((value, index) => (isEstimate(index) ? value : isEstimate(index - 1) || isEstimate(index + 1) ? (sound[index] ?? held[index]) : null));
   const [lower, upper] = band ? bounds.map(joined) : bounds;
   const spelt = (index) => withBounds(values[index], bounds[0][index], bounds[1][index]);
-  const expected = rowOf(surroundings?.expected, surroundings?.first ?? 0, first, length).map((value, index) => (isEstimate(index) ? null : value));
+  const suggested = rowOf(surroundings?.expected, surroundings?.first ?? 0, first, length);
+  // Where the result has its own repair, that is what was expected.
+  const expected = suggested.some((value, index) => value !== null && flagged[index] !== null && isEstimate(index)) ? [] : suggested;
   const bound = { ...NO_POINTS, width: 0, stroke: ink("band") };
   const ifAny = (row, line) => (row.some((value) => value !== null) ? [{ row, ...line }] : []);
   const ifThere = (row, text) => (index) => (row[index] === null ? null : text(row[index], index));

@@ -8,14 +8,15 @@ import { colour } from "./palette.js";
 // most this many times the series' own range.
 const REACH = 2;
 
-function* inView({ scales: { x } }, row = []) {
-  for (let index = Math.ceil(x.min); index <= x.max; index++) if (row[index] != null) yield [index, row[index]];
+function* inView({ min, max }, row = []) {
+  for (let index = Math.ceil(min); index <= max; index++) if (row[index] != null) yield [index, row[index]];
 }
 
-export function rangeWith(chart, low, high, flagged, crossings) {
+/** `view` has the `min` and `max` of the indexes, which the chart itself does not yet know here. */
+export function rangeWith(view, low, high, flagged, crossings) {
   const reach = low === null ? Infinity : REACH * (high - low) || Infinity;
   let [least, most] = [low ?? Infinity, high ?? -Infinity];
-  for (const value of [...[...inView(chart, flagged)].map((pair) => pair[1]), ...crossings.map(({ threshold }) => threshold)]) {
+  for (const value of [...[...inView(view, flagged)].map((pair) => pair[1]), ...crossings.map(({ threshold }) => threshold)]) {
     least = Math.min(least, Math.max(value, low - reach));
     most = Math.max(most, Math.min(value, high + reach));
   }
@@ -63,7 +64,7 @@ export function markFlags(chart, flagged) {
   const radius = 2.5 * devicePixelRatio;
   pen.save();
   pen.fillStyle = colour("flag");
-  for (const [index, value] of inView(chart, flagged)) pen.fillRect(chart.valToPos(index, "x", true) - radius, heightOf(chart, value) - radius, 2 * radius, 2 * radius);
+  for (const [index, value] of inView(chart.scales.x, flagged)) pen.fillRect(chart.valToPos(index, "x", true) - radius, heightOf(chart, value) - radius, 2 * radius, 2 * radius);
   pen.restore();
 }
 

@@ -52,6 +52,11 @@ class SeriesChart extends HTMLElement {
     this.#clear();
   }
 
+  get #view() {
+    const [min, max] = this.#shown.range.map((step) => step - this.#shown.series.first);
+    return { min, max };
+  }
+
   #clear() {
     for (const chart of this.#charts) chart.destroy();
     [this.#charts, this.#drawn] = [[], null];
@@ -66,8 +71,7 @@ class SeriesChart extends HTMLElement {
     if (!isNew && `${shown.range} ${shown.span}` === `${drawn.range} ${drawn.span}`) return;
     if (isNew) this.#build();
     this.#drawn = shown;
-    const [min, max] = shown.range.map((step) => step - shown.series.first);
-    for (const chart of this.#charts) chart.batch(() => chart.setScale("x", { min, max }));
+    for (const chart of this.#charts) chart.batch(() => chart.setScale("x", this.#view));
     if (this.#cursor !== null && this.matches(":focus")) this.#showCursor();
   }
 
@@ -84,7 +88,7 @@ class SeriesChart extends HTMLElement {
     this.#lines = [...lines, ...strips.flatMap((strip) => strip.lines)];
     this.#add("series", lines, axisWidth, {
       bands: [{ series: [1, 2], fill: () => colour("band") }],
-      scales: { y: { range: (chart, low, high) => rangeWith(chart, low, high, flagged, series.crossings) } },
+      scales: { y: { range: (_, low, high) => rangeWith(this.#view, low, high, flagged, series.crossings) } },
       hooks: { drawClear: [(chart) => shadeEvents(chart, series)], draw: [(chart) => markFlags(chart, flagged), (chart) => drawLimits(chart, series)] },
     });
     for (const { id, title, lines: own } of strips) {
@@ -101,10 +105,10 @@ class SeriesChart extends HTMLElement {
     const axis = { stroke: () => colour("quiet"), grid: { stroke: () => colour("rule"), width: 1 }, ticks: { show: false }, font: "12px system-ui, sans-serif" };
     const legend = (text) => (_, __, ___, index) => (index == null ? "–" : (text(index) ?? "–"));
     const options = {
-      id,
+      id: isMain ? null : id,
       width: this.clientWidth,
       height: HEIGHT[isMain ? "series" : "strip"],
-      padding: [8, 16, 0, 0],
+      padding: [8, 32, 0, 0],
       series: [{ label: "At", class: isMain ? "at" : "unlisted", value: legend((index) => stepName(timestamps, index)) }, ...lines.map(({ row, text, ...line }) => ({ ...line, value: legend(text) }))],
       bands,
       scales: { x: { time: false }, ...scales },

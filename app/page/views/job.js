@@ -77,7 +77,7 @@ const runAgain = (job, options) =>
     if (options.marks) setPending(job, []);
     else setPending({ id }, state.pendingMarks[job.id] ?? []);
     if (state.upload.jobId === job.id) setUpload({ jobId: null });
-    go(addressOf("jobs", id, { ...state.route.params, span: null, why: null }));
+    go(addressOf("jobs", id, { ...state.route.params, period: options.period ?? state.route.params.period, span: null, why: null }));
   });
 
 const setPending = ({ id }, marks) => update({ pendingMarks: { ...state.pendingMarks, [id]: marks.length ? marks : undefined } });
@@ -98,10 +98,11 @@ function result(job, overview) {
     surroundings: ([first, last]) => resource(withQuery(`${path}/${row}/surroundings`, { first, last })),
     verdictOn: (event) => pending.findLast((mark) => mark.series === event.series && mark.from <= event.first && mark.to >= event.last)?.verdict,
     addMark: async ([from, to], mark) => setPending(job, [...pending, { ...mark, series: name, from, to }]),
+    period: state.route.params.period,
     takesPeriod: job.kind !== "check",
     takesLimits: job.kind === "forecast",
     askLabel: "Run again",
-    ask: ({ period, above, below }) => runAgain(job, { period: period || null, ...(above !== null && { above: { [name]: above } }), ...(below !== null && { below: { [name]: below } }) }),
+    ask: ({ period, above, below }) => runAgain(job, { ...(period && { period }), ...(above !== null && { above: { [name]: above } }), ...(below !== null && { below: { [name]: below } }) }),
   };
   const marks = pending.map((mark) => ({ ...mark, from: stepName(timestamps, mark.from), to: stepName(timestamps, mark.to) }));
   return html`

@@ -15,7 +15,7 @@ function use(form) {
 
 export function keyForm() {
   const refusal = refusedKey();
-  if (!refusal && !state.draft.showsKey) return html`<button id="show-key" @click=${() => setDraft({ showsKey: true })}>${state.apiKey ? "Change key" : "API key"}</button>`;
+  if (!refusal && !state.draft.showsKey) return html`<button id="show-key" @click=${() => setDraft({ showsKey: true })}>Key</button>`;
   return html`
     <form id="key-form" class="card row" @submit=${(event) => submitting(() => use(event.target))(event)}>
       ${refusal ? html`<strong role="alert">${refusal.message}</strong>` : ""}

@@ -80,6 +80,7 @@ export function verdictForm(subject, span, ends, names) {
       await subject.addMark(span, { verdict, value: isCorrected ? Number(drafted("value")) : null, note: drafted("note") || null }, ends);
       setDraft({ value: "", note: "" });
       go(next ? addressOfEvent(next) : close);
+      showChart();
     });
   const isFault = why && !["change", "imbalance"].includes(why);
   return html`

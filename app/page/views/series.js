@@ -77,7 +77,7 @@ function chart(subject, series) {
       <button aria-label="Earlier" @click=${stretch(-0.5, -0.5)}>←</button>
       <button aria-label="Later" @click=${stretch(0.5, 0.5)}>→</button>
       <button aria-label="Zoom out" @click=${stretch(-0.5, 0.5)}>−</button>
-      <button id="whole" aria-disabled=${width >= end - first} @click=${() => zoom([first, end], first, end)}>Show all</button>
+      <button id="whole" @click=${() => zoom([first, end], first, end)}>Show all</button>
       ${draftCheckbox("Drag to mark a span", "marksByDrag", false)}
       <span id="span" class="hint">${nameOf(range[0])} to ${nameOf(range[1])}</span>
     </div>

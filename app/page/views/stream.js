@@ -11,7 +11,7 @@ import { awaiting, badge, downloads, figures, table } from "./parts.js";
 import { eventsCard, marksTable } from "./review.js";
 import { chosenName, seriesCard } from "./series.js";
 import { healthBadge, howToFeed, lastHeard } from "./stream_list.js";
-import { settingsCard } from "./stream_settings.js";
+import { openSettingsAt, settingsCard } from "./stream_settings.js";
 
 const POLL_MS = 1500;
 // An earlier part is asked for in blocks, so that not every zoom loads it anew.
@@ -19,7 +19,7 @@ const BLOCK_STEPS = 1000;
 const FEWEST_FOR_COVERAGE = 20;
 const LISTED_SERIES = 500;
 // The page says these in its own way.
-const SHOWN_OTHERWISE = ["silent_series", "readings_flagged", "fit_failed"];
+const SHOWN_OTHERWISE = ["silent_series", "readings_flagged", "fit_failed", "partial_period"];
 
 export function streamView(name) {
   const path = `streams/${encodeURIComponent(name)}`;
@@ -122,6 +122,11 @@ function live(stream, path) {
   };
   const series = subject.series?.data;
   const warnings = series?.warnings.filter(({ code }) => !SHOWN_OTHERWISE.includes(code)) ?? [];
+  const follow = (option, value) => {
+    if (!value) return openSettingsAt(option);
+    const earlier = option === "missing_values" ? [["missing_values", JSON.stringify(options.missing_values ?? [])]] : [];
+    act(() => send("PUT", withQuery(path, [...earlier, [option, value]]), {}).then(reload));
+  };
   const withdraw = ({ id }) => act(() => call(`${path}/marks/${id}`, { method: "DELETE" }).then(reload));
   const listed = markList.toReversed().slice(0, LISTED_SERIES).map((mark) => ({ ...mark, from: dataTime(mark.from), to: dataTime(mark.to) }));
   return html`
@@ -129,7 +134,7 @@ function live(stream, path) {
     ${subject.events ? eventsCard(subject) : ""}
     ${markList.length ? html`<section class="card"><h2>Marks, newest first</h2>${marksTable(listed, withdraw)}</section>` : ""}
     ${decideCard(subject)}
-    <section class="card"><h2>The forecast of all series</h2>${warningList("warnings", warnings)}${downloads(`${path}/forecast`, stream.name)}</section>
+    <section class="card"><h2>The forecast of all series</h2>${warningList("warnings", warnings, follow)}${downloads(`${path}/forecast`, stream.name)}</section>
   `;
 }
 

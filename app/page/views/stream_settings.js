@@ -2,7 +2,7 @@
 
 import { html } from "../lit-html/lit-html.js";
 import { send, withQuery } from "../api.js";
-import { pairsOf } from "../option_lines.js";
+import { pairsOf, withOption } from "../option_lines.js";
 import { reload } from "../resources.js";
 import { act, setDraft, state, update } from "../state.js";
 import { draftCheckbox, draftInput, drafted, submitting, table } from "./parts.js";
@@ -23,6 +23,12 @@ function changes({ options }) {
   if (!["alerts", ...Object.keys(ALERT_FIELDS)].some(touched)) return changed;
   const fields = Object.keys(ALERT_FIELDS).map((name) => [name, drafted(name, options.alerts?.[name] ?? "")]);
   return { ...changed, alerts: drafted("alerts", Boolean(options.alerts)) ? Object.fromEntries(fields.filter(([, value]) => value !== "")) : null };
+}
+
+export function openSettingsAt(option) {
+  setDraft({ lines: withOption(drafted("lines"), option, "") });
+  document.getElementById("settings").open = true;
+  document.querySelector("#settings textarea").focus();
 }
 
 export function settingsCard(stream, path) {

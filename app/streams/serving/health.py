@@ -31,16 +31,25 @@ def health_of(
     plan, alerts = Plan.of(stream, settings), streams.alerts(stream)
     roster = Roster.of(streams.series(stream), options_of(stream))
     series = [one for one in roster.targets if one]
-    lasts = _last_steps(series, plan)
+    silent = _silent(streams, stream, plan, series)
+    flagged, last_read = _from_live_model(models, stream, silent) if models else ([], {})
+    # A series' own `last` also counts a row in which its cell was empty.
+    lasts = plan.grid.steps(np.array([one.last for one in series], np.int64)) if plan else []
+    lasts = [last_read.get(one.name, int(last)) for one, last in zip(series, lasts, strict=False)]
     troubles: dict[str, list[str]] = {one.name: [] for one in series}
     for name, trouble in (
         *((alert.series, alert.type) for alert in alerts),
-        *((name, "silent") for name in _silent(series, lasts, plan, stream)),
-        *(_lately_flagged(models, stream) if models else ()),
+        *((name, "silent") for name in silent),
+        *flagged,
     ):
         if name in troubles and trouble not in troubles[name]:
             troubles[name].append(trouble)
-    labels = plan.grid.axis.labels(lasts) if plan else [None] * len(series)
+    labels = plan.grid.axis.labels(np.array(lasts, np.int64)) if plan else []
+    heard = {
+        one.name: {"last_step": last, "last": label}
+        for one, last, label in zip(series, lasts, labels, strict=False)
+        if one.number >= 0
+    }
     return summary_of(stream, settings).model_dump(mode="json") | {
         "health": _state(stream, plan, alerts),
         "version": f"{stream.log.revision} {stream.configuration.revision} {stream.fits.count}",
@@ -48,17 +57,8 @@ def health_of(
         "head": plan and stream.extent.head and plan.grid.step(stream.extent.head),
         "alerts": [{"since": a.since, "summary": a.details["summary"]} for a in alerts[:20]],
         "n_alerts": len(alerts),
-        "series": [
-            {"name": one.name, "troubles": troubles[one.name]}
-            | ({"last_step": int(last), "last": label} if one.number >= 0 and label else {})
-            for one, last, label in zip(series, lasts, labels, strict=True)
-        ],
+        "series": [{"name": n, "troubles": own} | heard.get(n, {}) for n, own in troubles.items()],
     }
-
-
-def _last_steps(series: list[Series], plan: Plan | None) -> Any:
-    lasts = np.array([one.last for one in series], np.int64)
-    return plan.grid.steps(lasts) if plan else lasts
 
 
 def _patience(plan: Plan) -> float:
@@ -86,27 +86,32 @@ def _state(stream: Stream, plan: Plan | None, alerts: list[Alert]) -> str:
     return "healthy" if stream.fits.current else "starting"
 
 
-def _silent(series: list[Series], lasts: Any, plan: Plan | None, stream: Stream) -> list[str]:
+def _silent(streams: Streams, stream: Stream, plan: Plan | None, series: list[Series]) -> list[str]:
     """Return those that the others have gone on without."""
-    if not plan or stream.extent.head is None:
+    if not plan or (head := stream.extent.head) is None:
         return []
-    step = plan.grid.micros / SECOND
-    patience = _patience(plan) if plan.grid.holds else max(_SILENT_STEPS * step, _SILENT_SECONDS)
-    is_silent = (plan.grid.step(stream.extent.head) - lasts) * step > patience
-    return [
-        one.name for one, flag in zip(series, is_silent, strict=True) if flag and one.number >= 0
-    ]
+    sensors = [one for one in series if one.number >= 0]
+    if plan.grid.holds:
+        return [one.name for one in sensors if one.last < head - _patience(plan) * SECOND]
+    since = head - max(_SILENT_STEPS * plan.grid.micros, _SILENT_SECONDS * SECOND)
+    heard = set(streams.leaves(stream).between(since, head + 1).series.tolist())
+    return [one.name for one in sensors if one.number not in heard]
 
 
-def _lately_flagged(models: ModelCache, stream: Stream) -> list[tuple[str, str]]:
+def _from_live_model(
+    models: ModelCache, stream: Stream, silent: list[str]
+) -> tuple[list[tuple[str, str]], dict[str, int]]:
+    """Return the series that were lately flagged, and why; and the `silent` ones' last steps."""
     with suppress(NotReadyError, RequestError), models.open(stream.id) as live:
+        window, flagged, lasts = live.window, [], {}
+        rows = dict(zip(window.roster.names, np.flatnonzero(window.roster.is_shown), strict=True))
+        for name in () if live.plan.grid.holds else rows.keys() & silent:
+            if (read := np.flatnonzero(~np.isnan(window.values[rows[name]]))).size:
+                lasts[name] = window.first + int(read[-1])
         if live.flag_codes is not None:
-            roster = live.window.roster
-            codes = live.flag_codes[roster.is_shown, live.window.n_steps - live.n_recent :]
-            return [
-                (roster.names[row], reason)
-                for row in np.flatnonzero(codes.any(axis=1))
-                for code in np.unique(codes[row])
-                if code and (reason := REASONS[code - 1]) != "marked"
-            ]
-    return []
+            codes = live.flag_codes[:, window.n_steps - live.n_recent :]
+            for name, row in rows.items():
+                reasons = (REASONS[code - 1] for code in set(codes[row].tolist()) - {0})
+                flagged += [(name, reason) for reason in reasons if reason != "marked"]
+        return flagged, lasts
+    return [], {}

@@ -14,7 +14,7 @@ from latc_core._engine import Floats, Ints, Notice
 
 _ENDS = (
     "The times fit the clock changes only as the ends of intervals, and were read so. "
-    "Set interval_end=true to time the readings by their starts, as totals by period need."
+    "To time the readings by their starts, as totals by period need, set interval_end=true."
 )
 
 

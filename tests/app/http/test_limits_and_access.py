@@ -115,6 +115,9 @@ def test_keys_guard_everything_private_and_see_only_their_own_jobs(tmp_path, sys
             ("GET", f"{path}/result"),
             ("GET", f"/_page{path}"),
             ("GET", f"/_page{path}/0"),
+            ("GET", f"/_page{path}/events"),
+            ("GET", f"/_page{path}/0/surroundings?first=0&last=0"),
+            ("POST", f"/_page{path}/again"),
         ]
         owned += [("POST", f"{path}/cancel"), ("DELETE", path)]
         for method, route in [

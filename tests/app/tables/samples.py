@@ -4,11 +4,13 @@ import gzip
 import io
 import json
 import struct
+from datetime import datetime
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import xlwt
 
 from tests.support import times_of
 
@@ -37,6 +39,18 @@ def workbook(rows, notes_first=False):
         sheet.append([None if cell != cell else cell for cell in row])
     book.save(stream := io.BytesIO())
     return stream.getvalue()
+
+
+def xls(**sheets):
+    book, as_date = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for number, row in enumerate(rows, 2):
+            for column, cell in enumerate(row, 1):
+                if cell == cell:
+                    sheet.write(number, column, cell, *[as_date] * isinstance(cell, datetime))
+    book.save(file := io.BytesIO())
+    return file.getvalue()
 
 
 def cells(frame):

@@ -7,11 +7,10 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
-import xlwt
 from numpy.testing import assert_array_equal
 
 from app.errors import MalformedError, RequestError, TooLargeError
-from tests.app.tables.samples import FRAME, assert_is_the_frame, cells, lines
+from tests.app.tables.samples import FRAME, assert_is_the_frame, cells, lines, xls
 from tests.support import codes, read, times_of
 
 NAN = np.nan
@@ -118,18 +117,6 @@ def test_epw(days, first, is_typical, n_an_hour):
 def test_a_damaged_epw_names_its_fault(old, new, cause):
     with pytest.raises(MalformedError, match=cause):
         read(epw("1991,1,31").replace(old, new))
-
-
-def xls(**sheets):
-    book, as_date = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
-    for title, rows in sheets.items():
-        sheet = book.add_sheet(title)
-        for number, row in enumerate(rows, 2):
-            for column, cell in enumerate(row, 1):
-                if cell == cell:
-                    sheet.write(number, column, cell, *[as_date] * isinstance(cell, datetime))
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 def ods_of(tables):
