@@ -109,7 +109,10 @@ CASES = [
     Case("set separator or header_row if", "a^b\n1^2\n3^4", {"separator": "^"}, [[1, 3], [2, 4]]),
     Case("or set value_column and", hours((0, "7QZ"), (1, "7QZ")), {"value_column": "v"}, [[7, 7]]),
     Case(
-        "Set sheet for", xls(Short=[["v"], [1], [2]], Long=[[3]] * 9), {"sheet": "Short"}, [[1, 2]]
+        "Set sheet for",
+        xls(Short=[["v"], [1], [2]], Long=[["v"], [3], [5], [4]]),
+        {"sheet": "Short"},
+        [[1, 2]],
     ),
     Case(
         "Set sheet to 'daily'",

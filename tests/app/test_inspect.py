@@ -44,6 +44,7 @@ def test_it_says_how_a_file_is_read_and_stores_nothing(service):
             "season": None,
         },
         "gaps": {"kWh": {"count": 1, "longest": 1}, FLOW: {"count": 5, "longest": 3}},
+        "first_readings": {"kWh": [100, 101, 104, 109], FLOW: [0.5, 1.5, 2.5, 3.5]},
         "covariates": [],
         "columns": {
             "time": ["time"],
