@@ -34,8 +34,9 @@ def health_of(
     silent = _silent(streams, stream, plan, series)
     flagged, last_read = _from_live_model(models, stream, silent) if models else ([], {})
     # A series' own `last` also counts a row in which its cell was empty.
-    lasts = plan.grid.steps(np.array([one.last for one in series], np.int64)) if plan else []
-    lasts = [last_read.get(one.name, int(last)) for one, last in zip(series, lasts, strict=False)]
+    sent = np.array([one.last for one in series], np.int64)
+    steps: list[int] = plan.grid.steps(sent).tolist() if plan else []
+    lasts = [last_read.get(one.name, step) for one, step in zip(series, steps, strict=False)]
     troubles: dict[str, list[str]] = {one.name: [] for one in series}
     for name, trouble in (
         *((alert.series, alert.type) for alert in alerts),
