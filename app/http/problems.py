@@ -71,8 +71,7 @@ def _translate(error: Exception) -> Problem:
         case NoStreamError():
             return Problem(404, "not_found", "There is no such stream.")
         case TooManyStreamsError():
-            detail = "The streams are at their limit (LATC_MAX_STREAMS). Delete one, or raise it."
-            return Problem(429, "too_many_streams", detail, {"Retry-After": "30"})
+            return Problem(429, "too_many_streams", str(error), {"Retry-After": "30"})
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
             return Problem(error.status_code, code, f"{error.detail}. See /docs.", error.headers)
@@ -85,8 +84,7 @@ def _translate(error: Exception) -> Problem:
             detail = "Idempotency-Key: was already used for another request; send a new key"
             return Problem(422, "idempotency_key_reused", detail)
         case QueueFullError():
-            detail = "The queue is at its limit (LATC_MAX_QUEUE). Try again soon, or add workers."
-            return Problem(429, "queue_full", detail, RETRY_SOON)
+            return Problem(429, "queue_full", str(error), RETRY_SOON)
         case _ if isinstance(error, StoreFullError) or is_full(error):
             detail = "Redis is full. Delete finished jobs or streams, or raise its maxmemory."
             detail = str(error) if isinstance(error, StoreFullError) else detail

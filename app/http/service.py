@@ -17,7 +17,7 @@ from app.http.readiness import Probe
 from app.owners import PUBLIC, digest, owners_by_key
 from app.settings import Settings
 from app.streams import StreamService
-from worker.store import JobWatcher, Record, Store
+from worker.store import JobWatcher, OwnerLimits, Record, Store
 
 _VERSION_1_ROUTES = ("/write", "/query")
 _JOB_ID = re.compile("[0-9a-f]{32}")
@@ -49,10 +49,16 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         assert settings.redis_url
         self.settings, self.owners = settings, owners_by_key(settings)
-        self.store = Store.open(settings.redis_url, settings.n_confirming_replicas)
+        owners = set(self.owners.values()) or {PUBLIC}
+        limits = OwnerLimits(
+            n_jobs=settings.max_owner_jobs,
+            n_streams=settings.max_owner_streams,
+            n_bytes=settings.max_owner_bytes,
+            are_several=len(owners) > 1,
+        )
+        self.store = Store.open(settings.redis_url, settings.n_confirming_replicas, limits)
         self.watcher = JobWatcher(settings.redis_url)
         self.n_requests, self.wakeable = 0, asyncio.Semaphore(_WAKEABLE_WAITERS)
-        owners = set(self.owners.values()) or {PUBLIC}
         # docs/deployment.md adds these up to the API's rule for memory. Writes to streams have
         # turns of their own, since a sender that is kept waiting may drop its readings.
         self.job_inlet = Inlet.named("job", settings.max_body_bytes, len(owners))

@@ -65,7 +65,7 @@ def test_a_redis_whose_info_has_no_maxmemory_works(system_redis):
     redis.set_response_callback(
         "INFO", lambda text: {k: v for k, v in parse(text).items() if "maxmemory" not in k}
     )
-    Streams(Store(redis), 1, ()).check_room(10**12)
+    Streams(Store(redis), 1, ()).check_room("public", 10**12)
     assert [warning.code for warning in Store(redis).warnings()] == ["redis_unchecked"]
 
 

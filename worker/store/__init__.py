@@ -32,6 +32,7 @@ from worker.store.readings import FARTHEST_TIME, Readings
 from worker.store.record import FINAL, FIT, Lane, Record, Status
 from worker.store.saved_stream import SavedStream
 from worker.store.series_record import Series
+from worker.store.shares import OwnerLimits
 from worker.store.statistics import BUCKET_SECONDS
 from worker.store.stream_record import Stream
 from worker.store.streams import Streams, stream_id
@@ -60,6 +61,7 @@ __all__ = [
     "NewerFormatError",
     "NoStreamError",
     "Outbox",
+    "OwnerLimits",
     "Payload",
     "QueueFullError",
     "Readings",

@@ -6,7 +6,7 @@ class StoreError(Exception):
 
 
 class QueueFullError(StoreError):
-    """The queue is at its limit."""
+    """The queue, or an owner's share of it, is at its limit. The text is for the caller."""
 
 
 class StoreFullError(StoreError):
@@ -22,7 +22,7 @@ class NoStreamError(StoreError):
 
 
 class TooManyStreamsError(StoreError):
-    """The streams are at their limit."""
+    """The streams, or an owner's, are at their limit. The text is for the caller."""
 
 
 class KeyReusedError(StoreError):

@@ -32,12 +32,14 @@ from worker.store.outbox import Message, Outbox, post
 from worker.store.queue import TASK_NAME, SealedJob, open_queue
 from worker.store.record import FIT, LANES, Lane, Record, Status
 from worker.store.replicas import Replicas
+from worker.store.shares import OwnerLimits, Shares
 
 _WIND_DOWN_SECONDS = 10
 # How long a write that has begun waits for a Redis that is slow, away or full.
 _PATIENCE = 20
 _UNREADY_SECONDS = 3
 _WITHDRAWAL_SECONDS = 3600
+_QUEUE_FULL = "The queue is at its limit (LATC_MAX_QUEUE). Try again soon, or add workers."
 
 
 class JobWatcher:
@@ -52,19 +54,23 @@ class JobWatcher:
 
 
 class Store:
-    def __init__(self, redis: Redis, min_replicas: int = 0) -> None:
+    def __init__(
+        self, redis: Redis, min_replicas: int = 0, limits: OwnerLimits | None = None
+    ) -> None:
         # redis-py types every reply as "this, or an awaitable of it".
         self.redis: Any = redis
         self.replicas = Replicas(redis, min_replicas)
-        self.outbox = Outbox(redis)
+        self.outbox, self.shares = Outbox(redis), Shares(limits or OwnerLimits())
         self.queues = {lane: open_queue(redis, lane) for lane in LANES}
         self._submitting = threading.Lock()
         self._unready_until = 0.0
 
     @classmethod
-    def open(cls, url: str, min_replicas: int = 0, **timing: float) -> "Store":
+    def open(
+        cls, url: str, min_replicas: int = 0, limits: OwnerLimits | None = None, **timing: float
+    ) -> "Store":
         """Nothing is sent yet. `timing` is that of `connect`."""
-        return cls(connect(url, **timing), min_replicas)
+        return cls(connect(url, **timing), min_replicas, limits)
 
     def require_supported(self) -> None:
         safety.require_supported(self.redis)
@@ -103,7 +109,7 @@ class Store:
 
     def accept(self, record: Record, payload: Payload, max_queue: int) -> Record:
         """Submit a caller's job, and return it once a fail-over cannot lose it."""
-        stored = self.submit(record, payload, max_queue)
+        stored = self.submit(record, payload, max_queue, is_callers=True)
         try:
             self.replicas.confirm(keys.job(stored.id))
         except RedisError:
@@ -111,17 +117,24 @@ class Store:
             raise
         return stored
 
-    def submit(self, record: Record, payload: Payload, max_queue: int) -> Record:
-        """Store and queue a job, or return the one that its idempotency key already names."""
+    def submit(
+        self, record: Record, payload: Payload, max_queue: int, is_callers: bool = False
+    ) -> Record:
+        """Store and queue a job, or return the one that its idempotency key already names.
+
+        Only a caller's job counts toward an owner's limits.
+        """
         if record.idempotency_key and (earlier := self._earlier(self.redis, record)):
             return earlier
         fields, stored = payload.to_fields(), None
         n_bytes = transfer.n_bytes_of(fields) + record.result_bytes
         full_at = room.FULL_FOR_STREAMS if record.task == FIT else room.FULL_FOR_JOBS
+        if is_callers:
+            self.shares.admit_bytes(self.redis, record.owner, n_bytes, full_at)
         try:
             room.claim(self.redis, record.id, n_bytes, full_at)
             with transfer.stage(self.redis, fields, _PATIENCE) as staged:
-                stored = self._commit(record, staged, max_queue)
+                stored = self._commit(record, staged, max_queue, is_callers)
                 if stored.id != record.id and staged.key:
                     self.redis.unlink(staged.key)
                 return stored
@@ -130,14 +143,18 @@ class Store:
                 with suppress(RedisError):
                     room.give_back(self.redis, record.id)
 
-    def _commit(self, record: Record, staged: transfer.Staged, max_queue: int) -> Record:
+    def _commit(
+        self, record: Record, staged: transfer.Staged, max_queue: int, is_callers: bool
+    ) -> Record:
         watched = [keys.job(record.id), *[keys.idempotency(record)] * bool(record.idempotency_key)]
 
         def attempt(pipe: Any) -> Record:
             if earlier := self._earlier(pipe, record):
                 return earlier
             if self.n_waiting(pipe) >= max_queue:
-                raise QueueFullError
+                raise QueueFullError(_QUEUE_FULL)
+            if is_callers:
+                self.shares.admit_job(pipe, record.owner, max_queue)
             staged.check(pipe)
             pipe.multi()
             staged.put(pipe, keys.job(record.id, "input"))

@@ -50,16 +50,34 @@ def shortages(redis: Any) -> list[Notice]:
     return [Notice("store_full", _why_full(redis, passed[-1]))] if passed else []
 
 
-def _share_taken(pipe: Any, n_more_bytes: int) -> float:
-    """Return 0 if Redis has no limit, or does not tell it. It then refuses writes by itself."""
+def taken(redis: Any) -> tuple[int, int]:
+    """Return the bytes that are used or set aside, and `maxmemory`. Either is 0 if not known."""
+    with redis.pipeline(transaction=False) as pipe:
+        return _taken(pipe)
+
+
+def reserved_for(redis: Any, job_ids: list[str]) -> int:
+    return _total(redis.hmget(keys.RESERVED, job_ids)) if job_ids else 0
+
+
+def _total(claims: list[bytes | None]) -> int:
+    return sum(int(claim.split(b":")[0]) for claim in claims if claim)
+
+
+def _taken(pipe: Any) -> tuple[int, int]:
     *earlier, memory = pipe.hvals(keys.RESERVED).info("memory").execute(raise_on_error=False)
     for reply in earlier:
         if isinstance(reply, ResponseError):
             raise reply
-    if isinstance(memory, ResponseError) or not memory.get("maxmemory"):
-        return 0
-    n_claimed = sum(int(claim.split(b":")[0]) for claim in earlier[-1])
-    return (memory.get("used_memory", 0) + n_claimed + n_more_bytes) / memory["maxmemory"]
+    if isinstance(memory, ResponseError):
+        return 0, 0
+    return memory.get("used_memory", 0) + _total(earlier[-1]), memory.get("maxmemory", 0)
+
+
+def _share_taken(pipe: Any, n_more_bytes: int) -> float:
+    """Return 0 if Redis has no limit, or does not tell it. It then refuses writes by itself."""
+    n_bytes, max_memory = _taken(pipe)
+    return (n_bytes + n_more_bytes) / max_memory if max_memory else 0
 
 
 def _why_full(redis: Any, full_at: float) -> str:

@@ -26,6 +26,7 @@ from worker.store.transaction import Transaction, read_series
 
 _T = TypeVar("_T")
 _N_LOCKS = 256
+_TOO_MANY = "The streams are at their limit (LATC_MAX_STREAMS). Delete one, or raise it."
 
 
 def stream_id(owner: str, name: str) -> str:
@@ -135,8 +136,9 @@ class Streams:
         stored = self._redis.lrange(keys.stream(stream.id, "forecasts"), -n_latest, -1)
         return list(map(IssuedForecast.from_bytes, stored))
 
-    def check_room(self, n_bytes: int) -> None:
+    def check_room(self, owner: str, n_bytes: int) -> None:
         room.check(self._redis, n_bytes)
+        self.jobs.shares.admit_bytes(self._redis, owner, n_bytes, room.FULL_FOR_STREAMS)
 
     def change(
         self,
@@ -152,8 +154,9 @@ class Streams:
             elif new is None:
                 raise NoStreamError
             elif self._is_at_limit(pipe):
-                raise TooManyStreamsError
+                raise TooManyStreamsError(_TOO_MANY)
             else:
+                self.jobs.shares.admit_stream(pipe, new[0], self._max_streams)
                 transaction = Transaction(
                     pipe, self.jobs, Stream(stream_id, *new, time.time()), True
                 )

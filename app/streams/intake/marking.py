@@ -33,7 +33,7 @@ def add_mark(streams: Streams, stream: Stream, mark: Mark, settings: Settings) -
         first, last = ends.as_unit("us").asi8.tolist()
     else:
         first, last = marks.times_of("", mark, plan.grid.axis)
-    streams.check_room(_BYTES_A_MARK)
+    streams.check_room(stream.owner, _BYTES_A_MARK)
     mark_id = secrets.token_hex(8)
 
     def change(transaction: Transaction) -> StoredMark:

@@ -83,7 +83,7 @@ def store(
 ) -> Receipt:
     """Where the stream has a reading already, the batch's wins only if it `replaces`."""
     n_name_bytes = sum(map(len, batch.names)) + _BYTES_A_SERIES * len(batch.names)
-    streams.check_room(_BYTES_A_READING * len(batch.times) + n_name_bytes)
+    streams.check_room(address.owner, _BYTES_A_READING * len(batch.times) + n_name_bytes)
     stored = [
         streams.write(address.owner, address.name, partial(_store, piece, replaces, settings))
         for piece in _pieces(batch)
