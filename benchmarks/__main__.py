@@ -16,6 +16,7 @@ from benchmarks import (
     families,
     faults,
     field,
+    fleet,
     lasting,
     leaderboard,
     paper,
@@ -55,6 +56,7 @@ PARTS = {
     "faults": faults,
     "fail-over": fail_over,
     "streams": streams,
+    "fleet": fleet,
     "stream-soak": stream_soak,
 }
 

@@ -11,18 +11,18 @@ import orjson
 from benchmarks.data import Array, load_case, print_header, print_row
 from benchmarks.service import Service
 
-_START, _STEP = np.datetime64("2012-05-01T00:00"), np.timedelta64(5, "m")
+START, STEP = np.datetime64("2012-05-01T00:00"), np.timedelta64(5, "m")
 _DAY = 288
 _WAIT = {"Prefer": "wait=590"}
 
 
-def _body(values: Array, first: int, **options: Any) -> bytes:
-    timing = {"start": str(_START + first * _STEP), "freq": "5min"}
+def body_of(values: Array, first: int, **options: Any) -> bytes:
+    timing = {"start": str(START + first * STEP), "freq": "5min"}
     request = {"values": np.ascontiguousarray(values), **timing, **options}
     return orjson.dumps(request, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def _append(service: Service, name: str, body: bytes) -> float:
+def append(service: Service, name: str, body: bytes) -> float:
     started = time.perf_counter()
     service.http.post(f"/streams/{name}/readings", content=body).raise_for_status()
     return time.perf_counter() - started
@@ -36,7 +36,7 @@ def _follow(service: Service, folder: Path, mask: str) -> None:
     options = {"horizon": horizon, "level": [90]}
 
     def posted(n_steps: int, **more: Any) -> tuple[float, dict[str, Any]]:
-        body, started = _body(values[:, :n_steps], 0, **options, **more), time.perf_counter()
+        body, started = body_of(values[:, :n_steps], 0, **options, **more), time.perf_counter()
         result = service.solve("forecast", content=body)
         return time.perf_counter() - started, result
 
@@ -44,12 +44,12 @@ def _follow(service: Service, folder: Path, mask: str) -> None:
     rolled = np.array(posted(values.shape[1], windows=windows)[1]["rolling"]["values"], float)
 
     service.http.put(path, json=options).raise_for_status()
-    _append(service, mask, _body(values[:, :first], 0))
+    append(service, mask, body_of(values[:, :first], 0))
     seconds, forecasts = [], [service.http.get(f"{path}/forecast", headers=_WAIT).json()["values"]]
     for origin in range(first + horizon, values.shape[1], horizon):
-        body = _body(values[:, origin - horizon : origin], origin - horizon)
+        body = body_of(values[:, origin - horizon : origin], origin - horizon)
         started = time.perf_counter()
-        _append(service, mask, body)
+        append(service, mask, body)
         forecasts.append(service.http.get(f"{path}/forecast", headers=_WAIT).json()["values"])
         seconds.append(time.perf_counter() - started)
     ours, theirs = (
@@ -90,15 +90,17 @@ def _appends(service: Service, folder: Path) -> None:
     values = np.tile(values, 4)
     for days, n_steps in lengths.items():
         for first in range(0, n_steps, 7 * _DAY):
-            _append(
-                service, str(days), _body(values[:, first : min(first + 7 * _DAY, n_steps)], first)
+            append(
+                service,
+                str(days),
+                body_of(values[:, first : min(first + 7 * _DAY, n_steps)], first),
             )
     seconds: dict[int, list[float]] = {days: [] for days in lengths}
     for offset in range(0, 9 * 60, 9):
         for days, n_steps in lengths.items():
             first = n_steps + offset
             seconds[days].append(
-                _append(service, str(days), _body(values[:, first : first + 9], first))
+                append(service, str(days), body_of(values[:, first : first + 9], first))
             )
     print_header("Days of history", *map(str, lengths))
     print_row(

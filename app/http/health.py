@@ -61,6 +61,12 @@ class _Deployment(Collector):
         )
         yield GaugeMetricFamily("latc_workers", "Live workers.", len(self._store.live_workers()))
         yield GaugeMetricFamily("latc_streams", "Streams.", self._streams.count())
+        yield GaugeMetricFamily(
+            "latc_apis", "APIs that share the streams.", self._streams.n_tenders()
+        )
+        yield GaugeMetricFamily(
+            "latc_streams_lag_seconds", "Longest wait of a stream's due work.", self._streams.lag()
+        )
         yield CounterMetricFamily(
             "latc_readings", "Readings that streams have taken in.", totals.get("readings", 0)
         )

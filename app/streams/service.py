@@ -43,6 +43,12 @@ class StreamService:
     def count(self) -> int:
         return self._streams.count()
 
+    def lag(self) -> float:
+        return self._streams.lag()
+
+    def n_tenders(self) -> int:
+        return self._streams.n_tenders()
+
     def n_orphans(self) -> int:
         return self._streams.n_orphans()
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from latc_core._auto import low_rank
+from latc_core._contract.checkpoints import Checkpoints
 from latc_core._contract.method import Estimate, Fitted, Follower, Method, Setup
 from latc_core._series.arrays import Floats, Ints
 
@@ -59,10 +60,10 @@ class Auto(Method):
         estimate, findings = roll(self, values, origins, horizon, setup)
         return report(estimate, findings, baseline_for(setup.season), _for_forecasts(setup))
 
-    def follow(self, kept: list[Any]) -> Follower:
+    def follow(self, kept: list[Any], checkpoints: Checkpoints | None) -> Follower:
         from latc_core._auto.forecasting.following import GroupsFollower
 
-        return GroupsFollower(kept)
+        return GroupsFollower(kept, checkpoints)
 
 
 def baseline_for(season: int) -> str:

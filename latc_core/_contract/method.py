@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from latc_core._contract.checkpoints import Checkpoints
 from latc_core._contract.options import Options, Params
 from latc_core._contract.result import Notice
 from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
@@ -114,6 +115,17 @@ def fitting_share(origins: Ints) -> float:
     return 0.9 if len(origins) == 1 else 0.5
 
 
+class Steps(NamedTuple):
+    """The steps of a growing matrix end at `stop`. Before `changed` they are as they last were.
+
+    Those before `settled` are not expected to change at all.
+    """
+
+    stop: int
+    changed: int
+    settled: int
+
+
 class Follower(Protocol):
     """Applies a kept fit to a matrix that grows, without going over its history each time."""
 
@@ -128,12 +140,11 @@ class Follower(Protocol):
     def advance(
         self,
         read: Callable[[Ints, int, int], Floats],
-        n_steps: int,
-        changed: int,
+        steps: Steps,
         horizon: int,
         setup: Setup,
     ) -> None:
-        """Take in the steps from `changed` on. `read` returns some rows between two steps."""
+        """Take in the steps that have changed. `read` returns some rows between two steps."""
 
     def forecast(
         self, origins: Ints, horizon: int, is_signed: Mask, setup: Setup
@@ -186,7 +197,7 @@ class Method(ABC):
         fitted = self.fit(values, origins, horizon, setup)
         return self.apply(fitted, values, origins, horizon, setup)
 
-    def follow(self, kept: list[Any]) -> Follower | None:
+    def follow(self, kept: list[Any], checkpoints: Checkpoints | None) -> Follower | None:
         """Return None if the method learns nothing, and is simply run again."""
         return None
 

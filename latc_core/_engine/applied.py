@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from latc_core._contract.checkpoints import Checkpoints
 from latc_core._contract.dataset import Dataset
-from latc_core._contract.method import Estimate, Follower
+from latc_core._contract.method import Estimate, Follower, Steps
 from latc_core._contract.options import Options
 from latc_core._contract.result import Result
 from latc_core._engine.bounds import Bounds
@@ -23,27 +24,31 @@ from latc_core._series.sun import changes_ahead
 
 
 class AppliedModel:
-    def __init__(self, model: Model, follower: Follower) -> None:
+    def __init__(self, model: Model, follower: Follower, by_sun: "AppliedModel | None") -> None:
         self._model, self._follower, self._known = model, follower, slice(0, model.n_steps)
         self._recoded: Floats | None = None
-        self._by_sun = AppliedModel.of(model.by_sun)
+        self._by_sun = by_sun
 
     @classmethod
-    def of(cls, model: Model | None) -> "AppliedModel | None":
+    def of(cls, model: Model | None, checkpoints: Checkpoints | None) -> "AppliedModel | None":
         """Return None if there is nothing to follow, as the method learns nothing."""
-        follower = model and METHODS[model.method].follow(model.groups)
-        return cls(model, follower) if model and follower else None
+        follower = model and METHODS[model.method].follow(model.groups, checkpoints)
+        if not (model and follower):
+            return None
+        return cls(model, follower, cls.of(model.by_sun, checkpoints and checkpoints.within("sun")))
 
     @property
     def n_bytes(self) -> int:
         coded = 0 if self._recoded is None else self._coding.gauges.nbytes + self._recoded.nbytes
         return coded + self._follower.n_bytes + (self._by_sun.n_bytes if self._by_sun else 0)
 
-    def update(self, data: Dataset, changed: int, options: Options) -> None:
-        """Take the data as it is now. Before the step `changed` it is as it last was."""
+    def update(self, data: Dataset, changed: int, settled: int, options: Options) -> None:
+        """Take the data as it is now. `Steps` says what `changed` and `settled` are."""
         model, n_steps = self._model, data.values.shape[1]
         if self._by_sun:
-            self._by_sun.update(replace(data.take(model.sun_rows), slots=None), changed, options)
+            self._by_sun.update(
+                replace(data.take(model.sun_rows), slots=None), changed, settled, options
+            )
         self._problem = problem = self._as_fitted(data, options)
         self._coding = coding = Coding.of(problem.data, self._known, problem.options)
         if coding.is_recoded.any():
@@ -55,13 +60,18 @@ class AppliedModel:
         self._setup = setup_for(problem, coding, model.rows, model.season)
         clock, sources = problem.clock, problem.clock.sources(n_steps)
         reach = on_wall_clock(problem, np.array([n_steps]))[1]
-        first = int(clock.origins(np.array([min(changed, n_steps)]))[0]) if changed else 0
+
+        def slot_of(step: int) -> int:
+            return int(clock.origins(np.array([min(step, n_steps)]))[0]) if step > 0 else 0
 
         def read(rows: Ints, start: int, stop: int) -> Floats:
+            if clock.is_steady:
+                return coding.gauges[model.rows[rows], start:stop]
             steps = sources[start:stop]
             return np.where(steps < 0, np.nan, coding.gauges[np.ix_(model.rows[rows], steps)])
 
-        self._follower.advance(read, len(sources), first, reach, self._setup)
+        slots = Steps(len(sources), slot_of(changed), slot_of(settled))
+        self._follower.advance(read, slots, reach, self._setup)
 
     def _as_fitted(self, data: Dataset, options: Options) -> Problem:
         """What the fit settled stays so, whatever the options say of it now."""

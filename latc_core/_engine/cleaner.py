@@ -44,6 +44,11 @@ class CleaningFit:
     def first_reviewed(self) -> int:
         return self.n_steps - self.odds.shape[1]
 
+    @property
+    def opened(self) -> int:
+        """The first step that the network judges again."""
+        return max(0, self.n_steps - _BLOCK)
+
     def recalled(self, values: Floats) -> tuple[NDArray[np.uint8], Floats]:
         """Return its codes and log-odds, but for readings that have been sent again, corrected."""
         fitted = values[:, : self.n_steps]
@@ -102,25 +107,26 @@ class Cleaner:
 
     Series that have joined since the fit get only their marks, as all do while there is no fit.
     `codes` has the reason of every flag. `recent` has the whole verdicts on the last steps.
+    Given the `new_odds` of an earlier one, it runs the network only on what has changed since.
     """
 
-    def __init__(self, fit: CleaningFit | None) -> None:
-        self._fit = fit
-        self._odds = np.empty((0, 0), np.float32)
+    def __init__(self, fit: CleaningFit | None, new_odds: Floats | None = None) -> None:
+        self._fit, self.new_odds = fit, new_odds
+        self._fit_odds = np.empty((0, 0), np.float32)
         self.believed: Floats = np.empty((0, 0))
         self.codes = np.empty((0, 0), np.uint8)
         self.recent = Verdicts.all_sound(self.believed)
 
     @property
     def n_bytes(self) -> int:
-        arrays = self._odds, self.codes, self.recent.scores, self.recent.codes
+        arrays = self._fit_odds, self.codes, self.recent.scores, self.recent.codes
         return sum(array.nbytes for array in arrays)
 
     def update(self, data: Dataset, changed: int, options: Options) -> int:
         """Take the matrix as it is now, and return the first step that is believed differently."""
         fit, marking = self._fit, Marking.of(data, options)
         checking = Checking.of(marking, options)
-        changed, reopened = min(changed, self.believed.shape[1]), fit.reopened if fit else 0
+        reopened = fit.reopened if fit else 0
         seen, values = fit.first_reviewed if fit else 0, checking.data.values
         verdicts = Verdicts.all_sound(values[:, seen:])
         if fit:
@@ -130,7 +136,7 @@ class Cleaner:
         believed, _ = believe(values[:, seen:], verdicts, data.series, options)
         believed = believed[:, reopened - seen :]
 
-        kept = reopened if changed >= reopened else 0
+        kept = reopened if min(changed, self.believed.shape[1]) >= reopened else 0
         codes = self.recent.codes
         if fit and kept < reopened:
             settled = self._settled(fit, values)
@@ -141,7 +147,7 @@ class Cleaner:
             believed = np.hstack([old[:, :reopened], believed])
             codes = np.hstack([settled.codes[:, :reopened], codes])
         if not self.believed.size:
-            self.believed, self.codes = believed.copy(), codes
+            self.believed, self.codes = np.require(believed, requirements="O"), codes
             return 0
         differs = kept + first_difference(self.believed[:, kept:], believed)
         self.believed = np.hstack([self.believed[:, :kept], believed])
@@ -174,18 +180,20 @@ class Cleaner:
         n_covered, n_steps = len(fit.checker.detector.kinds), checking.data.values.shape[1]
         data = checking.data.take(range(n_covered))
         checking = Checking(data, checking.is_vouching[:n_covered], checking.options)
-        opened = max(0, fit.n_steps - _BLOCK)
+        opened = fit.opened
+        changed = min(changed, opened + (0 if self.new_odds is None else self.new_odds.shape[1]))
         first = opened + _BLOCK * max(0, (changed - opened) // _BLOCK - 1)
         starts = range(first, max(n_steps - 2 * _BLOCK, first - _BLOCK) + _BLOCK + 1, _BLOCK)
         segments = [as_of(start, start + _BLOCK, start + 2 * _BLOCK) for start in starts[:-1]]
         segments.append(as_of(starts[-1], n_steps, n_steps))
-        if changed < opened or not self._odds.size:
-            self._odds = fit.recalled(data.values)[1]
+        if changed < opened or not self._fit_odds.size:
+            self._fit_odds = fit.recalled(data.values)[1]
             is_vouching = checking.is_vouching[:, fit.first_reviewed : fit.n_steps]
-            self._odds[is_vouching & (self._odds > 0)] = SOUND
-        earlier = self._odds[:, : first - fit.first_reviewed]
-        self._odds = np.hstack([earlier, checking.log_odds(fit.checker, segments)])
-        return checking.verdicts(fit.checker, self._odds, fit.first_reviewed, fit.reopened)
+            self._fit_odds[is_vouching & (self._fit_odds > 0)] = SOUND
+        earlier = [] if self.new_odds is None else [self.new_odds[:, : first - opened]]
+        self.new_odds = np.hstack([*earlier, checking.log_odds(fit.checker, segments)])
+        odds = np.hstack([self._fit_odds[:, : opened - fit.first_reviewed], self.new_odds])
+        return checking.verdicts(fit.checker, odds, fit.first_reviewed, fit.reopened)
 
     def _settled(self, fit: CleaningFit, values: Floats) -> Verdicts:
         """Return the fit's own verdicts, of which only the codes and the departures are kept."""

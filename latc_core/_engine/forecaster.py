@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from latc_core._contract.answers import Interval
+from latc_core._contract.checkpoints import Checkpoints
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Notice, Result
@@ -27,11 +28,15 @@ _EXPECTED_STEPS = 3
 class Forecaster:
     """Forecasts a stream's matrix, which begins at the same step as the model's did.
 
-    Its rows are the model's series, followed by those that have joined since.
+    Its rows are the model's series, followed by those that have joined since. With the
+    `checkpoints` of an earlier one, it need not go over the steps before `settled` again.
     """
 
-    def __init__(self, model: Model | None) -> None:
-        self._model, self._applied = model, AppliedModel.of(model)
+    def __init__(
+        self, model: Model | None, checkpoints: Checkpoints | None = None, settled: int = 0
+    ) -> None:
+        self._model, self._applied = model, AppliedModel.of(model, checkpoints)
+        self._settled = settled
         self._n_covered = len(model.kinds) if model and self._applied else 0
         self._placing: Placing | None = None
         self._was_empty = np.zeros(0, bool)
@@ -44,7 +49,7 @@ class Forecaster:
         """Take the data as it is now. Before the step `changed` it is as it last was."""
         self._data, self._options = data, options
         if self._applied:
-            self._applied.update(data.take(range(self._n_covered)), changed, options)
+            self._applied.update(data.take(range(self._n_covered)), changed, self._settled, options)
 
     def is_outdated(self) -> bool:
         """Say whether a new fit would cover series or use covariates that this one does not."""

@@ -1,6 +1,7 @@
 """The door to stored models. It stands apart, since it loads all of forecasting."""
 
 from latc_core._auto import baseline_for
+from latc_core._contract.checkpoints import Checkpoints
 from latc_core._engine.cleaner import Cleaner, fit_cleaning
 from latc_core._engine.forecaster import Forecaster
 from latc_core._engine.forecasting import plain_forecasts
@@ -8,6 +9,7 @@ from latc_core._engine.model import Model, fit_model, steps_worth_fitting
 from latc_core._engine.packing import pack_model, unpack_model
 
 __all__ = [
+    "Checkpoints",
     "Cleaner",
     "Forecaster",
     "Model",

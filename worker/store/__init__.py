@@ -36,6 +36,7 @@ from worker.store.shares import OwnerLimits
 from worker.store.statistics import BUCKET_SECONDS
 from worker.store.stream_record import Stream
 from worker.store.streams import Streams, stream_id
+from worker.store.tenders import RENEW_SECONDS
 from worker.store.transaction import Transaction
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "FIT",
     "FORMAT",
     "LEASE_SECONDS",
+    "RENEW_SECONDS",
     "Alert",
     "BackupError",
     "Delivery",

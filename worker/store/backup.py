@@ -30,6 +30,7 @@ _LEFT_OUT = tuple(
         *("rq:", keys.WORKERS, keys.SWEEP_LOCK, keys.SUSPECTS, keys.PROBE, keys.STAGED_PREFIX),
         *(keys.ACTIVE, keys.EXPIRY, keys.RESERVED, keys.INDEX_PREFIX, keys.IDEMPOTENCY_PREFIX),
         *(keys.STREAMS, keys.DUE, keys.RECEIPT_PREFIX, keys.OUTGOING, keys.LEASE_PREFIX),
+        keys.TENDERS,
     )
 )
 _JOB_PREFIX, _STREAM_PREFIX = keys.JOB_PREFIX.encode(), keys.STREAM_PREFIX.encode()

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -22,6 +22,7 @@ from worker.store.mark_record import StoredMark, marks_from
 from worker.store.outbox import REMEMBERED_SECONDS
 from worker.store.series_record import Series
 from worker.store.stream_record import Stream, new_epoch
+from worker.store.tenders import Tender, live_tenders
 from worker.store.transaction import Transaction, read_series
 
 _T = TypeVar("_T")
@@ -45,6 +46,7 @@ class Streams:
     def __init__(self, store: Store, max_streams: int, owners: Collection[str]) -> None:
         """Only the streams of these `owners` count toward the limit: nobody can delete the rest."""
         self.jobs, self._redis = store, store.redis
+        self.tender = Tender(store.redis)
         self._max_streams, self._owners = max_streams, owners
         # This process's writers take turns, rather than undo each other's work.
         self._locks = [threading.Lock() for _ in range(_N_LOCKS)]
@@ -192,8 +194,18 @@ class Streams:
         if stream.fits.under_way:
             self.jobs.delete(stream.fits.under_way.id)
 
-    def due(self, most: int) -> Iterable[str]:
-        return map(bytes.decode, self._redis.zrangebyscore(keys.DUE, 0, time.time(), 0, most))
+    def due(self) -> list[str]:
+        """Return the streams that need tending and are this process's, the most overdue first."""
+        ids = map(bytes.decode, self._redis.zrangebyscore(keys.DUE, 0, time.time()))
+        return list(filter(self.tender.has, ids))
+
+    def lag(self) -> float:
+        """Return the seconds by which the tending of any stream is overdue."""
+        earliest = self._redis.zrange(keys.DUE, 0, 0, withscores=True)
+        return max(0.0, time.time() - earliest[0][1]) if earliest else 0.0
+
+    def n_tenders(self) -> int:
+        return len(live_tenders(self._redis))
 
     def postpone(self, stream_id: str, seconds: float) -> None:
         """Set when a stream is next tended, without changing it."""
@@ -213,4 +225,4 @@ class Streams:
 def list_restored(pipe: Any, stream: Stream) -> None:
     """In a transaction, list a restored stream, and void what any process remembers of it."""
     pipe.hset(keys.stream(stream.id), "epoch", orjson.dumps(new_epoch()))
-    pipe.hset(keys.STREAMS, stream.id, stream.owner).zadd(keys.DUE, {stream.id: 0})
+    pipe.hset(keys.STREAMS, stream.id, stream.owner).zadd(keys.DUE, {stream.id: time.time()})

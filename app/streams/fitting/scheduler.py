@@ -1,4 +1,4 @@
-"""Tend the streams that are due. Every API runs a scheduler, and they agree through Redis."""
+"""Tend the streams that are due. Every API runs a scheduler, and they share the streams out."""
 
 import logging
 import threading
@@ -15,6 +15,7 @@ from app.streams.serving import ModelCache
 from app.streams.state import schedule
 from app.streams.state.plan import Plan
 from worker.store import (
+    RENEW_SECONDS,
     NewerFormatError,
     NoStreamError,
     StoreUnavailableError,
@@ -36,19 +37,32 @@ class Scheduler:
         self._streams, self._models, self._settings = streams, models, settings
         self._in_line: dict[str, None] = {}
         self._stopped = threading.Event()
+        self._renewer = threading.Thread(target=self._keep_share, name="tender", daemon=True)
 
     def start(self) -> None:
         threading.Thread(target=self._run, name="scheduler", daemon=True).start()
+        self._renewer.start()
 
     def stop(self) -> None:
         self._stopped.set()
+        self._renewer.join(RENEW_SECONDS)
+
+    def _keep_share(self) -> None:
+        """In a thread of its own, since one stream's turn can outlast the lease."""
+        pause = 0
+        while not self._stopped.wait(pause):
+            pause = RENEW_SECONDS
+            with suppress(StoreUnavailableError):
+                self._streams.tender.renew()
+        with suppress(StoreUnavailableError):
+            self._streams.tender.leave()
 
     def _run(self) -> None:
         pause = 0.0
         while not self._stopped.wait(pause):
             try:
                 self._want_readable_fits()
-                due = list(self._streams.due(_AT_ONCE))
+                due = self._streams.due()[:_AT_ONCE]
                 for stream_id in due:
                     self._tend_safely(stream_id)
                 pause = _POLL_SECONDS if len(due) < _AT_ONCE else 0
@@ -100,7 +114,7 @@ class Scheduler:
             pause = _TURN_SECONDS
         if plan and schedule.is_step_due(stream, plan):
             try:
-                with self._models.open(stream_id) as live:
+                with self._models.open_for_step(stream_id) as live:
                     announce_step(self._streams, live)
             except (NotReadyError, RequestError):
                 pause = _TURN_SECONDS

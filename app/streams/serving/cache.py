@@ -1,5 +1,6 @@
 """The live models that this process keeps, within its share of memory."""
 
+import random
 import threading
 import time
 from collections import OrderedDict
@@ -11,23 +12,33 @@ from queue import SimpleQueue
 from _latc.host import release_memory
 from app.settings import Settings
 from app.streams.serving.live_model import LiveModel, not_ready
+from app.streams.serving.resting import RestingModel
 from worker.store import Stream, Streams
 
 _RELEASE_SECONDS = 1
+# A live model that a caller has used within this time stays awake after its step.
+_WANTED_SECONDS = 60
 
 
 @dataclass
 class _Slot:
     lock: threading.Lock = field(default_factory=threading.Lock)
     live: LiveModel | None = None
+    resting: RestingModel | None = None
     # True also while a thread has taken the model out to update it.
     is_held: bool = False
     n_bytes: int = 0
     n_users: int = 0
+    wanted_until: float = 0
+
+    def shrink(self) -> None:
+        """Put a live model to rest, or drop one that rests."""
+        live, self.live, self.is_held = self.live, None, False
+        self.resting = live.rest() if live else None
 
 
 class ModelCache:
-    """The live models that were used last, as many as the settings give room for."""
+    """Where the settings leave too little room, live models are put to rest, and then dropped."""
 
     def __init__(self, streams: Streams, settings: Settings) -> None:
         self._streams, self._settings = streams, settings
@@ -44,15 +55,22 @@ class ModelCache:
     def open(self, stream_id: str) -> Iterator[LiveModel]:
         """Lend the stream's live model to one thread, with all that was stored by now."""
         with self._slot(stream_id) as slot, slot.lock:
-            if (live := self._followed(stream_id, slot)) is None:
-                self._give_back()
-                live = self._built(stream_id)
-                slot.live, slot.is_held = live, True
-            yield live
+            slot.wanted_until = time.monotonic() + _WANTED_SECONDS
+            yield self._awake(stream_id, slot)
+
+    @contextmanager
+    def open_for_step(self, stream_id: str) -> Iterator[LiveModel]:
+        """As `open`. Once not all can stay awake, the room is left to those that callers use."""
+        with self._slot(stream_id) as slot, slot.lock:
+            yield self._awake(stream_id, slot)
+            with self._lock:
+                is_crowded = any(other.resting for other in self._slots.values())
+            if is_crowded and time.monotonic() >= slot.wanted_until:
+                slot.shrink()
 
     @contextmanager
     def open_if_held(self, stream_id: str) -> Iterator[LiveModel | None]:
-        """As `open`, but lend nothing rather than read the stream's history."""
+        """As `open`, but lend nothing rather than wake a live model or read a history."""
         with self._slot(stream_id) as slot:
             if not slot.is_held:
                 yield None
@@ -80,6 +98,16 @@ class ModelCache:
             yield slot
         finally:
             self._release(stream_id, slot)
+            self._make_room(spared=stream_id)
+
+    def _awake(self, stream_id: str, slot: _Slot) -> LiveModel:
+        if live := self._followed(stream_id, slot):
+            return live
+        rested, slot.resting = slot.resting, None
+        self._make_room(rested.n_awake_bytes - rested.n_bytes if rested else 0)
+        self._give_back()
+        slot.live, slot.is_held = self._built(stream_id, rested), True
+        return slot.live
 
     def _followed(self, stream_id: str, slot: _Slot) -> LiveModel | None:
         # Taken out, so that one that fails half way is never used again.
@@ -103,11 +131,11 @@ class ModelCache:
             self._next_release = now + _RELEASE_SECONDS
             release_memory()
 
-    def _built(self, stream_id: str) -> LiveModel:
+    def _built(self, stream_id: str, rested: RestingModel | None) -> LiveModel:
         stream, failed = self._streams.require(stream_id), None
         while stream.fits.current and stream.fits.current != failed:
             if stored := self._streams.fit(stream):
-                live = LiveModel(self._streams, stream, stored, self._settings)
+                live = LiveModel(self._streams, stream, stored, self._settings, rested)
                 self._tried[stream_id] = live.fit.id, not live.is_unreadable
                 if live.is_unreadable:
                     self.unreadable.put((stream_id, live.fit.id))
@@ -120,12 +148,32 @@ class ModelCache:
             slot.n_users -= 1
             if slot.n_users:
                 return
-            n_bytes = slot.live.n_bytes if slot.live else 0
+            held = slot.live or slot.resting
+            n_bytes = held.n_bytes if held else 0
             self._n_bytes, slot.n_bytes = self._n_bytes + n_bytes - slot.n_bytes, n_bytes
-            if not slot.live:
+            if not held:
                 del self._slots[stream_id]
-            if self._n_bytes > self._settings.stream_cache_bytes:
-                for idle in [name for name, other in self._slots.items() if not other.n_users]:
-                    self._n_bytes -= self._slots.pop(idle).n_bytes
-                    if self._n_bytes <= self._settings.stream_cache_bytes:
-                        break
+
+    def _make_room(self, n_bytes: int = 0, spared: str = "") -> None:
+        while victim := self._next_to_shrink(n_bytes, spared):
+            stream_id, slot = victim
+            try:
+                with slot.lock:
+                    slot.shrink()
+            finally:
+                self._release(stream_id, slot)
+
+    def _next_to_shrink(self, n_bytes: int, spared: str) -> tuple[str, _Slot] | None:
+        """Take the live model that was used longest ago, or a resting one, or last the `spared`."""
+        with self._lock:
+            if self._n_bytes + n_bytes <= self._settings.stream_cache_bytes:
+                return None
+            idle = [name for name, slot in self._slots.items() if not slot.n_users]
+            others = [name for name in idle if name != spared] or idle
+            if not others:
+                return None
+            awake = (name for name in others if self._slots[name].live)
+            # Streams take their steps in turn, so the longest unused is the next to be needed.
+            name = next(awake, None) or random.choice(others)
+            self._slots[name].n_users += 1
+            return name, self._slots[name]

@@ -13,6 +13,8 @@ from app.errors import NotReadyError, RequestError, quote
 from app.limits import admit_matrix
 from app.result_size import admit_result, n_answer_cells
 from app.settings import Settings
+from app.streams.serving.resting import BYTES_A_SERIES, Position, RestingModel
+from app.streams.state.compressed import Compressed
 from app.streams.state.marks import placed
 from app.streams.state.plan import Plan, for_forecasts, most_effects, questions_of
 from app.streams.state.roster import Roster
@@ -35,23 +37,28 @@ from latc_core._engine import (
     named,
     with_ladder,
 )
-from latc_core._engine.live import Cleaner, Forecaster, unpack_model
+from latc_core._engine.live import Checkpoints, Cleaner, Forecaster, unpack_model
 from worker.store import Payload, Stream, Streams, unpack_notices
 
 # The steps to load when there is no usable fit, and only a naive forecast is made.
 _PLAIN_STEPS = 1000
-# An estimate of what the Python objects for one series take.
-_BYTES_A_SERIES = 1000
+# Readings that are this late still cost no pass over the history.
+_LATE_STEPS = 64
 _NOT_CHECKED = "The readings are used unchecked until the next fit. 'Prefer: wait' waits for it."
 
 
 class LiveModel:
     def __init__(
-        self, streams: Streams, stream: Stream, stored: Payload, settings: Settings
+        self,
+        streams: Streams,
+        stream: Stream,
+        stored: Payload,
+        settings: Settings,
+        rested: RestingModel | None,
     ) -> None:
         plan, span = _laid_out(stream, settings)
         assert stream.fits.current
-        self.key, self.plan, self.stream = _key(stream, span), plan, stream
+        self.plan, self.stream = plan, stream
         self.fit = stream.fits.current
         self._streams, self.n_retired = streams, streams.n_retired(stream)
         self._settings, self._fit_bytes = settings, sum(a.nbytes for a in stored.arrays.values())
@@ -59,16 +66,22 @@ class LiveModel:
         self.is_unreadable = model is None
         if not serves(self.fit, span.head) or self.fit.method != plan.asked.method:
             model = None
-        fitted = stored.arrays["numbers"].tolist() if model else []
-        roster = Roster.of(streams.series(stream), plan.asked, fitted)
-        if not roster.names:
-            raise NotReadyError("no_readings", "The stream holds only covariates.")
-        first = self.fit.first if model else max(span.first, span.head - _PLAIN_STEPS)
-        self.window = Window(partial(streams.leaves, stream), plan, roster, first, plan.horizon)
-        self.forecaster, self._has_model = Forecaster(model), model is not None
-        marks = placed(streams.marks(stream), plan.grid, first, roster)
-        cleaning_fit = cleaning_fit if model and plan.checks else None
-        self._cleaner = Cleaner(cleaning_fit) if cleaning_fit or marks else None
+        self._has_model, cleaning_fit = bool(model), cleaning_fit if model and plan.checks else None
+        is_same_fit = rested and rested.fit_id == self.fit.id
+        self._checkpoints = (
+            rested.checkpoints if rested and is_same_fit else Checkpoints(Compressed)
+        )
+        settled = cleaning_fit.reopened if cleaning_fit else self.fit.n_steps - _LATE_STEPS
+        self.forecaster = Forecaster(model, self._checkpoints, settled)
+        changed = rested.position.first_change(streams, stream, plan, span) if rested else None
+        if rested and changed is not None:
+            self.window, odds = rested.window, rested.odds
+        else:
+            self.window, odds = self._empty_window(span, stored), None
+            changed = self.window.first
+        roster = self.window.roster
+        marks = placed(streams.marks(stream), plan.grid, self.window.first, roster)
+        self._cleaner = Cleaner(cleaning_fit, odds) if cleaning_fit or marks else None
         self._notices = unpack_notices(stored.document["warnings"]) if model else []
         if plan.checks and not cleaning_fit:
             self._notices.append(Notice("not_checked", _NOT_CHECKED))
@@ -80,12 +93,22 @@ class LiveModel:
         self.options = Options.of(FORECAST, **asked)
         self._asked, self._marks, self._series = asked, marks, roster.series_table(asked, marks)
         self._levels = with_ladder(self.options, self._series).levels
-        self._go_on(span, first)
+        self._go_on(span, changed)
+
+    def _empty_window(self, span: Span, stored: Payload) -> Window:
+        fitted = stored.arrays["numbers"].tolist() if self._has_model else []
+        roster = Roster.of(self._streams.series(self.stream), self.plan.asked, fitted)
+        if not roster.names:
+            raise NotReadyError("no_readings", "The stream holds only covariates.")
+        first = self.fit.first if self._has_model else max(span.first, span.head - _PLAIN_STEPS)
+        leaves = partial(self._streams.leaves, self.stream)
+        return Window(leaves, self.plan, roster, first, self.plan.horizon)
 
     @property
     def n_bytes(self) -> int:
-        n_results = len(self.window.values) * (_BYTES_A_SERIES + 8 * self._n_cells_ahead)
+        n_results = len(self.window.values) * (BYTES_A_SERIES + 8 * self._n_cells_ahead)
         n_results += self._cleaner.n_bytes if self._cleaner else 0
+        n_results += self._checkpoints.n_bytes
         return self.window.n_bytes + self.forecaster.n_bytes + self._fit_bytes + n_results
 
     @property
@@ -95,22 +118,30 @@ class LiveModel:
     def follow(self, stream: Stream) -> bool:
         """Take in what has changed since, or say that only a new live model can."""
         span = _laid_out(stream, self._settings)[1]
-        if _key(stream, span) != self.key or not self._streams.descends_from(stream, self._read_at):
-            return False
-        earliest = stream.log.earliest_since(self.stream.log.revision)
-        if earliest is not None and not self._has_model:
+        changed = self._position.first_change(self._streams, stream, self.plan, span)
+        has_changed = stream.log.revision != self._position.revision
+        if changed is None or (has_changed and not self._has_model):
             return False
         self.stream = stream
-        if earliest is not None:
-            self._go_on(span, self.plan.grid.step(earliest))
+        if has_changed:
+            self._go_on(span, changed)
         return True
+
+    def rest(self) -> RestingModel | None:
+        """End this live model, and return what is worth keeping of it."""
+        if not self._has_model:
+            return None
+        n_awake_bytes, odds = self.n_bytes, self._cleaner.new_odds if self._cleaner else None
+        self.window.rest()
+        return RestingModel(
+            self.fit.id, self._position, self.window, self._checkpoints, odds, n_awake_bytes
+        )
 
     def _go_on(self, span: Span, changed: int) -> None:
         window = self.window
         admit_matrix(self._settings, len(window.values), self._n_cells_ahead // 3, "lower horizon")
         self.span, column = span, window.read(span.head, changed)
-        # What was just read may hold writes that came after the record was fetched.
-        self._read_at = self._streams.latest_revision(self.stream)
+        self._position = Position.of(self._streams, self.stream, span)
         self.panel = window.panel()
         self.data = as_dataset(self.panel, self._series, self.plan.horizon)
         if self._cleaner:
@@ -252,12 +283,6 @@ def _laid_out(stream: Stream, settings: Settings) -> tuple[Plan, Span]:
     if not (plan and span and stream.fits.current):
         raise not_ready(stream)
     return plan, span
-
-
-def _key(stream: Stream, span: Span) -> tuple[object, ...]:
-    assert stream.fits.current
-    revisions = stream.sampling.epoch, stream.configuration.revision, stream.members.revision
-    return *revisions, stream.fits.current.id, serves(stream.fits.current, span.head)
 
 
 def not_ready(stream: Stream) -> NotReadyError:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app import facts
+from app.streams.state.compressed import Compressed
 from app.streams.state.plan import Plan
 from app.streams.state.roster import Roster
 from app.tables import Panel, gaps
@@ -18,6 +19,7 @@ from worker.store import Leaves, Series
 
 _BLOCK_CELLS = 1 << 18
 _SPARE_SHARE, _SPARE_STEPS = 0.125, 64
+_COMPRESSED_STEPS = 512
 # How far before the window a reading that holds is looked for, at least.
 _LOOK_BACK_STEPS = 10_000
 
@@ -32,6 +34,8 @@ class Window:
         self._leaves, self._plan, self._n_ahead = leaves, plan, n_ahead
         self._matrix = np.empty((len(roster.rows), 0))
         self.cleaned: Floats | None = None
+        # The matrix as it was when it last rested, as far as it has not changed since.
+        self._compressed: list[Compressed] = []
         # A series is read once, though it may be in several rows. The last place is all gaps.
         series = sorted({one for one in roster.rows if one}, key=lambda one: one.number)
         places = {one.number: place for place, one in enumerate(series)}
@@ -43,7 +47,8 @@ class Window:
 
     @property
     def n_bytes(self) -> int:
-        return self._matrix.nbytes + (0 if self.cleaned is None else self.cleaned.nbytes)
+        n_bytes = self._matrix.nbytes + sum(block.n_bytes for block in self._compressed)
+        return n_bytes + (0 if self.cleaned is None else self.cleaned.nbytes)
 
     @property
     def values(self) -> Floats:
@@ -68,7 +73,8 @@ class Window:
         if stop > self._matrix.shape[1]:
             n_spare = 0 if changed is None else int(_SPARE_SHARE * stop) + _SPARE_STEPS
             old, self._matrix = self._matrix, np.empty((len(self._matrix), stop + n_spare))
-            self._matrix[:, :start] = old[:, :start]
+            self._copy_in(old, start)
+        del self._compressed[start // _COMPRESSED_STEPS :]
         for low, high in self._blocks(start, stop if self.roster.covariates else self.n_steps):
             self._matrix[:, low:high] = self._gridded(low, high)
             if self._plan.grid.holds and low < self.n_steps:
@@ -76,6 +82,22 @@ class Window:
                 before = self._matrix[:, low - 1] if low else self._held_before()
                 block[:] = _carried(np.c_[before, block])[:, 1:]
         return start
+
+    def rest(self) -> None:
+        """Keep the matrix only in compressed form, until the next `read`."""
+        n_done = len(self._compressed) * _COMPRESSED_STEPS
+        for low in range(n_done, self.n_steps, _COMPRESSED_STEPS):
+            high = min(low + _COMPRESSED_STEPS, self.n_steps)
+            self._compressed.append(Compressed(self._matrix[:, low:high]))
+        self._matrix, self.cleaned = np.empty((len(self._matrix), 0)), None
+
+    def _copy_in(self, old: Floats, stop: int) -> None:
+        if old.shape[1]:
+            self._matrix[:, :stop] = old[:, :stop]
+            return
+        for low, block in zip(range(0, stop, _COMPRESSED_STEPS), self._compressed, strict=False):
+            high = min(low + _COMPRESSED_STEPS, stop)
+            self._matrix[:, low:high] = block.array()[:, : high - low]
 
     def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         width = max(1, _BLOCK_CELLS // len(self._numbers))

@@ -165,3 +165,10 @@ def _without_one_offs(
     above = np.maximum(np.minimum(residuals, changes) - limits, 0)
     below = np.minimum(np.maximum(residuals, changes) + limits, 0)
     return recalled[:, -n_steps:] - (above + below) * (ages >= period)
+
+
+def likely_values(name: str, scores: Floats) -> Floats | None:
+    """Return what the operation of this name holds wherever there was no gap, if that is plain."""
+    if name == "jumps":
+        return np.abs(np.diff(scores))
+    return scores if name in ("readings", "filled") else None

@@ -1,6 +1,7 @@
 """Causal operations on a history that grows, at a cost that does not grow with its length."""
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,23 @@ from latc_core._series.gaps import previous_reading
 _SPARE_STEPS = 16
 # After this many time constants of exponential decay, nothing is left of a value in float32.
 _FORGOTTEN = 16
+_SUMS = ": sums"
+
+
+class Tail(NamedTuple):
+    """A buffer's `reach` steps before some step, after one more. Of sums, only that one."""
+
+    reach: int
+    cells: Any
 
 
 class _SlidingBuffer:
     """The latest columns of a growing matrix, laid out as a track's. `offset` have been dropped."""
 
-    def __init__(self, like: Any, n_kept: int, width: int) -> None:
+    def __init__(self, like: Any, reach: int, n_kept: int, width: int) -> None:
         self.cells = np.empty((len(like), MARGIN + width), like.dtype)
         self.cells[:, :MARGIN] = np.nan if like.dtype.kind == "f" else 0
-        self.offset, self._n_kept = 0, n_kept
+        self.offset, self.reach, self._n_kept = 0, reach, n_kept
 
     def steps(self, first: int, stop: int) -> Any:
         return self.cells[:, MARGIN + first - self.offset : MARGIN + stop - self.offset]
@@ -68,17 +77,36 @@ class OnlineOps(CausalOps):
     def __init__(self, capacity: int, piece: int, horizon: int) -> None:
         self.capacity, self.piece, self.horizon = capacity, piece, horizon
         self._buffers: dict[str, _SlidingBuffer] = {}
-        self._starts: Ints | int = capacity
+        self.known_starts: Ints | int = capacity
+        # No piece may begin before this step.
+        self.earliest = 0
 
     @property
     def n_bytes(self) -> int:
         return sum(buffer.cells.nbytes for buffer in self._buffers.values())
 
+    def tails(self, stop: int) -> Iterator[tuple[str, Tail]]:
+        """Yield all that is needed to go on from the end of the last piece, which is at `stop`."""
+        for name, buffer in self._buffers.items():
+            cells = buffer.steps(max(0, stop - buffer.reach) - 1, stop)
+            yield name, Tail(buffer.reach, cells[:, :1] if name.endswith(_SUMS) else cells)
+
+    def resume(self, tails: Iterable[tuple[str, Tail]], starts: Ints, stop: int) -> None:
+        self.known_starts, self.earliest = starts, stop
+        for name, (reach, cells) in tails:
+            buffer, first = self._buffer(name, cells, reach), max(0, stop - reach)
+            buffer.offset = 0 if buffer.cells.shape[1] == self.stride(0) else first
+            if name.endswith(_SUMS):
+                values = self._buffers[name.removesuffix(_SUMS)].steps(first, stop)
+                _sum_up(values, cells, first, starts, buffer.steps(first - 1, stop))
+            else:
+                buffer.steps(first - 1, stop)[:] = cells
+
     def _buffer(self, name: str, like: Any, reach: int = 1) -> _SlidingBuffer:
         if name not in self._buffers:
             n_kept = reach + self.piece
             width = min(self.capacity, n_kept + max(self.piece, reach // 4))
-            self._buffers[name] = _SlidingBuffer(like, n_kept, width)
+            self._buffers[name] = _SlidingBuffer(like, reach, n_kept, width)
         return self._buffers[name]
 
     def _before(self, buffer: _SlidingBuffer) -> Any:
@@ -93,7 +121,9 @@ class OnlineOps(CausalOps):
     def starts(self, observed: Mask) -> Ints:
         """A row with no reading yet gets `capacity` for its start."""
         found = np.where(observed.any(axis=1), self.first + observed.argmax(axis=1), self.capacity)
-        self._starts = starts = np.where(self._starts < self.first, self._starts, found)
+        self.known_starts = starts = np.where(
+            self.known_starts < self.first, self.known_starts, found
+        )
         return starts
 
     def track(self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None) -> Track:
@@ -101,7 +131,7 @@ class OnlineOps(CausalOps):
         ages = np.arange(self.first - 1, self.first + matrix.shape[1]) - starts[:, None]
         own = np.where(ages[:, 1:] >= 0, matrix, 0).astype(np.float32)
         totals = own.cumsum(axis=1, dtype=np.float64)
-        values, sums = self._buffer(name, own, reach), self._buffer(f"{name}: sums", totals, reach)
+        values, sums = self._buffer(name, own, reach), self._buffer(name + _SUMS, totals, reach)
         before = self._before(sums)
         totals += np.where(ages[:, :1] >= 0, before, 0)
         before[:] = np.where(ages[:, :1] >= 0, before, np.where(ages[:, :1] == -1, 0, np.nan))
@@ -150,3 +180,14 @@ class OnlineOps(CausalOps):
         if self.first:
             values = np.where(latest < self.first, self._before(buffer), values)
         return buffer.put(self.first, values)
+
+
+def _sum_up(values: Floats, before: Floats, first: int, starts: Ints, sums: Floats) -> None:
+    """Write a track's sums, from those of the step `before` the `first` of its values."""
+    sums[:, :1], sums[:, 1:] = before, values
+    late = [(row, starts[row] - first) for row in np.flatnonzero(starts > first)]
+    for row, n_before in late:
+        sums[row, : n_before + 1] = 0
+    sums.cumsum(axis=1, out=sums)
+    for row, n_before in late:
+        sums[row, :n_before] = np.nan

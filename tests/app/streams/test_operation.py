@@ -17,13 +17,6 @@ from tests.support import sensors, with_gaps
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def folders(tmp_path):
-    for name in "ab":
-        (tmp_path / name).mkdir()
-    return tmp_path / "a", tmp_path / "b"
-
-
 def test_two_apis_share_a_stream_and_lose_no_write(folders, system_redis):
     values = sensors(8, 400).round(3)
     with (

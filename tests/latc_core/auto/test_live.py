@@ -5,10 +5,11 @@ import orjson
 import pandas as pd
 import pytest
 
+from app.streams.state.compressed import Compressed
 from app.tables import TimeAxis
 from latc_core._auto.forecasting import following
 from latc_core._engine import FORECAST, Covariate, Options, solve
-from latc_core._engine.live import Forecaster, fit_model, pack_model, unpack_model
+from latc_core._engine.live import Checkpoints, Forecaster, fit_model, pack_model, unpack_model
 from tests.support import codes, dataset, sensors, with_gaps
 
 HORIZON, N_FITTED, N_WINDOWS = 6, 600, 7
@@ -135,13 +136,60 @@ def test_step_by_step_is_as_rolling(case):
         assert results[0].model["covariates"][covariate.name]["used"]
 
 
-@pytest.mark.parametrize("age", [1, 15, 400])
+@pytest.fixture
+def pieces_taken(monkeypatch):
+    """The first step of each piece that any follower takes in."""
+    firsts, take = [], following._GroupFollower._take
+
+    def noted(self, values, setup):
+        firsts.append(self._ops.first)
+        return take(self, values, setup)
+
+    monkeypatch.setattr(following._GroupFollower, "_take", noted)
+    return firsts
+
+
+def late_starters():
+    values = with_gaps(sensors(4, N_STEPS))
+    values[0, :480] = values[1, :500] = values[2, :530] = np.nan
+    return values, clock(), {}
+
+
+@pytest.mark.parametrize(
+    "case", [gappy, late_starters, of_all_kinds, in_autumn, driven, led, with_rhythms]
+)
+def test_a_checkpoint_spares_the_history_and_changes_no_forecast(case, pieces_taken):
+    values, surroundings, extra = case()
+    options = Options.of(FORECAST, horizon=HORIZON, season=24, level=90, **extra)
+    model, checkpoints = stored(values, options, surroundings, extra), Checkpoints(Compressed)
+
+    def forecast(n_steps, *kept):
+        forecaster = Forecaster(model, *kept)
+        data = dataset(values[:, :n_steps], extra, **until(n_steps, surroundings))
+        forecaster.update(data, 0, options)
+        result = forecaster.forecast()
+        return np.array([result.values, *result.intervals[90]])
+
+    forecast(N_FITTED, checkpoints, 500)
+    pieces_taken.clear()
+    resumed = forecast(N_STEPS, checkpoints, 500)
+    assert 499 <= min(pieces_taken) <= 500
+    assert resumed == pytest.approx(forecast(N_STEPS), rel=1e-4, abs=1e-3)
+
+    values[:, 470:499] *= 1.02
+    pieces_taken.clear()
+    corrected = forecast(N_STEPS, checkpoints, 500)
+    assert min(pieces_taken) == 0
+    assert corrected == pytest.approx(forecast(N_STEPS), rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("age", [1, 15, 100, 400])
 def test_a_late_reading_counts_as_if_it_had_been_on_time(age):
     values, surroundings, _ = gappy()
     options = Options.of(FORECAST, horizon=HORIZON, season=24)
     model, late = stored(values, options, surroundings), values.copy()
     late[:, N_STEPS - age : N_STEPS - age + 9] += 50
-    warm, fresh = Forecaster(model), Forecaster(model)
+    warm, fresh = Forecaster(model, Checkpoints(Compressed), 500), Forecaster(model)
     warm.update(dataset(late, **surroundings), 0, options)
     before = warm.forecast().values
     warm.update(dataset(values, **surroundings), N_STEPS - age, options)

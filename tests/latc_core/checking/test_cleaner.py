@@ -72,3 +72,14 @@ def test_a_draining_tank_is_followed_step_by_step():
         cleaner.update(dataset(sent[:, :n_steps]), n_steps - 1, OPTIONS)
         assert not np.isnan(cleaner.believed[0, -1]) or n_steps < 934
     np.testing.assert_array_equal(cleaner.believed, sent)
+
+
+def test_a_cleaner_goes_on_from_the_odds_of_an_earlier_one():
+    sent = sensors(4, 1200)
+    sent[0, 100], sent[1, 490:510], sent[2, 700:740], sent[3, 1199] = 1e4, 0, sent[2, 699], 1e4
+    cleaning_fit, odds = stored(sent[:, :500]), None
+    for changed, n_steps in ((0, 500), (500, 629), (629, 1100), (1100, 1200), (720, 1200)):
+        cleaner = Cleaner(cleaning_fit, odds)
+        cleaner.update(dataset(sent[:, :n_steps]), changed, OPTIONS)
+        np.testing.assert_array_equal(cleaner.believed, at_once(cleaning_fit, sent[:, :n_steps]))
+        odds = cleaner.new_odds

@@ -1,0 +1,108 @@
+"""More streams than an API can keep awake, and several APIs that share them."""
+
+import re
+import signal
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from app.owners import PUBLIC
+from app.settings import Settings
+from app.streams.serving import ModelCache
+from benchmarks.service import Service, until
+from tests.app.streams.support import Feed
+from tests.support import sensors, with_gaps
+from worker.store import Store, Streams, stream_id, tenders
+
+IDS = [stream_id(PUBLIC, str(number)) for number in range(300)]
+
+
+def gauge(service, name):
+    return float(re.search(f"^{name} (.*)$", service.http.get("/metrics").text, re.M)[1])
+
+
+def test_each_stream_has_one_tender_and_only_a_leavers_share_moves(system_redis):
+    def shares(group):
+        for tender in (*group, *group):
+            tender.renew()
+        return [set(filter(tender.has, IDS)) for tender in group]
+
+    group = [tenders.Tender(system_redis.client) for _ in range(3)]
+    before = shares(group)
+    assert sorted(one for share in before for one in share) == sorted(IDS)
+    assert min(map(len, before)) > 50
+    group.pop().leave()
+    after = shares(group)
+    assert after[0] | after[1] == set(IDS)
+    assert all(old <= new for old, new in zip(before, after, strict=False))
+
+
+def test_streams_are_left_to_the_newest_release(system_redis, monkeypatch):
+    old = tenders.Tender(system_redis.client)
+    monkeypatch.setattr(tenders, "FORMAT", tenders.FORMAT + 1)
+    new = tenders.Tender(system_redis.client)
+    for tender in (old, new, old):
+        tender.renew()
+    assert all(map(new.has, IDS))
+    assert not any(map(old.has, IDS))
+
+
+@pytest.mark.slow
+def test_a_dead_apis_streams_lag_and_then_move(folders, system_redis):
+    values = sensors(2, 60)
+    with (
+        Service(folders[0], redis_url=system_redis.url, stream_cache_bytes=0) as survivor,
+        Service(folders[1], redis_url=system_redis.url, workers=0) as doomed,
+    ):
+        until(lambda: gauge(survivor, "latc_apis") == 2)
+        feeds = [Feed(survivor) for _ in range(16)]
+        for feed in feeds:
+            feed.put(method="linear", alerts={})
+            feed.send(values[:, :58])
+        for feed in feeds:
+            feed.settled()
+        (api,) = doomed.processes("api")
+        api.send_signal(signal.SIGSTOP)
+        try:
+            for feed in feeds:
+                feed.send(values[:, 58:59], 58)
+            until(lambda: gauge(survivor, "latc_streams_lag_seconds") > 0.5)
+            for feed in feeds:
+                feed.step(values[:, 59], 59)
+            assert gauge(survivor, "latc_apis") == 1
+            until(lambda: gauge(survivor, "latc_streams_lag_seconds") == 0)
+        finally:
+            api.kill()
+
+
+def test_a_live_model_that_has_rested_is_small_and_forecasts_as_a_new_one(service):
+    values, feed = with_gaps(sensors(4, 1300), 0.05).round(1), Feed(service)
+    values[1, 1210] = 1e4
+    feed.put(horizon=6, clean=True, refit_every=1000)
+    feed.send(values[:, :1200])
+    feed.settled()
+    streams, own_id = Streams(Store(service.redis()), 1, ()), stream_id(PUBLIC, feed.name)
+
+    def seen_by(cache):
+        with cache.open(own_id) as live:
+            return live.forecast().values, live.window.values.copy(), live.flag_codes, live
+
+    n_awake_bytes = seen_by(ModelCache(streams, Settings()))[-1].n_bytes
+    crowded = ModelCache(streams, Settings(stream_cache_bytes=n_awake_bytes // 4))
+    first_window = seen_by(crowded)[-1].window
+    late = values[:, 300:302] + 1
+    for readings, first in (
+        (values[:, 1200:1220], 1200),
+        (values[:, 1220:1221], 1220),
+        (late, 300),
+    ):
+        feed.send(readings, first)
+        forecast, sent, codes, live = seen_by(crowded)
+        assert live.window is first_window
+        expected = seen_by(ModelCache(streams, Settings()))
+        assert_allclose(forecast, expected[0], rtol=1e-4)
+        assert_array_equal(sent, expected[1])
+        assert_array_equal(codes, expected[2])
+        assert codes[1, 1210]
+    assert_array_equal(sent[:, 300:302], np.where(np.isnan(late), values[:, 300:302], late))
