@@ -15,7 +15,7 @@ from latc_core._contract.options import Options
 from latc_core._engine.believing import believe
 from latc_core._engine.detecting import Checker, Checking
 from latc_core._engine.marking import Marking
-from latc_core._series.arrays import Floats, Ints, first_difference
+from latc_core._series.arrays import Floats, Ints, Mask, first_difference
 
 # The network's verdicts are settled a block at a time, once the next block has come. So they depend
 # on the readings alone, and not on when a process first saw them.
@@ -49,17 +49,27 @@ class CleaningFit:
         """The first step that the network judges again."""
         return max(0, self.n_steps - _BLOCK)
 
-    def recalled(self, values: Floats) -> tuple[NDArray[np.uint8], Floats]:
-        """Return its codes and log-odds, but for readings that have been sent again, corrected."""
-        fitted = values[:, : self.n_steps]
-        is_noted = np.unpackbits(self.bits, count=fitted.size).view(bool).reshape(fitted.shape)
-        codes, is_corrected = np.zeros(fitted.shape, np.uint8), np.zeros(fitted.shape, bool)
-        is_corrected[is_noted] = _digests(fitted[is_noted]) != self.digests
-        codes[is_noted] = self.codes
-        last = np.s_[:, self.first_reviewed :]
-        odds = np.where(is_corrected[last] | np.isnan(self.odds), SOUND, self.odds)
-        odds = np.where(np.isnan(fitted[last]), np.nan, odds).astype(np.float32)
-        return codes * ~is_corrected, odds
+    def recalled_codes(self, values: Floats) -> NDArray[np.uint8]:
+        """Return its codes, but for readings that have been sent again, corrected."""
+        cells, is_corrected = self._noted(values)
+        codes = np.zeros((len(values), self.n_steps), np.uint8)
+        codes[cells] = self.codes * ~is_corrected
+        return codes
+
+    def recalled_odds(self, values: Floats) -> Floats:
+        """Likewise its log-odds."""
+        (rows, steps), is_corrected = self._noted(values)
+        odds = self.odds.astype(np.float32)
+        odds[np.isnan(odds)] = SOUND
+        is_corrected &= steps >= self.first_reviewed
+        odds[rows[is_corrected], steps[is_corrected] - self.first_reviewed] = SOUND
+        odds[np.isnan(values[:, self.first_reviewed : self.n_steps])] = np.nan
+        return odds
+
+    def _noted(self, values: Floats) -> tuple[tuple[Ints, Ints], Mask]:
+        """Return the cells that were flagged at some point, and which have been corrected since."""
+        cells = np.divmod(np.flatnonzero(np.unpackbits(self.bits).view(bool)), self.n_steps)
+        return cells, _digests(values[cells]) != self.digests
 
 
 def fit_cleaning(data: Dataset, options: Options) -> tuple[Dataset, CleaningFit | None]:
@@ -187,7 +197,7 @@ class Cleaner:
         segments = [as_of(start, start + _BLOCK, start + 2 * _BLOCK) for start in starts[:-1]]
         segments.append(as_of(starts[-1], n_steps, n_steps))
         if changed < opened or not self._fit_odds.size:
-            self._fit_odds = fit.recalled(data.values)[1]
+            self._fit_odds = fit.recalled_odds(data.values)
             is_vouching = checking.is_vouching[:, fit.first_reviewed : fit.n_steps]
             self._fit_odds[is_vouching & (self._fit_odds > 0)] = SOUND
         earlier = [] if self.new_odds is None else [self.new_odds[:, : first - opened]]
@@ -197,7 +207,8 @@ class Cleaner:
 
     def _settled(self, fit: CleaningFit, values: Floats) -> Verdicts:
         """Return the fit's own verdicts, of which only the codes and the departures are kept."""
-        verdicts, n_covered = Verdicts.all_sound(values), len(fit.checker.detector.kinds)
-        verdicts.codes[:n_covered, : fit.n_steps] = fit.recalled(values[:n_covered])[0]
+        verdicts = Verdicts(np.zeros(values.shape, np.float32), np.zeros(values.shape, np.uint8))
+        n_covered = len(fit.checker.detector.kinds)
+        verdicts.codes[:n_covered, : fit.n_steps] = fit.recalled_codes(values[:n_covered])
         verdicts.departures.extend(fit.departures)
         return verdicts

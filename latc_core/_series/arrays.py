@@ -62,6 +62,13 @@ def runs_of(mask: Mask) -> list[slice]:
     return list(map(slice, edges[::2], edges[1::2]))
 
 
+def runs_by_row(mask: Mask) -> tuple[Ints, Ints, Ints]:
+    """Return the row, the start and the stop of each run in a matrix."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    rows, steps = np.divmod(edges, mask.shape[1] + 1)
+    return rows[::2], steps[::2], steps[1::2]
+
+
 def best_stretch(gains: Floats, touching: slice | None = None) -> slice:
     """Return the stretch with the highest sum, of those that overlap the one given."""
     sums = np.concatenate([[0], np.cumsum(gains, dtype=np.float64)])

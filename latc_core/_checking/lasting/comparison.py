@@ -9,7 +9,7 @@ import numpy as np
 from latc_core._checking.movement import Scale
 from latc_core._checking.ranks import quantiles
 from latc_core._series import signals
-from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.arrays import Floats, Ints, Mask, runs_by_row
 
 _FEWEST_FOR_TURBULENCE = 5
 # The median residual, in units of the noise, when nothing is amiss.
@@ -72,7 +72,10 @@ class Comparison:
     @cached_property
     def daily_misfit(self) -> Floats:
         """The mean misfit over the day around each step."""
-        misfits = np.where(self.is_read, misfit_of(self.residuals, self.noise), 0)
+        misfits = misfit_of(self.residuals, self.noise)
+        if self.is_read.all():
+            return signals.moving_mean(misfits, self.day)
+        misfits[~self.is_read] = 0
         shares = signals.moving_mean(self.is_read.astype(np.float32), self.day)
         least = _FEWEST_READ * shares.mean(axis=1, keepdims=True) + 1e-6
         return signals.moving_mean(misfits, self.day) / np.maximum(shares, least)
@@ -84,10 +87,9 @@ class Comparison:
     def suspects(self, usual_misfit: Floats) -> list[Suspect]:
         """Return the stretches that fit worse than usual, the worst first."""
         excess = self.daily_misfit - usual_misfit
-        rows, edges = np.nonzero(np.diff(excess > _LEAST_EXCESS, prepend=False, append=False))
-        rows, starts, stops = rows[::2], edges[::2], edges[1::2]
-        sums = np.pad(np.cumsum(excess, axis=1, dtype=np.float64), ((0, 0), (1, 0)))
-        totals = (sums[rows, stops] - sums[rows, starts]) / self.day
+        rows, starts, stops = runs_by_row(is_over := excess > _LEAST_EXCESS)
+        sums = np.r_[0, np.cumsum(excess[is_over], dtype=np.float64)]
+        totals = np.diff(sums[np.r_[0, np.cumsum(stops - starts)]]) / self.day
         return [
             Suspect(int(rows[i]), slice(int(starts[i]), int(stops[i])), float(totals[i]))
             for i in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals > _LEAST_TOTAL)]
@@ -99,7 +101,7 @@ class Comparison:
         # Of two series that disagree, nothing says which is wrong.
         if len(is_blamed) == 2:
             return is_blamed
-        sizes = np.abs(np.where(self.is_read, self.residuals, 0))
+        sizes = np.fmax(np.abs(self.residuals), 0)
         for row, steps, _ in suspects:
             cells = self.peers[row], steps
             is_leaking = is_blamed[cells] & is_trusted[cells] & self.is_read[row, steps]

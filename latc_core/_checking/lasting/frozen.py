@@ -4,7 +4,7 @@ import numpy as np
 
 from latc_core._checking.lasting.case import Case
 from latc_core._checking.lasting.comparison import misfit_of
-from latc_core._series.arrays import Floats, Mask, runs_of
+from latc_core._series.arrays import Floats, Mask, runs_by_row
 
 _FEWEST_REPEATS = 5
 # The mean misfit of a frozen run, and the range of its expectation in units of the noise.
@@ -25,14 +25,14 @@ def frozen_runs(case: Case, is_judged: Mask) -> list[tuple[int, slice]]:
     is_held = repeats_in(values) & is_judged & case.baseline.is_tracked[: case.n_series]
     is_held &= ~at_the_top(values) & ~at_the_top(-values) & (values != 0)
     found = []
-    n_repeats = np.cumsum(is_held, axis=1, dtype=np.int32)
-    has_run = n_repeats[:, _FEWEST_REPEATS:] - n_repeats[:, :-_FEWEST_REPEATS] == _FEWEST_REPEATS
-    for row in np.flatnonzero(has_run.any(axis=1)).tolist():
-        for run in runs_of(is_held[row]):
-            if run.stop - run.start >= _FEWEST_REPEATS:
-                noise = comparison.noise[row, run]
-                misfit = misfit_of(comparison.residuals[row, run], noise).mean()
-                movement = np.ptp(comparison.expected[row, run]) / noise.mean()
-                if misfit > _LEAST_MISFIT and movement > _LEAST_MOVEMENT:
-                    found.append((row, run))
+    rows, starts, stops = runs_by_row(is_held)
+    for index in np.flatnonzero(stops - starts >= _FEWEST_REPEATS):
+        row, run = int(rows[index]), slice(int(starts[index]), int(stops[index]))
+        noise = comparison.noise[row, run]
+        movement = np.ptp(comparison.expected[row, run]) / noise.mean()
+        if (
+            movement > _LEAST_MOVEMENT
+            and misfit_of(comparison.residuals[row, run], noise).mean() > _LEAST_MISFIT
+        ):
+            found.append((row, run))
     return found
