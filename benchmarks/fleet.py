@@ -21,7 +21,7 @@ from worker.store import stream_id
 
 _N_STREAMS, _DAY = 88, 288
 _HISTORY = 28 * _DAY
-_OPTIONS = {"horizon": 12, "clean": True, "below": 15, "alerts": {}}
+_OPTIONS, _ALERTS = {"horizon": 12, "clean": True}, {"below": 15, "alerts": {}}
 _STEP_SECONDS, _SOAK_STEPS = 300, 13
 _CACHE_BYTES = 1400 << 20
 
@@ -45,10 +45,11 @@ class _Feed:
         self._service.http.put(path, json=_OPTIONS).raise_for_status()
         self.send(_HISTORY)
         until(self._is_fitted, 3600)
+        self._service.http.put(path, json=_ALERTS).raise_for_status()
         self.send(1 + self._number * (_DAY - 1) // _N_STREAMS)
 
     def _is_fitted(self) -> bool:
-        time.sleep(0.5)
+        time.sleep(2)
         listed = self._service.http.get("/streams").json()["streams"]
         return any(one["name"] == self._name and one["state"] == "ready" for one in listed)
 

@@ -66,7 +66,8 @@ class Nowcast:
         def apply(direction: Floats) -> Floats:
             return (self.inverse @ direction) * gaps
 
-        descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
+        if gaps.any():
+            descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
         departures = (self.inverse @ residuals) * variances * observed
         is_heard = np.count_nonzero(observed, axis=0, keepdims=True) > 0
         for block in ops.row_blocks(*residuals.shape):

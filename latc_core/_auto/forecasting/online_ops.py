@@ -35,13 +35,16 @@ class _SlidingBuffer:
     def steps(self, first: int, stop: int) -> Any:
         return self.cells[:, MARGIN + first - self.offset : MARGIN + stop - self.offset]
 
-    def put(self, first: int, matrix: Any) -> Any:
-        stop = first + matrix.shape[1]
+    def make_room(self, first: int, stop: int) -> Any:
+        """Return the cells of those steps."""
         if MARGIN + stop - self.offset > self.cells.shape[1]:
             kept = self.steps(stop - self._n_kept - 1, first)
             self.cells[:, MARGIN - 1 : MARGIN - 1 + kept.shape[1]] = kept
             self.offset = stop - self._n_kept
-        self.steps(first, stop)[:] = matrix
+        return self.steps(first, stop)
+
+    def put(self, first: int, matrix: Any) -> Any:
+        self.make_room(first, first + matrix.shape[1])[:] = matrix
         return matrix
 
 
@@ -96,11 +99,10 @@ class OnlineOps(CausalOps):
         for name, (reach, cells) in tails:
             buffer, first = self._buffer(name, cells, reach), max(0, stop - reach)
             buffer.offset = 0 if buffer.cells.shape[1] == self.stride(0) else first
+            buffer.steps(first - 1, stop)[:, : cells.shape[1]] = cells
             if name.endswith(_SUMS):
                 values = self._buffers[name.removesuffix(_SUMS)].steps(first, stop)
-                _sum_up(values, cells, first, starts, buffer.steps(first - 1, stop))
-            else:
-                buffer.steps(first - 1, stop)[:] = cells
+                _sum_up(values, first, starts, buffer.steps(first - 1, stop))
 
     def _buffer(self, name: str, like: Any, reach: int = 1) -> _SlidingBuffer:
         if name not in self._buffers:
@@ -128,15 +130,15 @@ class OnlineOps(CausalOps):
 
     def track(self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None) -> Track:
         reach = self.capacity if reach is None else reach + self.horizon + _SPARE_STEPS
-        ages = np.arange(self.first - 1, self.first + matrix.shape[1]) - starts[:, None]
-        own = np.where(ages[:, 1:] >= 0, matrix, 0).astype(np.float32)
-        totals = own.cumsum(axis=1, dtype=np.float64)
-        values, sums = self._buffer(name, own, reach), self._buffer(name + _SUMS, totals, reach)
-        before = self._before(sums)
-        totals += np.where(ages[:, :1] >= 0, before, 0)
-        before[:] = np.where(ages[:, :1] >= 0, before, np.where(ages[:, :1] == -1, 0, np.nan))
-        values.put(self.first, np.where(ages[:, 1:] >= 0, own, np.nan))
-        sums.put(self.first, np.where(ages[:, 1:] >= -1, totals, np.nan))
+        stop = self.first + matrix.shape[1]
+        values = self._buffer(name, matrix[:, :0].astype(np.float32), reach)
+        sums = self._buffer(name + _SUMS, matrix[:, :0].astype(np.float64), reach)
+        own = values.make_room(self.first, stop)
+        own[:] = matrix
+        for row in np.flatnonzero(starts > self.first):
+            own[row, : starts[row] - self.first] = np.nan
+        sums.make_room(self.first, stop)
+        _sum_up(own, self.first, starts, sums.steps(self.first - 1, stop))
         if values.cells.shape[1] == self.stride(0):
             return Track(values.cells, sums.cells)
         return _RecentTrack(values, sums, self.stride(0))
@@ -182,10 +184,10 @@ class OnlineOps(CausalOps):
         return buffer.put(self.first, values)
 
 
-def _sum_up(values: Floats, before: Floats, first: int, starts: Ints, sums: Floats) -> None:
-    """Write a track's sums, from those of the step `before` the `first` of its values."""
-    sums[:, :1], sums[:, 1:] = before, values
-    late = [(row, starts[row] - first) for row in np.flatnonzero(starts > first)]
+def _sum_up(values: Floats, first: int, starts: Ints, sums: Floats) -> None:
+    """Carry on a track's `sums`, whose first column is that of the step before `first`."""
+    sums[:, 1:] = values
+    late = [(row, starts[row] - first) for row in np.flatnonzero(starts >= first)]
     for row, n_before in late:
         sums[row, : n_before + 1] = 0
     sums.cumsum(axis=1, out=sums)
