@@ -26,12 +26,13 @@ def free_port() -> int:
 
 def until(condition: Callable[[], T], seconds: float = 60) -> T:
     """Wait for a true value. A service that is restarting counts as not yet."""
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+    started = time.monotonic()
+    while (waited := time.monotonic() - started) < seconds:
         with suppress(httpx.TransportError, RedisError, psutil.NoSuchProcess):
             if value := condition():
                 return value
-        time.sleep(0.02)
+        # Asking takes time from the service that is being waited for.
+        time.sleep(min(0.02 + waited / 50, 0.1))
     raise TimeoutError(f"not so after {seconds} s")
 
 

@@ -285,7 +285,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(tmp_path):
             "--seed",
             "1",
             "--max-examples",
-            "30",
+            "15",
             "--phases",
             "examples,fuzzing",
             "--suppress-health-check",

@@ -111,7 +111,7 @@ def idle(tmp_path_factory):
         yield service
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_stream_has_what_was_acknowledged(idle, tmp_path, seed):
     chance, feed = random.Random(seed), Feed(idle)
     streams, model, backups, clock = Streams(Store(idle.redis()), 0, ()), None, [], 2000

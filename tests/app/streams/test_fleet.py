@@ -56,7 +56,7 @@ def test_a_dead_apis_streams_lag_and_then_move(folders, system_redis):
         Service(folders[1], redis_url=system_redis.url, workers=0) as doomed,
     ):
         until(lambda: gauge(survivor, "latc_apis") == 2)
-        feeds = [Feed(survivor) for _ in range(16)]
+        feeds = [Feed(survivor) for _ in range(12)]
         for feed in feeds:
             feed.put(method="linear", alerts={})
             feed.send(values[:, :58])

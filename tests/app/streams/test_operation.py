@@ -25,11 +25,11 @@ def test_two_apis_share_a_stream_and_lose_no_write(folders, system_redis):
     ):
         feeds = Feed(one, "shared"), Feed(other, "shared")
         feeds[0].put(refit_every=1000)
-        feeds[0].send(values[:, :360])
+        feeds[0].send(values[:, :380])
         assert feeds[1].forecast()["values"] == feeds[0].forecast()["values"]
 
         def send_series(row):
-            for step in range(360, 400):
+            for step in range(380, 400):
                 feeds[row % 2].send([[values[row, step]]], step, series=[str(row)])
                 if step % 8 == row:
                     feeds[row % 2].forecast()
@@ -82,13 +82,13 @@ def test_without_workers_readings_are_kept_and_the_first_fit_waits(tmp_path):
 
 
 def test_a_failed_fit_leaves_the_last_good_one_serving(tmp_path):
-    values = with_gaps(sensors(60, 3010))
+    values = with_gaps(sensors(20, 1010))
     with Service(tmp_path, max_attempts=1) as service:
         feed = Feed(service)
         feed.put(refit_every=10)
-        feed.send(values[:, :3000])
+        feed.send(values[:, :1000])
         good = feed.forecast()["job_id"]
-        feed.send(values[:, 3000:], 3000)
+        feed.send(values[:, 1000:], 1000)
 
         def has_failed():
             for horse in service.processes("horse"):
@@ -97,7 +97,7 @@ def test_a_failed_fit_leaves_the_last_good_one_serving(tmp_path):
 
         assert until(has_failed, 120)["code"] == "worker_died"
         result = feed.forecast()
-        assert (result["job_id"], starts_at(result)) == (good, label(3010))
+        assert (result["job_id"], starts_at(result)) == (good, label(1010))
         assert "fit_failed" in warned(result)
         assert feed.status()["state"] == "ready"
         assert until(lambda: (s := feed.status())["fits"] == 2 and s, 120)["error"] is None

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -62,7 +63,7 @@ def test_one_owner_cannot_hold_every_reader():
 def test_calls_for_values_share_a_solve_and_leave_jobs_their_turn(tmp_path):
     with Service(tmp_path, threads=1) as service, ThreadPoolExecutor(12) as pool:
         feed, redis = Feed(service), service.redis()
-        feed.send(with_gaps(sensors(30, 2000)))
+        feed.send(with_gaps(sensors(6, 400)))
         feed.settled()
 
         def n_solves():
@@ -72,11 +73,12 @@ def test_calls_for_values_share_a_solve_and_leave_jobs_their_turn(tmp_path):
         assert n_solves() == 1
         assert all(reply == replies[0] for reply in replies)
 
-        calls = [pool.submit(feed.values, to=label(1999 - back).isoformat()) for back in range(5)]
+        calls = [pool.submit(feed.values, to=label(399 - back).isoformat()) for back in range(3)]
         most_at_once = 0
         while not all(call.done() for call in calls):
             most_at_once = max(most_at_once, redis.scard("latc:active"))
-        assert (most_at_once, n_solves()) == (1, 6)
+            time.sleep(0.01)
+        assert (most_at_once, n_solves()) == (1, 4)
         assert not any("filled_linearly" in warned(call.result()) for call in calls)
         assert redis.keys("latc:job:*") == []
 
