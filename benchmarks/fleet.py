@@ -5,7 +5,8 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 from statistics import median
 
@@ -22,35 +23,35 @@ from worker.store import stream_id
 _N_STREAMS, _DAY = 88, 288
 _HISTORY = 28 * _DAY
 _OPTIONS, _ALERTS = {"horizon": 12, "clean": True}, {"below": 15, "alerts": {}}
-_STEP_SECONDS, _SOAK_STEPS = 300, 13
-_CACHE_BYTES = 1400 << 20
+_STEP_SECONDS, _SOAK_STEPS = 300, 12
+_SETTINGS = {"stream_cache_bytes": 1400 << 20, "threads": 1}
 
 
 class _Feed:
     """A copy of PeMS with its own noise. The streams' daily fits are spread over the day."""
 
-    def __init__(self, service: Service, pems: Array, number: int) -> None:
-        self._service, self._pems, self._number = service, pems, number
+    def __init__(self, pems: Array, number: int) -> None:
+        self._pems, self._number = pems, number
         self._name, self._n_sent = f"road-{number}", 0
         self._key = f"latc:stream:{stream_id(PUBLIC, self._name)}"
 
-    def send(self, n_steps: int) -> None:
+    def send(self, service: Service, n_steps: int) -> None:
         first, self._n_sent = self._n_sent, self._n_sent + n_steps
         values = self._pems[:, first : self._n_sent]
         noise = np.random.default_rng([self._number, first]).normal(0, 0.3, values.shape)
-        append(self._service, self._name, body_of((values + noise).round(1), first))
+        append(service, self._name, body_of((values + noise).round(1), first))
 
-    def begin(self) -> None:
+    def begin(self, service: Service) -> None:
         path = f"/streams/{self._name}"
-        self._service.http.put(path, json=_OPTIONS).raise_for_status()
-        self.send(_HISTORY)
-        until(self._is_fitted, 3600)
-        self._service.http.put(path, json=_ALERTS).raise_for_status()
-        self.send(1 + self._number * (_DAY - 1) // _N_STREAMS)
+        service.http.put(path, json=_OPTIONS).raise_for_status()
+        self.send(service, _HISTORY)
+        until(lambda: self._is_fitted(service), 3600)
+        service.http.put(path, json=_ALERTS).raise_for_status()
+        self.send(service, 1 + self._number * (_DAY - 1) // _N_STREAMS)
 
-    def _is_fitted(self) -> bool:
+    def _is_fitted(self, service: Service) -> bool:
         time.sleep(2)
-        listed = self._service.http.get("/streams").json()["streams"]
+        listed = service.http.get("/streams").json()["streams"]
         return any(one["name"] == self._name and one["state"] == "ready" for one in listed)
 
     def is_judged(self, redis: Redis) -> bool:
@@ -60,7 +61,7 @@ class _Feed:
 
 
 class _Memory:
-    """All processes' proportional set sizes, sampled every two seconds."""
+    """All processes' proportional set sizes, sampled every five seconds."""
 
     def __init__(self, services: list[Service]) -> None:
         self._services, self._samples = services, []
@@ -68,7 +69,7 @@ class _Memory:
         threading.Thread(target=self._sample, daemon=True).start()
 
     def _sample(self) -> None:
-        while not self._stopped.wait(2):
+        while not self._stopped.wait(5):
             with suppress(psutil.Error):
                 self._samples.append(self.megabytes())
 
@@ -82,23 +83,23 @@ class _Memory:
         samples, self._samples = self._samples, []
         return median(samples), max(samples)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         self._stopped.set()
 
 
-def _step(service: Service, feeds: list[_Feed]) -> float:
+def _step(services: list[Service], feeds: list[_Feed]) -> float:
     """Return the seconds from the first write until the last stream has been judged."""
-    started, redis = time.perf_counter(), service.redis()
-    for feed in feeds:
-        feed.send(1)
+    started, redis = time.perf_counter(), services[0].redis()
+    for feed, service in zip(feeds, cycle(services)):
+        feed.send(service, 1)
     for feed in feeds:
         until(lambda feed=feed: feed.is_judged(redis), 3600)
     return time.perf_counter() - started
 
 
 @contextmanager
-def _extra_worker(settings: dict[str, object]) -> Iterator[None]:
-    environment = clean_environment(**settings, log_level="warning")
+def _extra_worker(service: Service) -> Iterator[None]:
+    environment = clean_environment(**_SETTINGS, redis_url=_url_of(service), log_level="warning")
     with subprocess.Popen([LATC, "worker"], env=environment) as worker:
         try:
             yield
@@ -106,30 +107,41 @@ def _extra_worker(settings: dict[str, object]) -> Iterator[None]:
             worker.terminate()
 
 
-def run(folder: Path, scratch: Path) -> None:
-    pems = load_case(folder, "forecast", "pems", "none").given
-    (scratch / "second").mkdir()
-    settings = {"stream_cache_bytes": _CACHE_BYTES, "threads": 1}
-    with ExitStack() as stack:
-        first = stack.enter_context(Service(scratch, **settings))
-        settings["redis_url"] = f"unix://{first.settings['data_dir']}/redis.sock"
-        second = stack.enter_context(Service(scratch / "second", workers=0, **settings))
-        feeds = [_Feed((first, second)[n % 2], pems, n) for n in range(_N_STREAMS)]
-        started = time.perf_counter()
-        with _extra_worker(settings), ThreadPoolExecutor(4) as pool:
-            list(pool.map(_Feed.begin, feeds))
-        _step(first, feeds)
-        minutes = (time.perf_counter() - started) / 60
-        print(f"{len(pems) * len(feeds):,} series were loaded and fitted in {minutes:.0f} minutes.")
+@contextmanager
+def _two_apis(scratch: Path) -> Iterator[list[Service]]:
+    (scratch / "second").mkdir(exist_ok=True)
+    with (
+        Service(scratch, **_SETTINGS) as first,
+        Service(scratch / "second", workers=0, **_SETTINGS, redis_url=_url_of(first)) as second,
+    ):
+        yield [first, second]
 
-        memory, started = _Memory([first, second]), time.monotonic()
-        stack.callback(memory.stop)
+
+def _url_of(service: Service) -> str:
+    return f"unix://{service.settings['data_dir']}/redis.sock"
+
+
+def run(folder: Path, scratch: Path) -> None:
+    pems, started = load_case(folder, "forecast", "pems", "none").given, time.perf_counter()
+    feeds = [_Feed(pems, number) for number in range(_N_STREAMS)]
+    with _two_apis(scratch) as services, _extra_worker(services[0]), ThreadPoolExecutor(4) as pool:
+        list(pool.map(_Feed.begin, feeds, cycle(services)))
+    minutes = (time.perf_counter() - started) / 60
+    print(f"{len(pems) * len(feeds):,} series were loaded and fitted in {minutes:.0f} minutes.")
+    _soak(scratch, feeds)
+
+
+def _soak(scratch: Path, feeds: list[_Feed]) -> None:
+    with _two_apis(scratch) as services, closing(_Memory(services)) as memory:
+        print(f"After a restart, the first step takes {_step(services, feeds):.0f} s.")
+        memory.since_last_asked()
+        started, redis = time.monotonic(), services[0].redis()
         print_header("Minute", "Step, s", "APIs, MB", "Redis, MB", "All: median", "Peak", "Fits")
         for step in range(_SOAK_STEPS):
-            seconds = _step(first, feeds)
+            seconds = _step(services, feeds)
             pause = started + (step + 1) * _STEP_SECONDS - time.monotonic()
-            time.sleep(max(0, pause) if step + 1 < _SOAK_STEPS else 0)
+            time.sleep(max(0, pause))
             sizes = memory.megabytes("api"), memory.megabytes("redis"), *memory.since_last_asked()
-            n_fits = first.redis().hget("latc:statistics", "jobs:fit:succeeded").decode()
+            n_fits = redis.hget("latc:statistics", "jobs:fit:succeeded").decode()
             minute = step * _STEP_SECONDS // 60
             print_row(minute, f"{seconds:.1f}", *(f"{size:,.0f}" for size in sizes), n_fits)

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -130,19 +130,18 @@ def unpack_model(
     return model, _unpack(cleaning, arrays, _CLEANING_CLASSES) if cleaning else None
 
 
-def _unpack(packed: Any, arrays: _Arrays, classes: dict[str, Any]) -> Any:
-    def unpack(value: Any) -> Any:
-        match value:
-            case {"pretrained": _}:
-                return pretrained().weights
-            case {"array": [dtype, start, stop, shape]}:
-                return arrays[dtype][start:stop].reshape(shape)[()]
-            case {"object": [name, items]}:
-                return classes[name](**unpack(items))
-            case {"dict": items}:
-                return {name: unpack(item) for name, item in items.items()}
-            case {"tuple": items}:
-                return tuple(map(unpack, items))
-        return list(map(unpack, value)) if isinstance(value, list) else value
-
-    return unpack(packed)
+def _unpack(value: Any, arrays: _Arrays, classes: dict[str, Any]) -> Any:
+    # Not a closure that calls itself, whose cycle would keep the arrays until a collection.
+    unpack = partial(_unpack, arrays=arrays, classes=classes)
+    match value:
+        case {"pretrained": _}:
+            return pretrained().weights
+        case {"array": [dtype, start, stop, shape]}:
+            return arrays[dtype][start:stop].reshape(shape)[()]
+        case {"object": [name, items]}:
+            return classes[name](**unpack(items))
+        case {"dict": items}:
+            return {name: unpack(item) for name, item in items.items()}
+        case {"tuple": items}:
+            return tuple(map(unpack, items))
+    return list(map(unpack, value)) if isinstance(value, list) else value

@@ -65,6 +65,7 @@ class Scheduler:
                 due = self._streams.due()[:_AT_ONCE]
                 for stream_id in due:
                     self._tend_safely(stream_id)
+                    self._models.tidy()
                 pause = _POLL_SECONDS if len(due) < _AT_ONCE else 0
             except StoreUnavailableError as error:
                 _log.warning("streams cannot be tended", extra={"cause": cause_of(error)})

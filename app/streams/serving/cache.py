@@ -1,5 +1,6 @@
 """The live models that this process keeps, within its share of memory."""
 
+import math
 import random
 import threading
 import time
@@ -16,8 +17,9 @@ from app.streams.serving.resting import RestingModel
 from worker.store import Stream, Streams
 
 _RELEASE_SECONDS = 1
-# A live model that a caller has used within this time stays awake after its step.
-_WANTED_SECONDS = 60
+# Once not all live models can stay awake, one does so for this long after a caller has used it.
+# One that another API tends is dropped after the second time.
+_AWAKE_SECONDS, _FOREIGN_SECONDS = 60, 900
 
 
 @dataclass
@@ -29,12 +31,7 @@ class _Slot:
     is_held: bool = False
     n_bytes: int = 0
     n_users: int = 0
-    wanted_until: float = 0
-
-    def shrink(self) -> None:
-        """Put a live model to rest, or drop one that rests."""
-        live, self.live, self.is_held = self.live, None, False
-        self.resting = live.rest() if live else None
+    called_at: float = -math.inf
 
 
 class ModelCache:
@@ -55,18 +52,34 @@ class ModelCache:
     def open(self, stream_id: str) -> Iterator[LiveModel]:
         """Lend the stream's live model to one thread, with all that was stored by now."""
         with self._slot(stream_id) as slot, slot.lock:
-            slot.wanted_until = time.monotonic() + _WANTED_SECONDS
+            slot.called_at = time.monotonic()
             yield self._awake(stream_id, slot)
 
     @contextmanager
     def open_for_step(self, stream_id: str) -> Iterator[LiveModel]:
-        """As `open`. Once not all can stay awake, the room is left to those that callers use."""
+        """As `open`, for the scheduler. Its use keeps no live model awake."""
         with self._slot(stream_id) as slot, slot.lock:
             yield self._awake(stream_id, slot)
-            with self._lock:
-                is_crowded = any(other.resting for other in self._slots.values())
-            if is_crowded and time.monotonic() >= slot.wanted_until:
-                slot.shrink()
+
+    def tidy(self) -> None:
+        """Where not all live models can stay awake, leave the room to those that callers use."""
+        with self._lock:
+            is_crowded = any(slot.resting for slot in self._slots.values())
+            unused = [(n, s) for n, s in self._slots.items() if is_crowded and self._is_spare(n, s)]
+            for _, slot in unused:
+                slot.n_users += 1
+        for stream_id, slot in unused:
+            self._shrink(stream_id, slot)
+        if unused:
+            release_memory()
+
+    def _is_spare(self, stream_id: str, slot: _Slot) -> bool:
+        seconds = time.monotonic() - slot.called_at
+        if slot.n_users or seconds < _AWAKE_SECONDS:
+            return False
+        return bool(slot.live) or (
+            seconds > _FOREIGN_SECONDS and not self._streams.tender.has(stream_id)
+        )
 
     @contextmanager
     def open_if_held(self, stream_id: str) -> Iterator[LiveModel | None]:
@@ -156,12 +169,16 @@ class ModelCache:
 
     def _make_room(self, n_bytes: int = 0, spared: str = "") -> None:
         while victim := self._next_to_shrink(n_bytes, spared):
-            stream_id, slot = victim
-            try:
-                with slot.lock:
-                    slot.shrink()
-            finally:
-                self._release(stream_id, slot)
+            self._shrink(*victim)
+
+    def _shrink(self, stream_id: str, slot: _Slot) -> None:
+        """Put a live model to rest, or drop one that rests. The caller counts among its users."""
+        try:
+            with slot.lock:
+                live, slot.live, slot.is_held = slot.live, None, False
+                slot.resting = live.rest() if live else None
+        finally:
+            self._release(stream_id, slot)
 
     def _next_to_shrink(self, n_bytes: int, spared: str) -> tuple[str, _Slot] | None:
         """Take the live model that was used longest ago, or a resting one, or last the `spared`."""

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.owners import PUBLIC
 from app.settings import Settings
-from app.streams.serving import ModelCache
+from app.streams.serving import ModelCache, cache
 from benchmarks.service import Service, until
 from tests.app.streams.support import Feed
 from tests.support import sensors, with_gaps
@@ -84,8 +84,8 @@ def test_a_live_model_that_has_rested_is_small_and_forecasts_as_a_new_one(servic
     feed.settled()
     streams, own_id = Streams(Store(service.redis()), 1, ()), stream_id(PUBLIC, feed.name)
 
-    def seen_by(cache):
-        with cache.open(own_id) as live:
+    def seen_by(models):
+        with models.open(own_id) as live:
             return live.forecast().values, live.window.values.copy(), live.flag_codes, live
 
     n_awake_bytes = seen_by(ModelCache(streams, Settings()))[-1].n_bytes
@@ -106,3 +106,31 @@ def test_a_live_model_that_has_rested_is_small_and_forecasts_as_a_new_one(servic
         assert_array_equal(codes, expected[2])
         assert codes[1, 1210]
     assert_array_equal(sent[:, 300:302], np.where(np.isnan(late), values[:, 300:302], late))
+
+
+def test_in_a_crowded_cache_unused_models_rest_and_other_apis_are_dropped(service, monkeypatch):
+    feeds = [Feed(service) for _ in range(2)]
+    for feed in feeds:
+        feed.send(sensors(2, 600))
+        feed.settled()
+    streams = Streams(Store(service.redis()), 1, ())
+    ids = [stream_id(PUBLIC, feed.name) for feed in feeds]
+    with ModelCache(streams, Settings()).open(ids[0]) as live:
+        crowded = ModelCache(streams, Settings(stream_cache_bytes=3 * live.n_bytes // 2))
+
+    def window_of(own_id):
+        with crowded.open(own_id) as live:
+            return live.window
+
+    def is_awake(own_id):
+        crowded.tidy()
+        with crowded.open_if_held(own_id) as live:
+            return live is not None
+
+    windows = list(map(window_of, ids))
+    assert list(map(is_awake, ids)) == [False, True]
+    monkeypatch.setattr(cache, "_AWAKE_SECONDS", 0)
+    monkeypatch.setattr(cache, "_FOREIGN_SECONDS", 0)
+    monkeypatch.setattr(streams.tender, "has", ids[0].__eq__)
+    assert list(map(is_awake, ids)) == [False, False]
+    assert [window_of(one) in windows for one in ids] == [True, False]
