@@ -30,7 +30,7 @@ def _without(group: str, feature: features.Feature) -> AbstractContextManager:
 _PARTS = {
     ("impute", ("rm40", "nm40")): {
         "Tensor completion": patch.object(filling, "complete_low_rank", _guess),
-        "The autoregressive norm": patch.object(candidates, "smooth_gaps", lambda first, _: first),
+        "The autoregressive norm": patch.object(candidates, "smooth_gaps", lambda first, *_: first),
     },
     ("impute", ("rm20", "nm20")): {
         f"`{feature.__name__}`": _without(group, feature)

@@ -12,10 +12,10 @@ from latc_core._tensor.admm import Completion, Schedule, Solver, scale_free
 PARAMETERS = frozenset({"theta", "alpha", "tol", "max_iter"})
 _MAX_SEASONS = 400
 _PLAIN_FOLD = 24
-_GROWTH = 1.4
+GROWTH = 1.4
 
 
-def schedule(n_cells: int, params: Params, growth: float = _GROWTH) -> Schedule:
+def schedule(n_cells: int, params: Params, growth: float = GROWTH) -> Schedule:
     # The autoregressive norm is minimised after this, and a rough answer is all the blend needs.
     rough = replace(scale_free(n_cells), growth=growth, tol=0.01)
     return rough.overridden(params, *PARAMETERS)
@@ -27,7 +27,7 @@ def complete_low_rank(
     season: int,
     params: Params,
     progress: Progress,
-    growth: float = _GROWTH,
+    growth: float = GROWTH,
 ) -> Completion:
     """Return `scores` with its gaps filled. The faster ρ grows, the rougher and the sooner."""
     if observed.all():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from latc_core._auto.findings import Trial
+from latc_core._auto.imputing.effort import Effort
 from latc_core._auto.imputing.frame import Frame
 from latc_core._auto.imputing.gate import Gate
 from latc_core._scoring.calibration import Calibration
@@ -78,7 +79,7 @@ class Blend:
         frame: Frame,
         floor: Floats,
         stretch: int,
-        n_networks: int,
+        effort: Effort,
         baseline: str,
         levels: tuple[float, ...],
         rng: np.random.Generator,
@@ -96,6 +97,7 @@ class Blend:
             examples.scores[:, : examples.size],
         )
         rows, steps, distances = examples.places[:, : examples.size]
+        n_networks = effort.n_networks
         target, parts = truth - base, steps // stretch % (2 * n_networks)
         own = [np.flatnonzero(parts != 2 * network + 1) for network in range(n_networks)]
         unseen = [np.flatnonzero(parts == 2 * network + 1) for network in range(n_networks)]
@@ -110,7 +112,7 @@ class Blend:
         if can_train:
             gate = Gate(features, examples.n_offsets, n_networks, rng)
             n_readings = len(np.unique(steps.astype(np.int64) * len(floor) + rows))
-            gate.train(features, target, own, n_readings, progress)
+            gate.train(features, target, own, n_readings, effort.n_epochs, progress)
             tests = [
                 gate.predict(features[cells], slice(i, i + 1)) for i, cells in enumerate(unseen)
             ]

@@ -26,6 +26,7 @@ class Imputations:
         low_rank: Floats,
         course: Floats,
         season: int,
+        n_descents: int,
         progress: Progress,
     ) -> None:
         self._scores, self._observed = scores, observed
@@ -36,7 +37,7 @@ class Imputations:
         bridge_blackouts(residuals, observed)
         volatility = self._volatility(residuals)
         residuals /= volatility
-        residuals = smooth_gaps(residuals, observed) * volatility
+        residuals = smooth_gaps(residuals, observed, n_descents) * volatility
         del volatility
         progress(0.5)
         self._base = residuals + profile

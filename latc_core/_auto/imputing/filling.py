@@ -10,6 +10,7 @@ from latc_core._auto.imputing.blend import Blend, Examples
 from latc_core._auto.imputing.candidates import Imputations
 from latc_core._auto.imputing.drift import shape_drift
 from latc_core._auto.imputing.effect import fit_effect
+from latc_core._auto.imputing.effort import Effort
 from latc_core._auto.imputing.frame import Frame
 from latc_core._auto.imputing.gaps import BASELINE
 from latc_core._auto.imputing.year import yearly_course
@@ -21,11 +22,8 @@ from latc_core._series.arrays import Floats, Ints, Mask, Progress, stage
 from latc_core._series.gaps import interpolate
 from latc_core._series.groups import group_series, varying_rows
 
-# Small data is held out many times over, since it is examples that the gate runs short of.
-_HOLDOUT_CELLS, _BRIEF_CELLS, _MAX_HOLDOUTS = 2_000_000, 20_000, 12
 _EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES = 120_000, 400_000
 _MIN_STRETCHES = 12
-_N_NETWORKS = 3
 # With nothing to fill, only `validation` is wanted, and one network on a sample gives that.
 _SAMPLE_CELLS, _SAMPLE_SERIES = 60_000, 24
 
@@ -64,25 +62,29 @@ class _Group:
             1, min(max(setup.season, PLAIN_SEASON), values.shape[1] // _MIN_STRETCHES)
         )
 
-    def imputations(self, seen: Mask, progress: Progress) -> Imputations:
+    def imputations(self, seen: Mask, effort: Effort, progress: Progress) -> Imputations:
         setup, season = self._setup, self._setup.season
         known = self.scores if seen is self.observed else self.scores * seen
         course = yearly_course(known, seen, season, setup.calendar)
         course = course + shape_drift(known, seen, season)
         rest = (known - course) * seen if course.any() else known
-        completion = complete_low_rank(rest, seen, season, setup.params, stage(progress, 0, 0.5))
+        completion = complete_low_rank(
+            rest, seen, season, setup.params, stage(progress, 0, 0.5), effort.growth
+        )
         self._findings.count(completion)
         low_rank = completion.estimate + course if course.any() else completion.estimate
         if seen is self.observed:
             self.note_week(low_rank)
-        return Imputations(known, seen, low_rank, course, season, stage(progress, 0.5, 1))
+        return Imputations(
+            known, seen, low_rank, course, season, effort.n_descents, stage(progress, 0.5, 1)
+        )
 
     def note_week(self, completed: Floats) -> None:
         if self._setup.season > 1:
             self._findings.weeks.append(find_week(season_distances(completed, self._setup.season)))
 
-    def train(self, n_holdouts: int, n_networks: int, progress: Progress) -> Blend:
-        setup, rng = self._setup, self._setup.params.rng()
+    def train(self, effort: Effort, progress: Progress) -> Blend:
+        setup, rng, n_holdouts = self._setup, self._setup.params.rng(), effort.n_holdouts
         quota = min(_EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES // n_holdouts)
         examples, each = Examples(n_holdouts * quota), 0.7 / n_holdouts
         for index in range(n_holdouts):
@@ -90,7 +92,7 @@ class _Group:
             wanted = hidden & (rng.random(hidden.shape, np.float32) * hidden.sum() < 0.98 * quota)
             share = stage(progress, each * index, each * (index + 1))
             seen = self.observed & ~hidden
-            for cells in self.imputations(seen, share).candidates(wanted):
+            for cells in self.imputations(seen, effort, share).candidates(wanted):
                 rows = slice(cells.rows[0], cells.rows[-1] + 1)
                 lines = interpolate(self._whole[self._rows[rows]], seen[rows])
                 naive = lines[cells.rows - rows.start, cells.steps]
@@ -101,7 +103,7 @@ class _Group:
             self._frame,
             self._floor,
             self.stretch,
-            n_networks,
+            effort,
             BASELINE,
             setup.levels,
             rng,
@@ -118,7 +120,7 @@ def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Finding
     if len(rows):
         group = _Group(values[:, first:], rows, setup.from_step(first), findings)
         group.note_week(group.scores)
-        group.train(1, 1, setup.progress)
+        group.train(Effort(n_networks=1), setup.progress)
 
 
 def _fill_group(
@@ -128,15 +130,14 @@ def _fill_group(
     for name, part in group.effects.items():
         estimate.effects.setdefault(name, np.zeros(values.shape))[rows] = part
     observed, means = group.observed, setup.means(len(values))
-    n_cells, n_networks = (_BRIEF_CELLS, 1) if setup.is_brief else (_HOLDOUT_CELLS, _N_NETWORKS)
-    n_holdouts = int(np.clip(n_cells // observed.size, 1, _MAX_HOLDOUTS))
-    trained = 0.7 * n_holdouts / (n_holdouts + 1) + 0.2
-    blend = group.train(n_holdouts, n_networks, stage(setup.progress, 0, trained))
+    effort = Effort.of(observed, setup.is_brief)
+    trained = 0.7 * effort.n_holdouts / (effort.n_holdouts + 1) + 0.2
+    blend = group.train(effort, stage(setup.progress, 0, trained))
 
     first, last = observed.argmax(axis=1), observed.shape[1] - 1 - observed[:, ::-1].argmax(axis=1)
     n_read = np.count_nonzero(observed, axis=1)
     unseen = group.deviation * wanderings(group.scores, observed, setup.season)
-    imputations = group.imputations(observed, stage(setup.progress, trained, 0.95))
+    imputations = group.imputations(observed, effort, stage(setup.progress, trained, 0.95))
     for cells in imputations.candidates(~observed):
         at = rows[cells.rows], cells.steps
         # Held-out gaps mostly have readings on both sides. At a series' ends it may drift freely.

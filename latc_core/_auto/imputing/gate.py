@@ -13,7 +13,6 @@ from latc_core._series.arrays import Floats, Ints, Progress, row_blocks
 
 _HIDDEN = (48, 24)
 _BATCH = 256
-_EPOCHS = 4
 _MIN_STEPS, _MAX_STEPS = 120, 2000
 _LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.7
@@ -67,6 +66,7 @@ class Gate:
         target: Floats,
         rows: Sequence[Ints],
         n_readings: int,
+        n_epochs: int,
         progress: Progress,
     ) -> None:
         """Run AdamW, with network i drawing its batches from `rows[i]`.
@@ -75,7 +75,7 @@ class Gate:
         """
         n_steps = int(
             np.clip(
-                _EPOCHS * min(len(target), _REUSE * n_readings) // _BATCH, _MIN_STEPS, _MAX_STEPS
+                n_epochs * min(len(target), _REUSE * n_readings) // _BATCH, _MIN_STEPS, _MAX_STEPS
             )
         )
         caution = float(np.clip(_AMPLE_READINGS / n_readings, 1, _MAX_CAUTION)) ** 0.5

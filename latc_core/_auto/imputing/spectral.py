@@ -19,7 +19,6 @@ from latc_core._tensor.conjugate import descend
 
 _Spectra = NDArray[np.complex64]
 
-_CG_STEPS = 8
 _N_BANDS, _BAND_RATIO = 6, 2.5
 _SPECTRUM_KNOTS = 14
 _SPECTRUM_FLOOR = 1e-3
@@ -60,7 +59,7 @@ def bridge_blackouts(residuals: Floats, observed: Mask) -> None:
         own[:, dark] = guess + sum(pulls)
 
 
-def smooth_gaps(residuals: Floats, observed: Mask) -> Floats:
+def smooth_gaps(residuals: Floats, observed: Mask, n_descents: int) -> Floats:
     """Return `residuals`, whose gaps hold first guesses, with the gaps at the norm's minimum."""
     n_steps = residuals.shape[1]
     size = signals.fast_length(n_steps + _PADDING)
@@ -84,7 +83,7 @@ def smooth_gaps(residuals: Floats, observed: Mask) -> Floats:
         return image
 
     precondition = _preconditioner(whitening, free, n_steps)
-    descend(apply, solution, -apply(solution), precondition, _CG_STEPS)
+    descend(apply, solution, -apply(solution), precondition, n_descents)
     return solution[:, :n_steps]
 
 

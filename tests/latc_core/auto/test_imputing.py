@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from latc_core import impute
+from latc_core._auto.imputing.effort import Effort
 from tests.support import codes, sensors, with_gaps
 
 
@@ -39,3 +40,13 @@ def test_data_with_no_gaps_comes_back_as_it_was_and_validated():
     result = impute(sensors(), level=90)
     np.testing.assert_array_equal([result.values, *result.intervals[90]], [sensors()] * 3)
     assert result.validation["mae"] < result.validation["baseline"]["mae"]
+
+
+def test_work_is_spared_only_on_large_data_and_most_where_its_gaps_are_short():
+    scattered = np.random.default_rng(0).random((120, 10_000)) > 0.3
+    with_outage = scattered.copy()
+    with_outage[:, 5000:5100] = False
+    small, long, short = (Effort.of(m, False) for m in (scattered[:50], with_outage, scattered))
+    assert small == Effort(n_holdouts=4)
+    assert (long.n_epochs < small.n_epochs, long.n_descents) == (True, small.n_descents)
+    assert short.n_descents < long.n_descents
