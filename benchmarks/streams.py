@@ -1,6 +1,7 @@
 """A stream against posting its whole history, and what an append costs."""
 
 import time
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -8,8 +9,13 @@ from typing import Any
 import numpy as np
 import orjson
 
+from app.owners import PUBLIC
+from app.settings import Settings
+from app.streams.serving import ModelCache
 from benchmarks.data import Array, load_case, print_header, print_row
 from benchmarks.service import Service
+from benchmarks.speed import timed
+from worker.store import Store, Streams, stream_id
 
 START, STEP = np.datetime64("2012-05-01T00:00"), np.timedelta64(5, "m")
 _DAY = 288
@@ -83,6 +89,39 @@ def _first_use(service: Service, name: str) -> None:
     print(f"\nA new API's first forecast takes {seconds:.1f} s and {grown / 1e6:.0f} MB.")
 
 
+def _resting(service: Service, name: str) -> None:
+    """What it costs an API to take up a stream that it has had no room to keep awake."""
+    streams = Streams(Store(service.redis()), 1, ())
+    with ModelCache(streams, Settings()).open(stream_id(PUBLIC, name)) as live:
+        n_bytes = live.rest().n_bytes
+    service.stop()
+    service.settings["stream_cache_bytes"] = 2 * n_bytes
+    service.start()
+    path = f"/streams/{name}/forecast"
+    seconds = median(timed(lambda: service.http.get(path).raise_for_status())[0] for _ in range(9))
+    print(f"At rest it takes {n_bytes / 1e6:.0f} MB, and a forecast {seconds:.2f} s.")
+
+
+def _widths(service: Service, folder: Path) -> None:
+    """Noisy copies of a week of PeMS, each moved by a day."""
+    pems, rng = load_case(folder, "forecast", "pems", "none").given, np.random.default_rng(0)
+    week = 7 * _DAY
+    values = np.vstack([pems[:, day * _DAY :][:, : week + _DAY] for day in range(14)])
+    values = (values + rng.normal(0, 1, values.shape)).round(1)
+    print_header("Series", "Fit, s", "Append and forecast, median ms")
+    for n_series in (300, 3000):
+        name, seconds = f"wide-{n_series}", []
+        path = f"/streams/{name}"
+        service.http.put(path, json={"horizon": 9}).raise_for_status()
+        append(service, name, body_of(values[:n_series, :week], 0))
+        service.http.get(f"{path}/forecast", headers=_WAIT).raise_for_status()
+        for step in range(week, week + 15):
+            writing = append(service, name, body_of(values[:n_series, step : step + 1], step))
+            seconds.append(writing + timed(partial(service.http.get, f"{path}/forecast"))[0])
+        fit = service.http.get(path).json()["last_fit"]
+        print_row(f"{n_series:,}", f"{fit['seconds']:.1f}", f"{1000 * median(seconds):.0f}")
+
+
 def _appends(service: Service, folder: Path) -> None:
     """With no worker, so that no fit competes. The histories take turns, and so share any noise."""
     values = load_case(folder, "forecast", "pems", "none").given
@@ -122,6 +161,10 @@ def run(folder: Path, scratch: Path) -> None:
         service.http.delete("/streams/none").raise_for_status()
         _follow(service, folder, "rm40")
         _first_use(service, "rm40")
+        _resting(service, "rm40")
+    (scratch / "wide").mkdir()
+    with Service(scratch / "wide", threads=1, stream_cache_bytes=4 << 30) as service:
+        _widths(service, folder)
     (scratch / "idle").mkdir()
     with Service(scratch / "idle", workers=0) as service:
         _appends(service, folder)
