@@ -158,7 +158,8 @@ def test_jobs_time_out_and_expire_and_leave_nothing(tmp_path):
         done = submit(service, SMALL, headers={"Idempotency-Key": "k"})
         wait_for(service, done, "succeeded")
         until(lambda: service.http.get(done).status_code == 404)
-        lasting = (b"latc:statistics", b"latc:workers", b"latc:sweep", b"rq:queues", b"rq:worker")
+        lasting = (b"latc:statistics", b"latc:workers", b"latc:sweep", b"latc:tenders")
+        lasting += (b"rq:queues", b"rq:worker")
         until(lambda: all(key.startswith(lasting) for key in service.redis().scan_iter()), 90)
 
 

@@ -223,7 +223,9 @@ def dump(redis):
         else:
             readers = {"set": redis.smembers, "list": lambda k: redis.lrange(k, 0, -1)}
             content = [item.decode() for item in readers.get(kind, lambda k: [redis.get(k)])(key)]
-        if not key.startswith(("rq:worker", "latc:workers", "latc:sweep", "latc:lease")):
+        if not key.startswith(
+            ("rq:worker", "latc:workers", "latc:sweep", "latc:lease", "latc:tenders")
+        ):
             keys[key] = (kind, content)
     return dict(sorted(keys.items()))
 
