@@ -13,6 +13,7 @@ import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from app.http import create_app
+from app.http.problems import MEDIA_TYPE, Problem
 from app.http.results import HANG_UP
 from app.settings import Settings
 
@@ -42,6 +43,10 @@ def run(settings: Settings, listener: socket.socket) -> None:
             super().on_message_begin()
             self.scope["state"][HANG_UP] = self.transport.abort
 
+        def send_400_response(self, msg: str) -> None:
+            self.transport.write(_unparsable())
+            self.transport.close()
+
         def is_idle(self) -> bool:
             if self.cycle is None:
                 return time.monotonic() - self.opened > _IDLE_SECONDS
@@ -57,6 +62,14 @@ def run(settings: Settings, listener: socket.socket) -> None:
     )
     gc.freeze()  # Parsing sets off collections, which need not walk every imported module.
     uvicorn.Server(config).run([listener])
+
+
+def _unparsable() -> bytes:
+    """The whole reply to a request that never reaches the app, in the form of all other errors."""
+    detail = "The request is not valid HTTP, or its URL is over 64 KB."
+    body = Problem(400, "malformed_body", detail).document.model_dump_json().encode()
+    headers = f"content-type: {MEDIA_TYPE}\r\ncontent-length: {len(body)}\r\nconnection: close"
+    return f"HTTP/1.1 400 Bad Request\r\n{headers}\r\n\r\n".encode() + body
 
 
 def _within_open_files(settings: Settings) -> Settings:

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 from pathlib import Path
 
 import numpy as np
@@ -354,3 +355,12 @@ def test_only_wait_itself_asks_for_the_result(service, prefer):
         service.http.post("/impute", content=TABLE, headers=key | {"Prefer": prefer}).status_code
         == 202
     )
+
+
+def test_a_url_too_long_to_parse_gets_a_problem_document(service):
+    connection = HTTPConnection("127.0.0.1", service.settings["port"])
+    connection.request("GET", "/jobs?limit=" + "1" * 70_000)
+    reply = connection.getresponse()
+    assert (reply.status, reply.headers["Content-Type"]) == (400, "application/problem+json")
+    assert b"64 KB" in reply.read()
+    connection.close()
