@@ -10,8 +10,8 @@ from redis.exceptions import ResponseError
 from worker.store import keys, room
 from worker.store.errors import QueueFullError, StoreFullError, TooManyStreamsError
 
-# Of several owners, each may take this much of a limit that they share, unless it is given its own.
-_USUAL_SHARE = 0.9
+# Of several owners, each leaves the others this much of a limit that they share, rounded down.
+_LEFT_SHARE = 0.1
 # Measuring what an owner stores takes at most this share of the time.
 _MEASURING_SHARE = 0.05
 
@@ -26,7 +26,9 @@ class OwnerLimits:
     are_several: bool = False
 
     def within(self, own: int | None, shared: float) -> int | None:
-        return own or (max(1, int(_USUAL_SHARE * shared)) if self.are_several and shared else None)
+        return own or (
+            int(shared) - int(_LEFT_SHARE * shared) if self.are_several and shared else None
+        )
 
 
 @dataclass
