@@ -61,16 +61,13 @@ class AppliedModel:
         clock, sources = problem.clock, problem.clock.sources(n_steps)
         reach = on_wall_clock(problem, np.array([n_steps]))[1]
 
-        def slot_of(step: int) -> int:
-            return int(clock.origins(np.array([min(step, n_steps)]))[0]) if step > 0 else 0
-
         def read(rows: Ints, start: int, stop: int) -> Floats:
             if clock.is_steady:
                 return coding.gauges[model.rows[rows], start:stop]
             steps = sources[start:stop]
             return np.where(steps < 0, np.nan, coding.gauges[np.ix_(model.rows[rows], steps)])
 
-        slots = Steps(len(sources), slot_of(changed), slot_of(settled))
+        slots = Steps(len(sources), *(clock.origin(min(at, n_steps)) for at in (changed, settled)))
         self._follower.advance(read, slots, reach, self._setup)
 
     def _as_fitted(self, data: Dataset, options: Options) -> Problem:

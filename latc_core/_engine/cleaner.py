@@ -129,8 +129,8 @@ class Cleaner:
 
     @property
     def n_bytes(self) -> int:
-        arrays = self._fit_odds, self.codes, self.recent.scores, self.recent.codes
-        return sum(array.nbytes for array in arrays)
+        arrays = self._fit_odds, self.new_odds, self.codes, self.recent.scores, self.recent.codes
+        return sum(array.nbytes for array in arrays if array is not None)
 
     def update(self, data: Dataset, changed: int, options: Options) -> int:
         """Take the matrix as it is now, and return the first step that is believed differently."""

@@ -58,7 +58,7 @@ class Checking:
         data, clock, n_steps = self.data, self._clock, self.data.values.shape[1]
 
         def on_wall(rows: Floats) -> Floats:
-            return clock.to_wall(rows[:, :n_steps])[:, self._slot(first) :]
+            return clock.to_wall(rows[:, :n_steps])[:, self._clock.origin(first) :]
 
         wall = on_wall(data.values)
         detector = Detector.fit(wall, self.options.season, data.series.kinds, data.series.bounds)
@@ -78,11 +78,11 @@ class Checking:
         self, checker: Checker, segments: list[Segment], progress: Progress = no_progress
     ) -> Floats:
         """Judge steps that follow each other, by the network and the rules. Over 0 is a flag."""
-        values, clock, offset = self.data.values, self._clock, self._slot(checker.first)
+        values, clock, offset = self.data.values, self._clock, self._clock.origin(checker.first)
 
         def on_wall(steps: slice) -> slice:
             ends = max(steps.start, checker.first), steps.stop
-            return slice(*(self._slot(step) - offset for step in ends))
+            return slice(*(self._clock.origin(step) - offset for step in ends))
 
         wall = clock.to_wall(values[:, : segments[-1].context.stop])[:, offset:]
         own = [Segment(on_wall(judged), on_wall(context)) for judged, context in segments]
@@ -107,7 +107,7 @@ class Checking:
         observed = Observed(
             checker.detector.valid(values),
             Covariates(tuple(self.data.covariates)).from_step(start).given,
-            self._clock.slots[steps] - self._slot(checker.first),
+            self._clock.slots[steps] - self._clock.origin(checker.first),
             self.is_vouching[:, steps],
         )
         table, detector = self.data.series, checker.detector
@@ -120,9 +120,6 @@ class Checking:
     def _clock(self) -> Clock:
         """Unlike a method without a season, the check always needs the time of day."""
         return Clock(self.data.slots, self.data.values.shape[1] + self.options.horizon)
-
-    def _slot(self, step: int) -> int:
-        return int(self._clock.origins(np.array([step]))[0]) if step else 0
 
 
 def _groups(detector: Detector, table: SeriesTable) -> list[Group]:

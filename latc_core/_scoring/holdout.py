@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from latc_core._series.arrays import Ints, Mask
+from latc_core._series.arrays import Ints, Mask, runs_by_row
 
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.25
 _MAX_COPIES = 2000
@@ -37,9 +37,8 @@ def hide_like_gaps(observed: Mask, season: int, rng: np.random.Generator) -> Mas
 
 def _runs(gaps: Mask) -> tuple[Ints, Ints, Ints]:
     """Return each gap's row, start and length. None is taken as longer than a quarter of a row."""
-    edges = np.flatnonzero(np.diff(gaps, axis=1, prepend=False, append=False))
-    rows, starts = np.divmod(edges[::2], gaps.shape[1] + 1)
-    return rows, starts, np.minimum(edges[1::2] - edges[::2], max(1, gaps.shape[1] // 4))
+    rows, starts, stops = runs_by_row(gaps)
+    return rows, starts, np.minimum(stops - starts, max(1, gaps.shape[1] // 4))
 
 
 def _scatter(

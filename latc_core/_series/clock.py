@@ -58,6 +58,10 @@ class Clock:
         """Return the first slot that is still to come at each origin."""
         return self._reached[origins - 1] + 1
 
+    def origin(self, step: int) -> int:
+        """As `origins`, for one step. Up to step 0, every slot is still to come."""
+        return int(self.origins(np.array([step]))[0]) if step > 0 else 0
+
     def steps_ahead(self, origins: Ints, horizon: int) -> Ints:
         """Return, for each origin and step ahead, the slots ahead on the wall clock."""
         slots = self.slots[origins[:, None] + np.arange(horizon)]

@@ -30,7 +30,7 @@ class Tender:
         self._redis.zremrangebyscore(keys.TENDERS, 0, now)
         with suppress(OutOfMemoryError):
             self._redis.zadd(keys.TENDERS, {self._name: now + _LEASE_SECONDS})
-        names = {self._name, *live_tenders(self._redis)}
+        names = {self._name, *_alive_at(self._redis, now)}
         # During an upgrade, only the newest release can read every stream.
         newest = max(map(_format_of, names))
         self._sharing = [name for name in names if _format_of(name) == newest]
@@ -46,8 +46,11 @@ class Tender:
 
 
 def live_tenders(redis: Any) -> list[str]:
-    names = redis.zrangebyscore(keys.TENDERS, _redis_time(redis), "+inf")
-    return [name.decode() for name in names]
+    return _alive_at(redis, _redis_time(redis))
+
+
+def _alive_at(redis: Any, now: float) -> list[str]:
+    return [name.decode() for name in redis.zrangebyscore(keys.TENDERS, now, "+inf")]
 
 
 def _format_of(name: str) -> int:
