@@ -14,8 +14,15 @@ from benchmarks.data import Array, load_case, print_header, print_row
 
 SETS = ("beijing", "electricity", "guangzhou", "hangzhou", "melbourne", "pems", "solar", "water")
 # Those had a say in the design of the draws, and these had none.
-SET_ASIDE = tuple(name for name in sensor_suite.SETS if name not in SETS)
-_SET_ASIDE_DAYS = 28
+_HOURLY_FILES = {
+    "bizitobs_l2c": "forecast/bizitobs_l2c-H-short",
+    "epf_be": "covariates/epf_be",
+    "epf_de": "covariates/epf_de",
+    "epf_np": "covariates/epf_np",
+    "m_dense": "forecast/m_dense-H-short",
+}
+SET_ASIDE = tuple(sorted({*_HOURLY_FILES, *sensor_suite.SETS} - {*SETS}))
+_SET_ASIDE_DAYS, _HOURLY_DAYS = 28, 80
 _LEVEL, _N_SAMPLES, _MOST_SERIES, _MOST_DAYS = 90, 400, 24, 40
 # Each series' thresholds are these quantiles of its last two weeks' daily peaks.
 _THRESHOLDS, _PEAK_DAYS = (0.2, 0.5, 0.8, 1), 14
@@ -33,6 +40,9 @@ class Day:
 
 def _series_of(folder: Path, name: str) -> tuple[Array, int]:
     """Return evenly spaced series, and their season."""
+    if name in _HOURLY_FILES:
+        with np.load(folder / f"{_HOURLY_FILES[name]}.npz") as data:
+            return data["values"][:_MOST_SERIES, -_HOURLY_DAYS * 24 :].astype(np.float64), 24
     if name in SET_ASIDE:
         season = sensor_suite.SETS[name][1]
         return sensor_suite.load_series(folder, name)[:, -_SET_ASIDE_DAYS * season :], season

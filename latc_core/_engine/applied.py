@@ -9,7 +9,7 @@ from latc_core._contract.dataset import Dataset
 from latc_core._contract.method import Estimate, Follower, Steps
 from latc_core._contract.options import Options
 from latc_core._contract.result import Result
-from latc_core._engine.bounds import Bounds
+from latc_core._engine.bounds import Bounds, within_soft_limits
 from latc_core._engine.coding import Bands, Coding
 from latc_core._engine.estimating import finish_forecasts, on_wall_clock, setup_for
 from latc_core._engine.model import Model
@@ -121,11 +121,11 @@ class AppliedModel:
         for rows, part in self._follower.forecast(starts, reach, is_signed[model.rows], setup):
             estimate.put(model.rows[rows], part)
 
-        kept = model.limits.kept(gauges[:, model.n_steps :], (origins - model.n_steps).clip(0))
-        shown, every_row = (
-            Bounds.shown(problem.method, ~is_signed[:, None], kept),
-            np.arange(len(gauges)),
-        )
+        later, counts = gauges[:, model.n_steps :], (origins - model.n_steps).clip(0)
+        soft_limits = model.soft_limits.kept(later, counts)
+        estimate = within_soft_limits(problem.method, estimate, soft_limits)
+        shown = Bounds.shown(problem.method, ~is_signed[:, None], model.limits.kept(later, counts))
+        every_row = np.arange(len(gauges))
         plain = replace(
             finish_forecasts(problem, coding, origins, estimate, every_row, model.scaling, shown),
             model=model.description,

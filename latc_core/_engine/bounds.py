@@ -1,13 +1,14 @@
 """How low and how high an estimate may be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from latc_core._contract.method import Method
+from latc_core._contract.method import Estimate, Margins, Method
 from latc_core._engine.coding import Coding
 from latc_core._engine.problem import Problem
 from latc_core._series.arrays import Floats, Mask
+from latc_core._series.soft_limits import SoftLimits
 
 
 @dataclass(frozen=True)
@@ -39,3 +40,13 @@ class Bounds:
     def by_step(self, horizon: int) -> "Bounds":
         """Take bounds by origin to bounds for each step of the windows, end to end."""
         return Bounds(self.floor.repeat(horizon, axis=1), self.ceiling.repeat(horizon, axis=1))
+
+
+def within_soft_limits(method: Method, forecast: Estimate, limits: SoftLimits) -> Estimate:
+    if not method.keeps_limits:
+        return forecast
+    margins = {
+        level: Margins(*limits.eased(forecast.values, np.array(sides)))
+        for level, sides in forecast.margins.items()
+    }
+    return replace(forecast, margins=margins)

@@ -10,7 +10,7 @@ from latc_core._contract.answers import Interval
 from latc_core._contract.method import Estimate, Margins, Setup
 from latc_core._contract.result import Notice, Result
 from latc_core._engine import notices as warn
-from latc_core._engine.bounds import Bounds
+from latc_core._engine.bounds import Bounds, within_soft_limits
 from latc_core._engine.coding import Coding
 from latc_core._engine.problem import Problem
 from latc_core._engine.results import no_effects
@@ -19,6 +19,7 @@ from latc_core._series.arrays import Floats, Ints, Progress, no_progress, row_bl
 from latc_core._series.limits import Limits
 from latc_core._series.scaling import Scaling
 from latc_core._series.season import find_season
+from latc_core._series.soft_limits import SoftLimits
 
 # Estimates are computed in float32; further digits would only lengthen the reply.
 _DIGITS = 8
@@ -100,9 +101,12 @@ def forecast_gauges(problem: Problem, coding: Coding, origins: Ints, progress: P
 
     negatives = np.pad(np.cumsum(values < 0, axis=1, dtype=np.int32), ((0, 0), (1, 0)))
     oldest = [setup.first_step(origin) for origin in origins]
-    limits = Limits.fit(values[:, oldest[0] : origins[0]])
-    kept = limits.kept(values[:, origins[0] : origins[-1]], origins - origins[0])
-    shown = Bounds.shown(method, negatives[:, origins] == negatives[:, oldest], kept)
+    fitted, later = values[:, oldest[0] : origins[0]], values[:, origins[0] : origins[-1]]
+    limits, counts = Limits.fit(fitted), origins - origins[0]
+    soft_limits = SoftLimits.fit(fitted, setup.season, limits).kept(later, counts)
+    estimate = within_soft_limits(method, estimate, soft_limits.of_rows(prepared.rows))
+    never_negative = negatives[:, origins] == negatives[:, oldest]
+    shown = Bounds.shown(method, never_negative, limits.kept(later, counts))
     plain = finish_forecasts(
         problem, coding, origins, estimate, prepared.rows, prepared.scaling, shown
     )

@@ -19,6 +19,7 @@ from latc_core._series.arrays import Ints, Mask, Progress, no_progress
 from latc_core._series.calendar import Calendar
 from latc_core._series.limits import Limits
 from latc_core._series.scaling import Scaling
+from latc_core._series.soft_limits import SoftLimits
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Model:
     rows: Ints
     scaling: Scaling
     limits: Limits
+    soft_limits: SoftLimits
     is_signed: Mask
     groups: list[Any]
     covariates: dict[str, bool]
@@ -69,12 +71,14 @@ def fit_model(data: Dataset, options: Options, progress: Progress = no_progress)
     if len(sun_rows := problem.rows_on_sun_time(n_steps)):
         own = problem.on_sun_time(sun_rows).with_season(prepared.setup.season)
         by_sun = fit_model(own.data, own.options, lambda _: progress(1.0))
+    limits = Limits.fit(coding.gauges)
     return Model(
         n_steps=n_steps,
         kinds=coding.kinds,
         rows=prepared.rows,
         scaling=prepared.scaling,
-        limits=Limits.fit(coding.gauges),
+        limits=limits,
+        soft_limits=SoftLimits.fit(coding.gauges, prepared.setup.season, limits),
         is_signed=np.fmin.reduce(coding.gauges, axis=1) < 0,
         groups=fitted.kept,
         covariates={covariate.name: covariate.is_past for covariate in problem.covariates.given},

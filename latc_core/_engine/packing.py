@@ -36,6 +36,7 @@ from latc_core._engine.detecting import Checker
 from latc_core._engine.model import Model
 from latc_core._series.limits import Limits
 from latc_core._series.scaling import Scaling
+from latc_core._series.soft_limits import SoftLimits
 
 # Raise this when a stored field changes its meaning. New names or weights are noticed anyway.
 _VERSION = 1
@@ -59,6 +60,7 @@ _MODEL_CLASSES: dict[str, Any] = {
     "Refinement": Refinement,
     "Waves": Waves,
     "Limits": Limits,
+    "SoftLimits": SoftLimits,
 }
 _CLEANING_CLASSES: dict[str, Any] = {
     cls.__name__: cls

@@ -9,7 +9,7 @@ import numpy as np
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options
 from latc_core._contract.result import Result
-from latc_core._joint.dependence import Dependence
+from latc_core._joint.dependence import Departures, Dependence
 from latc_core._joint.quantiles import FILL_LEVELS, FORECAST_LEVELS, Quantiles
 from latc_core._series.arrays import Floats, Ints, row_blocks
 from latc_core._series.gaps import next_reading, previous_reading
@@ -33,9 +33,9 @@ class _Draws:
     def _dependence(self) -> Dependence:
         horizon = self.result.values.shape[1] if self.result.filled is None else 0
         season, seed = self.result.model["season"] or 1, self.options.params.seed or 0
-        return Dependence(self.data.values.shape[1], season, horizon, self.n_draws, seed)
+        return Dependence(self.data.values, season, horizon, self.n_draws, seed)
 
-    def _departures(self, row: int, readings: Floats) -> Floats:
+    def _departures(self, row: int, readings: Floats) -> Departures:
         number = self.data.series.rows[row].number
         return self._dependence.departures(readings, number, self.is_counter(row))
 
@@ -47,8 +47,10 @@ class _Draws:
 class ForecastDraws(_Draws):
     def paths(self, row: int) -> Floats:
         """Return step × draw."""
-        scores = self._dependence.ahead(self._departures(row, self.data.values[row]))
-        paths = self._quantiles(row, FORECAST_LEVELS).arranged(slice(None), scores)
+        quantiles, number = self._quantiles(row, FORECAST_LEVELS), self.data.series.rows[row].number
+        departures = self._departures(row, self.data.values[row])
+        scores = self._dependence.ahead(departures, quantiles.mean_deviation(), number)
+        paths = quantiles.arranged(slice(None), scores)
         return np.maximum.accumulate(paths) if self.is_counter(row) else paths
 
 

@@ -14,8 +14,9 @@ from latc_core._series.kinds import nearest_state
 # draws. An imputation's is shorter, since each level takes two copies of the whole matrix.
 FORECAST_LEVELS = (20.0, 40.0, 60.0, 80.0, 90.0, 98.0, 99.9)
 FILL_LEVELS = (50.0, 90.0, 99.9)
-# Of an int32, these leave room for scores up to ±32.
-_KEY_BITS = 26
+# Of an int32, these leave room for scores up to ±64.
+_KEY_BITS = 25
+_DEVIATION_DRAWS = 20
 _DIGITS, _NARROWEST = 6, 1e-100
 
 
@@ -49,6 +50,12 @@ class Quantiles:
         if is_mean and kind != "counter":
             knots = _without_the_mean(knots, middle[:, None], log_odds)
         return cls(knots, log_odds, kind, readings)
+
+    def mean_deviation(self) -> float:
+        """Return how far a draw lies from its step's median, on average."""
+        weights = _interpolation(tuple(self.log_odds), _DEVIATION_DRAWS)
+        lower, upper = np.split(self.knots.mean(axis=0) @ weights, 2)
+        return float(upper.mean() - lower.mean()) / 2
 
     def arranged(self, steps: Ints | slice, scores: Floats) -> Floats:
         """Return step × draw: each step's evenly spaced quantiles, in the order of its `scores`.

@@ -31,14 +31,15 @@ class Limits:
 
     def kept(self, later: Floats, counts: Ints) -> tuple[Floats, Floats]:
         """Return series × count: the floor and the ceiling after so many of the `later` steps."""
-
-        def holds(is_beyond: Mask) -> Mask:
-            return np.pad(np.cumsum(is_beyond, axis=1), ((0, 0), (1, 0)))[:, counts] == 0
-
         return (
-            np.where(holds(later < self.floor - self.slack), self.floor, -np.inf),
-            np.where(holds(later > self.ceiling + self.slack), self.ceiling, np.inf),
+            np.where(none_within(later < self.floor - self.slack, counts), self.floor, -np.inf),
+            np.where(none_within(later > self.ceiling + self.slack, counts), self.ceiling, np.inf),
         )
+
+
+def none_within(is_beyond: Mask, counts: Ints) -> Mask:
+    """Return series × count: whether so many of the first steps are all False."""
+    return np.pad(np.cumsum(is_beyond, axis=1), ((0, 0), (1, 0)))[:, counts] == 0
 
 
 def _ceiling(readings: Floats, width: float) -> float:

@@ -4,6 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 from latc_core import InputError, forecast, impute
+from latc_core._joint.togetherness import togetherness
 from tests.support import codes, sensors, with_gaps
 
 HOURLY = {"season": 24, "start": "2024-01-01", "freq": "1h"}
@@ -70,6 +71,17 @@ def test_a_days_total_is_as_unsure_as_its_errors_last(memory):
 def test_series_err_together_as_they_have(common, low, high):
     samples = forecast(noisy(0.5, common=common), horizon=12, season=24, samples=400).samples
     assert low < np.mean([np.corrcoef(step.T)[0, 1:] for step in samples.transpose(2, 0, 1)]) < high
+
+
+def test_only_series_that_move_together_are_expected_to_share_a_shock():
+    apart, together = (noisy(0.5, 60, 50, common) for common in (0, 0.5))
+    assert togetherness(apart, 24) < 0.01
+    assert togetherness(together, 24) == pytest.approx(0.5, abs=0.15)
+    same_weekends = 5 * (np.arange(apart.shape[1]) // 24 % 7 > 4)
+    assert togetherness(with_gaps(apart + same_weekends), 24) < 0.01
+    assert togetherness(together[:, :200], 24) is None
+    totals = forecast(apart, horizon=24, season=24, samples=400).samples.sum(axis=2)
+    assert totals.sum(axis=1).std() < 1.6 * np.linalg.norm(totals.std(axis=0))
 
 
 def test_samples_keep_to_kinds_and_ranges():

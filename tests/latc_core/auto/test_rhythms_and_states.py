@@ -8,6 +8,7 @@ from latc_core import forecast, impute
 from latc_core._auto.forecasting.network import pretrained_names
 from latc_core._auto.forecasting.waves import Waves
 from latc_core._series.limits import Limits
+from latc_core._series.soft_limits import SoftLimits
 
 seeded = pytest.mark.parametrize("seed", range(3))
 # Hours a turn of the five largest constituents, and their amplitudes in metres.
@@ -96,6 +97,37 @@ def test_a_ceiling_is_kept_until_a_reading_passes_it(seed):
     load[-48:] = demand[-48:] + 20
     upper = forecast(load, horizon=12, windows=5, season=24, level=99).rolling.intervals[99].upper
     assert upper[0, :24].max() <= 100 < upper[0, -24:].max()
+
+
+def road_speeds(rng, n_days):
+    """About 70 in free flow, with a jam of any depth on most mornings."""
+    is_rush_hour = np.abs(np.arange(48) - 16) < 4
+    jams = np.outer(rng.uniform(-15, 55, n_days).clip(0), is_rush_hour).ravel()
+    return 70 - jams + wander(rng, len(jams), 3)
+
+
+@seeded
+def test_the_doubt_about_a_jam_does_not_reach_impossible_speeds(seed):
+    speeds = road_speeds(np.random.default_rng(seed), 30)
+    result = forecast(speeds, horizon=48, season=48, level=99, period=48)
+    assert result.intervals[99].lower.min() < 30
+    assert 70 < result.periods.max.intervals[99].upper < speeds.max() + 4
+
+
+def test_a_soft_limit_gives_way_to_a_forecast_or_a_reading_beyond_it():
+    rng = np.random.default_rng(0)
+    speeds = road_speeds(rng, 30)
+    values = np.array([speeds, -speeds, wander(rng, len(speeds), 50)])
+    limits, record = SoftLimits.fit(values, 48, Limits.fit(values)), speeds.max()
+    assert np.isfinite(limits.gives[..., 0]).tolist() == [[0, 1, 0], [1, 0, 0]]
+    later = np.array([[70, record + 0.1, record + 5]]) * [[1], [-1], [0]]
+    kept = limits.kept(later, np.array([2, 3]))
+    forecasts = np.tile(record + np.array([-30, -1, 20]), (3, 2, 1)) * [[[1]], [[-1]], [[1]]]
+    below, above = kept.eased(forecasts, np.full((2, *forecasts.shape), 10.0))
+    np.testing.assert_array_equal(below[1], above[0])
+    far_below, just_below, beyond = above[0, 0]
+    assert (far_below, 1 < just_below < 4, 9 < beyond < 10) == (10, True, True)
+    assert {*above[0, 1], *above[1:].flat, *below[::2].flat} == {10}
 
 
 def test_a_mere_record_is_no_limit():
