@@ -4,16 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 
 class Stowed(Protocol):
-    """An array in some smaller form, from which it comes back exactly."""
+    """A matrix in some smaller form, from which it comes back exactly."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
 
     @property
     def n_bytes(self) -> int: ...
 
-    def array(self) -> NDArray[Any]: ...
+    def copy_to(self, out: NDArray[Any]) -> None: ...
 
 
 Stow = Callable[[NDArray[Any]], Stowed]

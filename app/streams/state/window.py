@@ -96,8 +96,7 @@ class Window:
             self._matrix[:, :stop] = old[:, :stop]
             return
         for low, block in zip(range(0, stop, _COMPRESSED_STEPS), self._compressed, strict=False):
-            high = min(low + _COMPRESSED_STEPS, stop)
-            self._matrix[:, low:high] = block.array()[:, : high - low]
+            block.copy_to(self._matrix[:, low : min(low + _COMPRESSED_STEPS, stop)])
 
     def _blocks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         width = max(1, _BLOCK_CELLS // len(self._numbers))

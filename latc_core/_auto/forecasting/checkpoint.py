@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from latc_core._auto.forecasting.history import likely_values
-from latc_core._auto.forecasting.online_ops import OnlineOps, Tail
+from latc_core._auto.forecasting.history import LIKELY_VALUES
+from latc_core._auto.forecasting.online_ops import OnlineOps
 from latc_core._contract.checkpoints import Stow, Stowed
-from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.arrays import Floats, Ints, Mask, row_blocks
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Checkpoint:
         self._piece, self._digest = ops.piece, past.digest()
         self._starts: Ints = np.asarray(ops.known_starts)
         self._tails: dict[str, tuple[int, Stowed]] = {
-            name: (tail.reach, stow(_toggled(name, tail.cells, past)))
-            for name, tail in ops.tails(past.n_steps)
+            name: (reach, stow(_toggled(name, cells.copy(), past)))
+            for name, reach, cells in ops.tails(past.n_steps)
         }
 
     @property
@@ -46,19 +46,18 @@ class Checkpoint:
 
     def resume(self, past: Past) -> OnlineOps:
         ops = OnlineOps(self.capacity, self._piece, self.horizon)
-        tails = (
-            (name, Tail(reach, _toggled(name, stowed.array(), past)))
-            for name, (reach, stowed) in self._tails.items()
-        )
-        ops.resume(tails, self._starts, past.n_steps)
+        for name, (reach, stowed) in self._tails.items():
+            like = np.empty((stowed.shape[0], 0), stowed.dtype)
+            stowed.copy_to(cells := ops.room_for_tail(name, like, reach, past.n_steps))
+            _toggled(name, cells, past)
+        ops.resume(self._starts, past.n_steps)
         return ops
 
 
 def _toggled(name: str, cells: Any, past: Past) -> Any:
-    """XOR the cells with their likely values. That leaves mostly zeros, and undoes itself."""
-    likely = likely_values(name, past.scores[:, -cells.shape[1] :])
-    if likely is None:
-        return cells
-    toggled = cells.copy()
-    toggled.view(np.uint32)[:, -likely.shape[1] :] ^= likely.view(np.uint32)
-    return toggled
+    """XOR the cells with their likely values, in place. That leaves zeros, and undoes itself."""
+    if likely_values := LIKELY_VALUES.get(name):
+        for rows in row_blocks(*cells.shape):
+            likely = likely_values(past.scores[rows, -cells.shape[1] :]).view(np.uint32)
+            cells[rows, cells.shape[1] - likely.shape[1] :].view(np.uint32)[:] ^= likely
+    return cells

@@ -1,6 +1,6 @@
 """A job's past, ready to be looked into. Each step of it depends only on the steps up to it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,13 @@ _ONE_OFF = np.float32(4)
 _MEMORY_SEASONS, _MEMORY_WEEKS, _MEMORY_LONG = 8, 10, 30
 # The seasons that the long run is judged over.
 LONG_RUN = 14
+_READINGS, _FILLED, _JUMPS = "readings", "filled", "jumps"
+# What the operations of these names hold wherever there was no gap, given the standard scores.
+LIKELY_VALUES: dict[str, Callable[[Floats], Floats]] = {
+    _READINGS: lambda scores: scores,
+    _FILLED: lambda scores: scores,
+    _JUMPS: lambda scores: np.abs(np.diff(scores)),
+}
 
 
 @dataclass(frozen=True)
@@ -109,9 +116,9 @@ class Block:
             counts = ops.faded(f"{name}: weights", weights, period, memory)
             return track(name, divide(totals, counts), period + season)
 
-        self.readings = track("readings", filled, None)
+        self.readings = track(_READINGS, filled, None)
         self.usual = track("usual", history.usual[rows], long + 2 * season)
-        recalled = ops.recall("filled", filled, long)
+        recalled = ops.recall(_FILLED, filled, long)
         tamed = _without_one_offs(recalled, residuals, ages, long, ops)
         self.all_seasons = faded("all seasons", tamed, season, _MEMORY_SEASONS)
         self.all_weeks = faded("all weeks", tamed, long, _MEMORY_WEEKS)
@@ -119,7 +126,7 @@ class Block:
         self.weights = None if is_complete else track("weights", weights, None)
         changes = _changes(recalled, filled.shape[1], 1)
         changes[ages == 0] = 0
-        self.jumps = track("jumps", np.abs(changes), LONG_RUN * season)
+        self.jumps = track(_JUMPS, np.abs(changes), LONG_RUN * season)
         self.misses = track("misses", np.abs(residuals), LONG_RUN * season)
         self.latest_reading = None if is_complete else ops.latest("latest reading", observed)
         self.latest_change = ops.latest("latest change", changes != 0)
@@ -165,10 +172,3 @@ def _without_one_offs(
     above = np.maximum(np.minimum(residuals, changes) - limits, 0)
     below = np.minimum(np.maximum(residuals, changes) + limits, 0)
     return recalled[:, -n_steps:] - (above + below) * (ages >= period)
-
-
-def likely_values(name: str, scores: Floats) -> Floats | None:
-    """Return what the operation of this name holds wherever there was no gap, if that is plain."""
-    if name == "jumps":
-        return np.abs(np.diff(scores))
-    return scores if name in ("readings", "filled") else None

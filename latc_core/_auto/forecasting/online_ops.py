@@ -1,7 +1,7 @@
 """Causal operations on a history that grows, at a cost that does not grow with its length."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +15,6 @@ _SPARE_STEPS = 16
 # After this many time constants of exponential decay, nothing is left of a value in float32.
 _FORGOTTEN = 16
 _SUMS = ": sums"
-
-
-class Tail(NamedTuple):
-    """A buffer's `reach` steps before some step, after one more. Of sums, only that one."""
-
-    reach: int
-    cells: Any
 
 
 class _SlidingBuffer:
@@ -88,26 +81,35 @@ class OnlineOps(CausalOps):
     def n_bytes(self) -> int:
         return sum(buffer.cells.nbytes for buffer in self._buffers.values())
 
-    def tails(self, stop: int) -> Iterator[tuple[str, Tail]]:
-        """Yield all that is needed to go on from the end of the last piece, which is at `stop`."""
+    def tails(self, stop: int) -> Iterator[tuple[str, int, Any]]:
+        """Yield each buffer's name, reach and the cells that are needed to go on from `stop`."""
         for name, buffer in self._buffers.items():
-            cells = buffer.steps(max(0, stop - buffer.reach) - 1, stop)
-            yield name, Tail(buffer.reach, cells[:, :1] if name.endswith(_SUMS) else cells)
+            yield name, buffer.reach, self._tail(name, stop)
 
-    def resume(self, tails: Iterable[tuple[str, Tail]], starts: Ints, stop: int) -> None:
+    def room_for_tail(self, name: str, like: Any, reach: int, stop: int) -> Any:
+        """Return the cells to put a tail back into, before `resume`."""
+        buffer = self._buffer(name, like, reach)
+        buffer.offset = 0 if buffer.cells.shape[1] == self.stride(0) else max(0, stop - reach)
+        return self._tail(name, stop)
+
+    def resume(self, starts: Ints, stop: int) -> None:
         self.known_starts, self.earliest = starts, stop
-        for name, (reach, cells) in tails:
-            buffer, first = self._buffer(name, cells, reach), max(0, stop - reach)
-            buffer.offset = 0 if buffer.cells.shape[1] == self.stride(0) else first
-            buffer.steps(first - 1, stop)[:, : cells.shape[1]] = cells
+        for name, buffer in self._buffers.items():
             if name.endswith(_SUMS):
+                first = max(0, stop - buffer.reach)
                 values = self._buffers[name.removesuffix(_SUMS)].steps(first, stop)
                 _sum_up(values, first, starts, buffer.steps(first - 1, stop))
+
+    def _tail(self, name: str, stop: int) -> Any:
+        """Return the steps within reach, after one more. Of sums, only that one is needed."""
+        buffer = self._buffers[name]
+        cells = buffer.steps(max(0, stop - buffer.reach) - 1, stop)
+        return cells[:, :1] if name.endswith(_SUMS) else cells
 
     def _buffer(self, name: str, like: Any, reach: int = 1) -> _SlidingBuffer:
         if name not in self._buffers:
             n_kept = reach + self.piece
-            width = min(self.capacity, n_kept + max(self.piece, reach // 4))
+            width = min(self.capacity, n_kept + self.piece)
             self._buffers[name] = _SlidingBuffer(like, reach, n_kept, width)
         return self._buffers[name]
 
