@@ -16,7 +16,7 @@ from latc_core._series.profile import repeat
 # The steps before a reading that its features look at, beside earlier seasons.
 LEAD_IN = 128
 _LARGEST = 8
-_CELLS_AT_ONCE = 1 << 15
+_CELLS_AT_ONCE = 1 << 14
 _Rows = TypeVar("_Rows")
 
 

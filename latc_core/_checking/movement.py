@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from latc_core._checking.ranks import quantiles
-from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.arrays import Floats, Ints, Mask, row_blocks
 from latc_core._series.gaps import previous_reading
 
 # Scores are clipped here, which keeps their squares finite in float32.
@@ -32,8 +32,12 @@ class Scale:
         return cls(centre, np.where(spread > 1e-200, spread, 1))
 
     def scores(self, values: Floats) -> Floats:
-        reach = _FARTHEST * self.spread
-        return ((values - self.centre).clip(-reach, reach) / self.spread).astype(np.float32)
+        scores, reach = np.empty(values.shape, np.float32), _FARTHEST * self.spread
+        for rows in row_blocks(*values.shape):
+            departures = values[rows] - self.centre[rows]
+            departures.clip(-reach[rows], reach[rows], out=departures)
+            np.divide(departures, self.spread[rows], out=scores[rows], casting="same_kind")
+        return scores
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ _STEPS_A_PEER = 25
 # In units of a series' large departure. Faults must not decide who is related.
 _CLIP = 1.5
 _RIDGE = 0.03
+_FEWEST_FOR_SPARSE = 100
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Peers:
 
     def explained(self, departures: Floats) -> Floats:
         """Return the part of each series' departure that its peers' lead one to expect."""
-        return mixing_matrix(self.rows, self.weights) @ departures
+        return mixed(self.rows, self.weights, departures)
 
     def witnessed(self, amounts: Floats, block: slice) -> Floats:
         """Return the median of `amounts` over the nearest peers of the series in `block`."""
@@ -60,6 +61,17 @@ def ridge_weights(gram: Floats, peers: Ints, ridge: float) -> Floats:
     among, toward = gram[peers[:, :, None], peers[:, None]], np.take_along_axis(gram, peers, 1)
     among = among + np.eye(peers.shape[1]) * (ridge * among + 1e-6)
     return np.linalg.solve(among, toward[..., None])[..., 0].astype(np.float32)
+
+
+def mixed(peers: Ints, weights: Floats, rows: Floats) -> Floats:
+    """Return for each series the weighted sum of its peers' `rows`."""
+    if len(peers) < _FEWEST_FOR_SPARSE:
+        return mixing_matrix(peers, weights) @ rows
+    from scipy.sparse import csr_array
+
+    firsts = np.arange(len(peers) + 1) * peers.shape[1]
+    entries = weights.astype(np.float32).ravel(), peers.flatten(), firsts
+    return csr_array(entries, (len(peers), len(peers))) @ rows
 
 
 def mixing_matrix(peers: Ints, weights: Floats) -> Floats:

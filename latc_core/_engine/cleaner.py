@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latc_core._checking.detector import SOUND
+from latc_core._checking.lasting.baseline import day_of
 from latc_core._checking.segments import as_of
 from latc_core._checking.verdicts import Departure, Verdicts
 from latc_core._contract.dataset import Dataset
@@ -92,9 +93,12 @@ def _kept(
 ) -> CleaningFit:
     n_steps, season = values.shape[1], checker.detector.season
     reopened = max(0, n_steps - max(_BLOCK, options.horizon, season))
-    # A departure that may still be going on is reviewed from its beginning.
-    starts = (event.first_step for event in verdicts.events if event.last_step >= reopened)
-    first_reviewed = max(0, min(reopened, *starts, n_steps) - checker.look_back)
+    # A departure that may still be going on is reviewed from a day before it began.
+    starts = [event.first_step for event in verdicts.events if event.last_step >= reopened]
+    first_reviewed = min(
+        reopened - checker.look_back, min(starts, default=n_steps) - day_of(season)
+    )
+    first_reviewed = max(0, first_reviewed)
     is_noted = verdicts.is_flagged | (odds > 0)
     return CleaningFit(
         checker,

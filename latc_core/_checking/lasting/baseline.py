@@ -57,7 +57,7 @@ class Baseline:
             is_trusted = is_sound & ~comparison.blamed(suspects, is_trusted)
             guesses = comparison.in_own_units(comparison.expected)
             expectation = Expectation.fit(values, is_trusted, guesses, season, nearest)
-            comparison = expectation.compare(values, is_trusted, slots, day)
+            comparison = expectation.comparer(values, slots, day)(is_trusted)
         regression = expectation.regression
         is_witness = (regression.likeness >= _LEAST_LIKENESS) & (regression.peers < n_series)
         has_witnesses = is_witness.sum(axis=1, keepdims=True) >= 2
@@ -66,16 +66,14 @@ class Baseline:
 
     def compare(self, values: Floats, is_sound: Mask, slots: Ints) -> tuple[Comparison, Mask]:
         """Keep each series' suspects out of the others' expectations, and say what was trusted."""
-        comparison, is_trusted = (
-            self.expectation.compare(values, is_sound, slots, self.day),
-            is_sound,
-        )
+        compare = self.expectation.comparer(values, slots, self.day)
+        comparison, is_trusted = compare(is_sound), is_sound
         for _ in range(_ROUNDS):
             is_blamed = comparison.blamed(comparison.suspects(self.usual_misfit), is_trusted)
             if (is_trusted == is_sound & ~is_blamed).all():
                 break
             is_trusted = is_sound & ~is_blamed
-            comparison = self.expectation.compare(values, is_trusted, slots, self.day)
+            comparison = compare(is_trusted)
         return comparison, is_trusted
 
 

@@ -24,7 +24,8 @@ _BEYOND_A_LEAK = 2
 
 def misfit_of(residuals: Floats, noise: Floats | float) -> Floats:
     """Student's loss with four degrees of freedom, which no single reading can dominate."""
-    return np.log1p(np.square(residuals / noise) / 4)
+    # `log1p` takes five times as long, and its accuracy near 0 is of no use here.
+    return np.log(1 + np.square(residuals / noise) / 4)
 
 
 class Suspect(NamedTuple):
@@ -101,12 +102,12 @@ class Comparison:
         # Of two series that disagree, nothing says which is wrong.
         if len(is_blamed) == 2:
             return is_blamed
-        sizes = np.fmax(np.abs(self.residuals), 0)
         for row, steps, _ in suspects:
             cells = self.peers[row], steps
             is_leaking = is_blamed[cells] & is_trusted[cells] & self.is_read[row, steps]
-            leak = np.abs(self.weights[row]) @ (sizes[cells] * is_leaking).sum(axis=1)
-            is_blamed[row, steps] = sizes[row, steps].sum() > _BEYOND_A_LEAK * leak
+            leaks = np.abs(self.residuals[cells]).sum(axis=1, where=is_leaking)
+            size = np.nansum(np.abs(self.residuals[row, steps]))
+            is_blamed[row, steps] = size > _BEYOND_A_LEAK * np.abs(self.weights[row]) @ leaks
         return is_blamed
 
     def in_own_units(self, scores: Floats) -> Floats:

@@ -9,6 +9,7 @@ are the sparse part: they enter neither the fit nor another series' expectation.
 out alone, so later readings never change it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from latc_core._checking.lasting.comparison import Comparison
 from latc_core._checking.lasting.noise import Noise, at_slots, slope_of
 from latc_core._checking.movement import Scale
-from latc_core._checking.peers import correlations, mixing_matrix, most_alike, ridge_weights
+from latc_core._checking.peers import correlations, mixed, mixing_matrix, most_alike, ridge_weights
 from latc_core._series import signals
 from latc_core._series.arrays import Floats, Ints, Mask, divide
 from latc_core._series.gaps import observed_mean
@@ -55,13 +56,14 @@ class Regression:
 
         A peer that is absent is first guessed at, by a vote of those of its own that are present.
         """
-        mixing = mixing_matrix(self.peers, self.weights)
         if is_trusted.all():
-            return mixing @ departures, np.zeros((1, 1), np.float32)
+            return mixed(self.peers, self.weights, departures), np.zeros((1, 1), np.float32)
         votes = divide(self.likeness**4, (self.likeness**4).sum(axis=1, keepdims=True))
-        present = mixing_matrix(self.peers, votes) @ is_trusted.astype(np.float32)
-        guesses = (mixing_matrix(self.peers, votes * self.slopes) @ departures) / (present + 0.02)
-        return mixing @ np.where(is_trusted, departures, guesses), (1 - present).clip(0)
+        present = mixed(self.peers, votes, is_trusted.astype(np.float32))
+        filled = mixed(self.peers, votes * self.slopes, departures)
+        filled /= present + 0.02
+        np.copyto(filled, departures, where=is_trusted)
+        return mixed(self.peers, self.weights, filled), (1 - present).clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -106,14 +108,20 @@ class Expectation:
         unexplained = _unexplained(departures, residuals, is_trusted, season)
         return cls(scale, daily, weekly, regression, noise, lone_noise, unexplained)
 
-    def compare(self, values: Floats, is_trusted: Mask, slots: Ints, day: int) -> Comparison:
+    def comparer(self, values: Floats, slots: Ints, day: int) -> Callable[[Mask], Comparison]:
+        """Return a function from the readings that are trusted to their comparison."""
         readings, usual = self.scale.scores(values), at_slots(self.daily, slots)
-        departures = np.where(is_trusted, readings - usual, 0)
-        swings, absent = self.regression.swings(departures, is_trusted)
-        expected = usual + swings + at_slots(self.weekly, slots)
-        noise = np.maximum(self.noise.at(slots, swings), self.lone_noise * absent**2)
+        departures = readings - usual
+        usual += at_slots(self.weekly, slots)
         peers, weights = self.regression.peers, self.regression.weights
-        return Comparison(self.scale, readings, expected, noise, peers, weights, day)
+
+        def compare(is_trusted: Mask) -> Comparison:
+            swings, absent = self.regression.swings(np.where(is_trusted, departures, 0), is_trusted)
+            noise = self.noise.at(slots, swings)
+            np.maximum(noise, self.lone_noise * absent**2, out=noise)
+            return Comparison(self.scale, readings, usual + swings, noise, peers, weights, day)
+
+        return compare
 
 
 def _with_neighbours(departures: Floats, peers: Ints, nearest: dict[int, Ints]) -> Ints:

@@ -12,7 +12,9 @@ _LEAST_MISFIT, _LEAST_MOVEMENT = 0.8, 4
 
 
 def repeats_in(values: Floats) -> Mask:
-    return np.diff(values, axis=1, prepend=np.nan) == 0
+    is_repeat = np.zeros(values.shape, bool)
+    np.equal(values[:, 1:], values[:, :-1], out=is_repeat[:, 1:])
+    return is_repeat
 
 
 def at_the_top(values: Floats) -> Mask:
@@ -23,16 +25,19 @@ def frozen_runs(case: Case, is_judged: Mask) -> list[tuple[int, slice]]:
     """Return rows and steps. At zero or at an end of its range, a series may just be clipped."""
     comparison, values = case.comparison, case.values[: case.n_series]
     is_held = repeats_in(values) & is_judged & case.baseline.is_tracked[: case.n_series]
-    is_held &= ~at_the_top(values) & ~at_the_top(-values) & (values != 0)
-    found = []
-    rows, starts, stops = runs_by_row(is_held)
-    for index in np.flatnonzero(stops - starts >= _FEWEST_REPEATS):
-        row, run = int(rows[index]), slice(int(starts[index]), int(stops[index]))
-        noise = comparison.noise[row, run]
-        movement = np.ptp(comparison.expected[row, run]) / noise.mean()
-        if (
-            movement > _LEAST_MOVEMENT
-            and misfit_of(comparison.residuals[row, run], noise).mean() > _LEAST_MISFIT
-        ):
-            found.append((row, run))
-    return found
+    is_held &= ~at_the_top(values) & (values != np.fmin.reduce(values, axis=1, keepdims=True))
+    rows, starts, stops = runs_by_row(is_held & (values != 0))
+    is_long = stops - starts >= _FEWEST_REPEATS
+    rows, starts, stops = rows[is_long], starts[is_long], stops[is_long]
+    # The runs' cells end to end, so that each run is one piece of a reduction.
+    lengths = stops - starts
+    firsts = lengths.cumsum() - lengths
+    cells = rows.repeat(lengths), np.arange(lengths.sum()) + (starts - firsts).repeat(lengths)
+    expected, noise = comparison.expected[cells], comparison.noise[cells]
+    ranges = np.maximum.reduceat(expected, firsts) - np.minimum.reduceat(expected, firsts)
+    misfits = np.add.reduceat(misfit_of(comparison.residuals[cells], noise), firsts) / lengths
+    movements = ranges * lengths / np.add.reduceat(noise, firsts)
+    return [
+        (int(rows[index]), slice(int(starts[index]), int(stops[index])))
+        for index in np.flatnonzero((movements > _LEAST_MOVEMENT) & (misfits > _LEAST_MISFIT))
+    ]
