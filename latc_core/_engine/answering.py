@@ -56,8 +56,12 @@ def answer_forecast(
     as_sent: Floats,
     options: Options,
     progress: Progress = no_progress,
+    least_chance: float = 0,
 ) -> Result:
-    """Likewise. `data` has the readings that are believed."""
+    """Likewise. `data` has the readings that are believed.
+
+    A crossing that is less likely than `least_chance` may be given no chance, which saves draws.
+    """
     if not has_questions(options, data.series):
         return result
     n_samples, (n_series, horizon) = options.samples or 0, result.values.shape
@@ -69,13 +73,15 @@ def answer_forecast(
         tallies = ForecastTallies(result, _true(data, as_sent), options, draws.n_draws)
     for row, series in enumerate(data.series.rows):
         thresholds = list(thresholds_of(series, data.values[row]))
-        # Where no threshold is within reach, the outermost bounds give the same chances as draws.
-        paths = np.column_stack([bound[row] for bound in result.intervals[FORECAST_LEVELS[-1]]])
+        bounds = np.array([[side[row] for side in result.intervals[p]] for p in FORECAST_LEVELS])
+        # With no threshold within reach, the narrowest interval stands in for the draws.
+        paths = bounds[0].T
         if row in balanced:
             paths = balanced[row]
-        elif n_samples or tallies or any(one.is_passed_by(paths).any() for one in thresholds):
+        elif n_samples or tallies or any(one.may_pass(bounds, least_chance) for one in thresholds):
             paths = draws.paths(row)
-        samples[:, row] = paths.T[:n_samples]
+        if n_samples:
+            samples[:, row] = paths.T[:n_samples]
         crossings += [_crossing(row, one, paths, data) for one in thresholds]
         if tallies:
             tallies.add(row, paths)

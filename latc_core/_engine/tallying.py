@@ -1,5 +1,7 @@
 """A result's periods, from its readings, its fills and its forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from latc_core._balance.registers import Register
@@ -8,12 +10,14 @@ from latc_core._contract.dataset import Dataset
 from latc_core._contract.options import Options, Params
 from latc_core._contract.period import Cuts, Period
 from latc_core._contract.result import Result
+from latc_core._contract.series_table import Series, SeriesTable
 from latc_core._engine.filling import fill_gaps
 from latc_core._engine.problem import Problem
 from latc_core._joint.draws import FillDraws
 from latc_core._joint.periods import Tally, as_statistic
 from latc_core._joint.quantiles import FILL_LEVELS
 from latc_core._series.arrays import Floats, Mask, no_progress
+from latc_core._series.limits import Limits
 
 # The gaps of a period that has begun are filled from it, and from so much before it.
 _CONTEXT_SEASONS, _CONTEXT_STEPS = 7, 200
@@ -127,8 +131,20 @@ def _latest_filled(
         options.task, "seasonal-naive", season, Params(seed=options.params.seed), FILL_LEVELS
     )
     if is_needed:
+        pairs = zip(latest.series.rows, data.values, strict=True)
+        latest = replace(latest, series=SeriesTable(tuple(_bounded(*pair) for pair in pairs)))
         return FillDraws(fill_gaps(Problem.of(latest, plain), no_progress), latest, plain, n_draws)
     intervals = dict.fromkeys(FILL_LEVELS, Interval(values, values))
     return FillDraws(
         Result(values, forecast.model, np.zeros_like(gaps), intervals), latest, plain, n_draws
     )
+
+
+def _bounded(series: Series, readings: Floats) -> Series:
+    """The plain method would not keep to the sign, floor and ceiling that a series has kept."""
+    (low, high), kept = series.limits(readings), Limits.fit(readings[None])
+    if series.min_value is None:
+        low = max(low, min(float(kept.floor[0, 0]), high))
+    if series.max_value is None:
+        high = max(float(kept.ceiling[0, 0]), low)
+    return replace(series, min_value=low, max_value=high)

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from latc_core._contract.series_table import Series
+from latc_core._joint.quantiles import FORECAST_LEVELS
 from latc_core._series.arrays import Floats, Mask
 from latc_core._series.limits import Limits
+
+# The most chance that a step has of passing, by the narrowest interval that reaches the threshold.
+_MOST_CHANCES = np.r_[1, 0.5 - np.array(FORECAST_LEVELS[:-1]) / 200]
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,12 @@ class Threshold:
     def is_passed_by(self, values: Floats) -> Mask:
         excess = values - self.value if self.side == "above" else self.value - values
         return excess >= 0 if self.is_limit else excess > 0
+
+    def may_pass(self, bounds: Floats, least_chance: float) -> bool:
+        """Go by the intervals, as level × side × step: the steps' chances add up at most."""
+        is_reached = self.is_passed_by(bounds).any(axis=1)
+        most = (is_reached * _MOST_CHANCES[:, None]).max(axis=0).sum()
+        return bool(most > 0 and most >= least_chance)
 
     def chances(self, paths: Floats) -> Floats:
         """Take step × draw to the share of the draws that have passed it by each step."""

@@ -99,7 +99,7 @@ class Dependence:
         rng = np.random.default_rng([self._seed, number, 1])
         unrest = (self._unrest + rng.standard_normal(len(self._unrest))) * 0.5**0.5
         share = np.clip(usual / doubt, *_ROUGHNESS_RANGE) if usual and doubt > 0 else 1
-        return share * np.exp(_UNEVENNESS * (unrest - _UNEVENNESS))
+        return (share * np.exp(_UNEVENNESS * (unrest - _UNEVENNESS))).astype(np.float32)
 
     def between(self, departures: Departures, steps: Ints, neighbours: Sequence[Ints]) -> Floats:
         """Return the scores of filled `steps`, given the steps of the readings on each side."""

@@ -16,7 +16,7 @@ _MIN_FADE_STEPS = 12
 def fold(matrix: Any, season: int, padding: float = 0) -> Floats:
     """Return series × seasons × steps, the last season completed with `padding`."""
     if missing := -matrix.shape[1] % season:
-        matrix = np.pad(matrix, ((0, 0), (0, missing)), constant_values=padding)
+        matrix = np.hstack([matrix, np.full((len(matrix), missing), padding, matrix.dtype)])
     return matrix.reshape(len(matrix), -1, season)
 
 

@@ -21,12 +21,12 @@ _PADDING: dict[Edge, Literal["wrap", "edge", "reflect", "symmetric", "constant"]
     "reflect": "symmetric",
     "constant": "constant",
 }
-_SMALL_CELLS = 1 << 13
+_SMALL_CELLS, _FEW_PRODUCTS = 1 << 13, 1 << 17
 
 
 def correlate(values: Floats, weights: Floats, edge: Edge, axis: int = -1) -> Floats:
     """Return the weighted sum of each cell's neighbours, with the middle weight on the cell."""
-    if values.size > _SMALL_CELLS:
+    if values.size > _SMALL_CELLS or values.size * len(weights) > _FEW_PRODUCTS:
         from scipy.ndimage import correlate1d
 
         return correlate1d(values, weights, axis, mode=edge)

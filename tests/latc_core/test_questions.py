@@ -4,8 +4,9 @@ import pytest
 from scipy.signal import lfilter
 
 from latc_core import InputError, forecast, impute
+from latc_core._engine import FORECAST, Options, answer_forecast, with_ladder
 from latc_core._joint.togetherness import togetherness
-from tests.support import codes, sensors, with_gaps
+from tests.support import codes, dataset, sensors, with_gaps
 
 HOURLY = {"season": 24, "start": "2024-01-01", "freq": "1h"}
 
@@ -259,3 +260,29 @@ def test_a_wrong_question_names_its_field(wrong):
     with pytest.raises(InputError) as raised:
         forecast(sensors(2), horizon=2, **wrong)
     assert raised.value.field == next(iter(wrong))
+
+
+def test_the_gaps_of_a_period_that_has_begun_keep_their_series_sign_and_ceiling():
+    sizes = np.random.default_rng(0).exponential(size=24 * 20 + 12)
+    values = np.array([sizes, sizes - 1, np.minimum(sizes, 2)])
+    values[:, -11:-1] = np.nan
+    periods = forecast(values, horizon=12, period="1D", level=90, **HOURLY).periods
+    lowest, highest = periods.min.intervals[90].lower[:, 0], periods.max.intervals[90].upper[:, 0]
+    assert lowest[0] >= 0 > lowest[1]
+    assert highest[0] > 2 == highest[2]
+
+
+def test_only_crossings_below_the_least_chance_go_without_draws():
+    values, options = noisy(0.5, 1).repeat(60, axis=0), Options.of(FORECAST, horizon=6, season=24)
+    data = dataset(values, {"above": dict(enumerate(np.linspace(57, 66, 60)))})
+    options = with_ladder(options, data.series)
+    result = forecast(values, horizon=6, season=24, level=list(options.levels))
+    exact, quick = (
+        np.array([one.probability[-1] for one in answer.crossings])
+        for answer in (
+            answer_forecast(result, data, values, options, least_chance=c) for c in (0, 0.25)
+        )
+    )
+    is_skipped = quick != exact
+    assert 0 < exact[is_skipped].max() < 0.25 < exact.max()
+    assert not quick[is_skipped].any()

@@ -36,6 +36,15 @@ def latest_readings(live: LiveModel) -> dict[str, float]:
     return dict(zip(live.window.roster.names, readings.tolist(), strict=True))
 
 
+def crossings_ahead(live: LiveModel) -> list[Crossing]:
+    """Those too unlikely to fire an alert or to keep one firing may be given no chance."""
+    assert live.plan.asked.alerts
+    if not live.data.series.has_thresholds:
+        return []
+    least_chance = _LINGERING * live.plan.asked.alerts.probability
+    return live.answer({"samples": None, "period": None}, least_chance).crossings or []
+
+
 def of_crossings(
     live: LiveModel, crossings: list[Crossing], readings: dict[str, float], n_steps: int
 ) -> Iterator[Finding]:

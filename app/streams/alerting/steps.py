@@ -17,9 +17,7 @@ class StepVerdict:
     def __init__(self, live: LiveModel) -> None:
         assert live.stream.extent.head is not None
         self._plan, self._head, self._head_time = live.plan, live.span.head, live.stream.extent.head
-        names, crossings = live.window.roster.names, []
-        if live.data.series.has_thresholds:
-            crossings = live.answer({"samples": None, "period": None}).crossings or []
+        names, crossings = live.window.roster.names, findings.crossings_ahead(live)
         n_unjudged = self._n_unjudged(live.stream.alerting.judged_until)
         self._readings = findings.latest_readings(live)
         # Some readings are flagged only once later ones have come, so look a little further back.

@@ -155,7 +155,7 @@ class LiveModel:
         """Forecast as the stream's options say, but answer none of their questions."""
         return at_levels(self._forecast_at(self._levels), self.options.levels)
 
-    def answer(self, instead: dict[str, Any]) -> Result:
+    def answer(self, instead: dict[str, Any], least_chance: float = 0) -> Result:
         """Forecast and answer the questions, with some options in place of the stream's."""
         asked, roster = self._asked | instead, self.window.roster
         options, data, as_sent = Options.of(FORECAST, **asked), self.data, self.window.values
@@ -170,7 +170,8 @@ class LiveModel:
         result = self._forecast_at(with_ladder(options, data.series).levels)
         # Cut rather than made shorter, so that it agrees with the whole one.
         result = mapped(result, lambda matrix: matrix[:, : options.horizon])
-        return at_levels(answer_forecast(result, data, as_sent, options), options.levels)
+        result = answer_forecast(result, data, as_sent, options, least_chance=least_chance)
+        return at_levels(result, options.levels)
 
     def _forecast_at(self, levels: tuple[float, ...]) -> Result:
         if not set(levels) <= set(self._levels):
