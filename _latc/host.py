@@ -6,11 +6,13 @@ import os
 import resource
 import socket
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_REUSED_BLOCK_BYTES, _REUSED_BYTES, _HOARDED_BYTES = 4 << 20, 16 << 20, 256 << 20
 
 
 def host_id() -> str:
@@ -66,11 +68,22 @@ def die_with_parent(signal_number: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal_number))
 
 
-def reuse_memory(block_megabytes: int) -> None:
-    """Have glibc keep freed blocks up to this size, rather than fault them in again each time."""
+def reuse_memory(n_bytes: int = _REUSED_BYTES) -> None:
+    """Have glibc keep so much of what is freed, rather than fault it in again each time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, block_megabytes << 20)
-        mallopt(_M_TRIM_THRESHOLD, 4 * block_megabytes << 20)
+        mallopt(_M_MMAP_THRESHOLD, _REUSED_BLOCK_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, n_bytes)
+
+
+@contextmanager
+def hoarding_memory() -> Iterator[None]:
+    """Keep far more for reuse, and give it back at the end."""
+    reuse_memory(_HOARDED_BYTES)
+    try:
+        yield
+    finally:
+        reuse_memory()
+        release_memory()
 
 
 def release_memory() -> None:

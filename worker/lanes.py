@@ -45,7 +45,7 @@ def work(url: str, threads: int | None, shutdown_grace: float) -> None:
     for number in _STOPS:
         signal.signal(number, pass_on)
     ThreadpoolController().limit(limits=1)
-    host.reuse_memory(block_megabytes=4)
+    host.reuse_memory()
     _warm_up()
     _log.info("worker started")
     for lane in LANES:

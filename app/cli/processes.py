@@ -33,7 +33,7 @@ def worker_health(arguments: argparse.Namespace, settings: Settings) -> None:
 def api(arguments: argparse.Namespace, settings: Settings) -> None:
     from app.http import server
 
-    reuse_memory(block_megabytes=4)
+    reuse_memory()
     logs.configure(settings.log_level)
     _require_usable_redis(settings.redis_url or "")
     sys.setswitchinterval(0.001)  # So the event loop soon gets its turn beside a parsing thread.

@@ -30,12 +30,15 @@ _POLL_SECONDS, _AWAY_SECONDS, _BROKEN_SECONDS = 0.05, 1, 30
 # A stream that waits for its turn at the workers is called up when this scheduler sees a fit end.
 _TURN_SECONDS = 3
 _AT_ONCE = 32
+# A routine fit leaves the cores to steps that are overdue, unless they stay so.
+_BEHIND_SECONDS, _GIVING_WAY_SECONDS = 1, 120
 
 
 class Scheduler:
     def __init__(self, streams: Streams, models: ModelCache, settings: Settings) -> None:
         self._streams, self._models, self._settings = streams, models, settings
         self._in_line: dict[str, None] = {}
+        self._caught_up_at = time.monotonic()
         self._stopped = threading.Event()
         self._renewer = threading.Thread(target=self._keep_share, name="tender", daemon=True)
 
@@ -63,13 +66,23 @@ class Scheduler:
             try:
                 self._want_readable_fits()
                 due = self._streams.due()[:_AT_ONCE]
-                for stream_id in due:
-                    self._tend_safely(stream_id)
-                    self._models.tidy()
+                if not (due and self._is_behind()):
+                    self._caught_up_at = time.monotonic()
+                if due:
+                    self._tend_in_turn(due)
                 pause = _POLL_SECONDS if len(due) < _AT_ONCE else 0
             except StoreUnavailableError as error:
                 _log.warning("streams cannot be tended", extra={"cause": cause_of(error)})
                 pause = _AWAY_SECONDS
+
+    def _is_behind(self) -> bool:
+        return self._streams.lag() > _BEHIND_SECONDS
+
+    def _tend_in_turn(self, stream_ids: list[str]) -> None:
+        with self._models.taking_turns():
+            for stream_id in stream_ids:
+                self._tend_safely(stream_id)
+                self._models.tidy()
 
     def _want_readable_fits(self) -> None:
         def want(fit_id: str, transaction: Transaction) -> None:
@@ -140,12 +153,19 @@ class Scheduler:
         if (
             reason
             and is_due
-            and not jobs.start(self._streams, stream, plan, reason, self._settings)
+            and (
+                self._gives_way(reason)
+                or not jobs.start(self._streams, stream, plan, reason, self._settings)
+            )
         ):
             self._in_line.setdefault(stream.id)
             return False
         self._in_line.pop(stream.id, None)
         return True
+
+    def _gives_way(self, reason: str) -> bool:
+        is_burst = time.monotonic() - self._caught_up_at < _GIVING_WAY_SECONDS
+        return reason == "schedule" and is_burst and self._is_behind()
 
     def _call_up(self) -> None:
         """Give the worker that has come free to whoever has waited longest."""

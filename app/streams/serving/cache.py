@@ -6,11 +6,11 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from queue import SimpleQueue
 
-from _latc.host import release_memory
+from _latc.host import hoarding_memory, release_memory
 from app.settings import Settings
 from app.streams.serving.live_model import LiveModel, not_ready
 from app.streams.serving.resting import RestingModel
@@ -53,25 +53,31 @@ class ModelCache:
         """Lend the stream's live model to one thread, with all that was stored by now."""
         with self._slot(stream_id) as slot, slot.lock:
             slot.called_at = time.monotonic()
-            yield self._awake(stream_id, slot)
+            yield self._followed(stream_id, slot) or self._woken(stream_id, slot, is_caller=True)
 
     @contextmanager
     def open_for_step(self, stream_id: str) -> Iterator[LiveModel]:
         """As `open`, for the scheduler. Its use keeps no live model awake."""
         with self._slot(stream_id) as slot, slot.lock:
-            yield self._awake(stream_id, slot)
+            yield self._followed(stream_id, slot) or self._woken(stream_id, slot, is_caller=False)
+
+    def taking_turns(self) -> AbstractContextManager[None]:
+        """Within this, a live model that is woken takes over the memory of one put to rest."""
+        with self._lock:
+            return hoarding_memory() if self._is_crowded() else nullcontext()
+
+    def _is_crowded(self) -> bool:
+        return any(slot.resting for slot in self._slots.values())
 
     def tidy(self) -> None:
         """Where not all live models can stay awake, leave the room to those that callers use."""
         with self._lock:
-            is_crowded = any(slot.resting for slot in self._slots.values())
+            is_crowded = self._is_crowded()
             unused = [(n, s) for n, s in self._slots.items() if is_crowded and self._is_spare(n, s)]
             for _, slot in unused:
                 slot.n_users += 1
         for stream_id, slot in unused:
             self._shrink(stream_id, slot)
-        if unused:
-            release_memory()
 
     def _is_spare(self, stream_id: str, slot: _Slot) -> bool:
         seconds = time.monotonic() - slot.called_at
@@ -113,12 +119,11 @@ class ModelCache:
             self._release(stream_id, slot)
             self._make_room(spared=stream_id)
 
-    def _awake(self, stream_id: str, slot: _Slot) -> LiveModel:
-        if live := self._followed(stream_id, slot):
-            return live
+    def _woken(self, stream_id: str, slot: _Slot, is_caller: bool) -> LiveModel:
         rested, slot.resting = slot.resting, None
         self._make_room(rested.n_awake_bytes - rested.n_bytes if rested else 0)
-        self._give_back()
+        if is_caller or not rested:
+            self._give_back()
         slot.live, slot.is_held = self._built(stream_id, rested), True
         return slot.live
 
@@ -139,7 +144,7 @@ class ModelCache:
                 self._n_bytes -= self._slots.pop(stream_id).n_bytes
 
     def _give_back(self) -> None:
-        """The next live model may be built by another thread, which cannot use this one's heap."""
+        """A thread cannot use the heap that another has built its live models in."""
         if (now := time.monotonic()) >= self._next_release:
             self._next_release = now + _RELEASE_SECONDS
             release_memory()

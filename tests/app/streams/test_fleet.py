@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from app.owners import PUBLIC
 from app.settings import Settings
+from app.streams.fitting import Scheduler
 from app.streams.serving import ModelCache, cache
+from app.streams.state.compressed import Compressed
 from benchmarks.service import Service, until
 from tests.app.streams.support import Feed
 from tests.support import sensors, with_gaps
@@ -134,3 +136,31 @@ def test_in_a_crowded_cache_unused_models_rest_and_other_apis_are_dropped(servic
     monkeypatch.setattr(streams.tender, "has", ids[0].__eq__)
     assert list(map(is_awake, ids)) == [False, False]
     assert [window_of(one) in windows for one in ids] == [True, False]
+
+
+def test_a_compressed_matrix_comes_back_exactly_whether_its_rows_shrink_or_not():
+    matrix = np.random.default_rng(0).normal(size=(6, 30_000))
+    matrix[:2], matrix[2:4, ::2] = 0, np.nan
+    compressed, out = Compressed(matrix), np.empty((6, 20_000))
+    compressed.copy_to(out[:, 1:])
+    assert_array_equal(out[:, 1:], matrix[:, :19_999])
+    assert matrix.nbytes / 3 < compressed.n_bytes < 2 * matrix.nbytes / 3
+
+
+@pytest.mark.parametrize(
+    ("reason", "lag", "behind_for", "starts"),
+    [
+        ("schedule", 0, 0, True),
+        ("schedule", 5, 0, False),
+        ("schedule", 5, 999, True),
+        ("drift", 5, 0, True),
+    ],
+)
+def test_only_a_routine_fit_gives_way_to_overdue_steps_and_not_for_ever(
+    system_redis, monkeypatch, reason, lag, behind_for, starts
+):
+    streams = Streams(Store(system_redis.client), 1, ())
+    monkeypatch.setattr(streams, "lag", lambda: lag)
+    tending = Scheduler(streams, ModelCache(streams, Settings()), Settings())
+    tending._caught_up_at -= behind_for
+    assert tending._gives_way(reason) != starts
