@@ -63,6 +63,10 @@ def _follow(service: Service, folder: Path, mask: str) -> None:
         for estimates in (np.hstack(forecasts, dtype=float), rolled)
     )
     status = service.http.get(path).json()
+    print_header(
+        *("Mask", "POST /forecast, s", "Stream, median ms", "Mean ms", "Times faster, median"),
+        *("Mean", "Stream's MAE", "MAE of `windows`", "Live coverage of 90%", "Fits"),
+    )
     print_row(
         mask,
         f"{resent:.2f}",
@@ -152,16 +156,12 @@ def _appends(service: Service, folder: Path) -> None:
 
 
 def run(folder: Path, scratch: Path) -> None:
-    print_header(
-        *("Mask", "POST /forecast, s", "Stream, median ms", "Mean ms", "Times faster, median"),
-        *("Mean", "Stream's MAE", "MAE of `windows`", "Live coverage of 90%", "Fits"),
-    )
-    with Service(scratch) as service:
-        _follow(service, folder, "none")
-        service.http.delete("/streams/none").raise_for_status()
-        _follow(service, folder, "rm40")
-        _first_use(service, "rm40")
-        _resting(service, "rm40")
+    for mask in ("none", "rm40"):
+        (scratch / mask).mkdir()
+        with Service(scratch / mask) as service:
+            _follow(service, folder, mask)
+            _first_use(service, mask)
+            _resting(service, mask)
     (scratch / "wide").mkdir()
     with Service(scratch / "wide", threads=1, stream_cache_bytes=4 << 30) as service:
         _widths(service, folder)
