@@ -33,6 +33,15 @@ def distance_to_reading(observed: Mask) -> Ints:
     )
 
 
+def far_from_readings(observed: Mask, n_steps: int) -> Mask:
+    """Return where the nearest reading is at least `n_steps` away. It is fast for a few steps."""
+    is_near = observed.copy()
+    for shift in range(1, n_steps):
+        is_near[:, shift:] |= observed[:, :-shift]
+        is_near[:, :-shift] |= observed[:, shift:]
+    return ~is_near
+
+
 def interpolate(values: Floats, observed: Mask) -> Floats:
     """Join readings by straight lines and hold the outermost. A series with none becomes 0."""
     filled = values.copy()

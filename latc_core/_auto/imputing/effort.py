@@ -5,24 +5,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from latc_core._auto.low_rank import GROWTH
-from latc_core._series.arrays import Mask
-from latc_core._series.gaps import distance_to_reading
+from latc_core._series.arrays import Ints, Mask
+from latc_core._series.gaps import far_from_readings
 
 # Small data is held out many times over, since it is examples that the gate runs short of.
 _HOLDOUT_CELLS, _BRIEF_CELLS, _MAX_HOLDOUTS = 2_000_000, 20_000, 12
 # Gaps are short if at most this share of their cells lies this many steps from a reading.
 _MOST_DEEP, _DEEP_STEPS = 0.01, 4
+_FEWEST_WEEKS = 4
 
 
 @dataclass(frozen=True)
 class Effort:
-    """`growth` is that of the solver's ρ, and `n_descents` the steps on the autoregressive norm."""
+    """`growth` is that of the solver's ρ, and `n_descents` the steps on the autoregressive norm.
+
+    With `skips_weeks`, the blend is trained on every other week alone.
+    """
 
     n_holdouts: int = 1
     n_networks: int = 3
     n_epochs: int = 4
     growth: float = GROWTH
     n_descents: int = 8
+    skips_weeks: bool = False
 
     @classmethod
     def of(cls, observed: Mask, is_brief: bool) -> "Effort":
@@ -34,10 +39,21 @@ class Effort:
             return effort
         # No reading is an example twice, so each step of training teaches more.
         effort = replace(effort, n_networks=2, n_epochs=2)
+        if not _has_short_gaps(observed):
+            return effort
         # A short gap is settled by the readings beside it, and the global pattern adds little.
-        return replace(effort, growth=10, n_descents=3) if _has_short_gaps(observed) else effort
+        return replace(effort, growth=10, n_descents=3, skips_weeks=observed.size >= _HOLDOUT_CELLS)
+
+    def training_steps(self, observed: Mask, day: int) -> Ints | slice:
+        """Whole weeks are skipped, so that the others keep their weekdays and times of day."""
+        weeks = np.arange(observed.shape[1]) // (7 * day)
+        if self.skips_weeks and weeks[-1] + 1 >= _FEWEST_WEEKS:
+            steps = np.flatnonzero(weeks % 2 == weeks[-1] % 2)
+            if observed.take(steps, axis=1).any(axis=1).all():
+                return steps
+        return slice(None)
 
 
 def _has_short_gaps(observed: Mask) -> bool:
-    n_deep = np.count_nonzero(distance_to_reading(observed) >= _DEEP_STEPS)
+    n_deep = np.count_nonzero(far_from_readings(observed, _DEEP_STEPS))
     return bool(n_deep <= _MOST_DEEP * np.count_nonzero(~observed))

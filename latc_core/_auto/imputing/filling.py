@@ -1,6 +1,7 @@
 """Hold readings out, train the blend on them, and apply it to the real gaps."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -62,18 +63,24 @@ class _Group:
             1, min(max(setup.season, PLAIN_SEASON), values.shape[1] // _MIN_STRETCHES)
         )
 
-    def imputations(self, seen: Mask, effort: Effort, progress: Progress) -> Imputations:
+    def imputations(
+        self, seen: Mask, effort: Effort, progress: Progress, steps: Ints | slice = slice(None)
+    ) -> Imputations:
+        """Return those of the `steps`, joined end to end."""
         setup, season = self._setup, self._setup.season
         known = self.scores if seen is self.observed else self.scores * seen
         course = yearly_course(known, seen, season, setup.calendar)
         course = course + shape_drift(known, seen, season)
+        course = _columns(course, steps) if course.size > 1 else course
+        is_final = seen is self.observed
+        known, seen = _columns(known, steps), _columns(seen, steps)
         rest = (known - course) * seen if course.any() else known
         completion = complete_low_rank(
             rest, seen, season, setup.params, stage(progress, 0, 0.5), effort.growth
         )
         self._findings.count(completion)
         low_rank = completion.estimate + course if course.any() else completion.estimate
-        if seen is self.observed:
+        if is_final:
             self.note_week(low_rank)
         return Imputations(
             known, seen, low_rank, course, season, effort.n_descents, stage(progress, 0.5, 1)
@@ -87,12 +94,16 @@ class _Group:
         setup, rng, n_holdouts = self._setup, self._setup.params.rng(), effort.n_holdouts
         quota = min(_EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES // n_holdouts)
         examples, each = Examples(n_holdouts * quota), 0.7 / n_holdouts
+        steps = effort.training_steps(self.observed, _day_of(setup.season))
+        real_steps = np.arange(self.observed.shape[1])[steps]
         for index in range(n_holdouts):
-            hidden = hide_like_gaps(self.observed, setup.season, rng)
+            hidden = hide_like_gaps(_columns(self.observed, steps), setup.season, rng)
             wanted = hidden & (rng.random(hidden.shape, np.float32) * hidden.sum() < 0.98 * quota)
             share = stage(progress, each * index, each * (index + 1))
-            seen = self.observed & ~hidden
-            for cells in self.imputations(seen, effort, share).candidates(wanted):
+            seen = self.observed.copy()
+            seen[:, steps] &= ~hidden
+            for cells in self.imputations(seen, effort, share, steps).candidates(wanted):
+                cells.steps = real_steps[cells.steps]
                 rows = slice(cells.rows[0], cells.rows[-1] + 1)
                 lines = interpolate(self._whole[self._rows[rows]], seen[rows])
                 naive = lines[cells.rows - rows.start, cells.steps]
@@ -111,6 +122,15 @@ class _Group:
         )
         self._findings.add(Findings([blend.trial], [blend.weights], is_plain=blend.is_plain))
         return blend
+
+
+def _day_of(season: int) -> int:
+    """Return the fewest whole seasons that are as long as a plain one."""
+    return season * -(-PLAIN_SEASON // season)
+
+
+def _columns(matrix: Any, steps: Ints | slice) -> Any:
+    return np.ascontiguousarray(matrix[:, steps])
 
 
 def _validate_sample(values: Floats, rows: Ints, setup: Setup, findings: Findings) -> None:

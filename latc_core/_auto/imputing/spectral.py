@@ -14,7 +14,12 @@ from numpy.typing import NDArray
 
 from latc_core._series import signals
 from latc_core._series.arrays import Floats, Mask, divide, row_blocks
-from latc_core._series.gaps import distance_to_reading, next_reading, previous_reading
+from latc_core._series.gaps import (
+    distance_to_reading,
+    far_from_readings,
+    next_reading,
+    previous_reading,
+)
 from latc_core._tensor.conjugate import descend
 
 _Spectra = NDArray[np.complex64]
@@ -95,10 +100,11 @@ def _preconditioner(whitening: Floats, free: Mask, n_steps: int) -> Callable[[Fl
     diagonal = (whitening**2).mean(axis=1, keepdims=True)
     fft, long_gaps = signals.fft_for(free), []
     for block in row_blocks(*free.shape):
-        depths = np.minimum(distance_to_reading(~free[block]), _DEEP_STEPS).astype(np.uint8)
-        unpadded = depths[:, :n_steps]
-        if np.count_nonzero(unpadded == _DEEP_STEPS) > _FEWEST_DEEP * np.count_nonzero(unpadded):
-            long_gaps.append((block, depths))
+        gaps = free[block, :n_steps]
+        n_deep = np.count_nonzero(far_from_readings(~gaps, _DEEP_STEPS))
+        if n_deep > _FEWEST_DEEP * np.count_nonzero(gaps):
+            depths = np.minimum(distance_to_reading(~free[block]), _DEEP_STEPS)
+            long_gaps.append((block, depths.astype(np.uint8)))
 
     def precondition(residual: Floats) -> Floats:
         guess = residual / diagonal

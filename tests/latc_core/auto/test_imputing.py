@@ -50,3 +50,26 @@ def test_work_is_spared_only_on_large_data_and_most_where_its_gaps_are_short():
     assert small == Effort(n_holdouts=4)
     assert (long.n_epochs < small.n_epochs, long.n_descents) == (True, small.n_descents)
     assert short.n_descents < long.n_descents
+
+
+def test_weeks_are_skipped_in_training_only_if_every_series_keeps_readings():
+    observed = np.random.default_rng(0).random((300, 7200)) > 0.3
+    effort = Effort.of(observed, False)
+    steps = effort.training_steps(observed, 240)
+    assert np.unique(steps // 240).tolist() == [*range(7), *range(14, 21), 28, 29]
+    assert effort.training_steps(observed, 480) == slice(None)
+    observed[0, steps] = False
+    assert effort.training_steps(observed, 240) == slice(None)
+
+
+def test_a_blend_trained_on_every_other_week_fills_as_well(monkeypatch):
+    truth = sensors(12, 24 * 7 * 16)
+    given = with_gaps(truth)
+    errors = []
+    for skips_weeks in (False, True):
+        monkeypatch.setattr(Effort, "of", lambda *_, skips=skips_weeks: Effort(skips_weeks=skips))
+        result = impute(given, season=24)
+        errors.append(np.abs(result.values - truth)[np.isnan(given)].mean())
+        assert result.validation["mae"] == pytest.approx(errors[-1], rel=0.15)
+    assert errors[1] == pytest.approx(errors[0], rel=0.03)
+    assert errors[1] != errors[0]
