@@ -1,16 +1,17 @@
 """Forecast with a fit. Nothing is learnt here, and no forecast looks past its origin."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from latc_core._auto.forecasting.features import describe
+from latc_core._auto.forecasting.features import features_of
 from latc_core._auto.forecasting.fitting import Fit
 from latc_core._auto.forecasting.history import Block, Cells, History
 from latc_core._auto.forecasting.network import MEDIAN
 from latc_core._auto.forecasting.quantiles import at_probabilities, mean_of, widen
+from latc_core._auto.forecasting.skill_record import CHUNK_CELLS
 from latc_core._contract.method import Estimate, Margins, Setup
-from latc_core._series.arrays import Floats, Ints, Mask
+from latc_core._series.arrays import Floats, Ints, Mask, row_blocks
 
 
 def apply(
@@ -50,24 +51,32 @@ def predict(
     points, widths = np.full(shape, np.nan), np.zeros((2, len(tails), *shape))
     for block in blocks:
         # A stream's series may have lost all its readings since the fit.
-        has_begun = block.starts[:, None, None] < origins[:, None]
-        rows, windows, steps = np.nonzero(np.broadcast_to(has_begun, points[block.rows].shape))
-        cells = Cells(rows + block.rows.start, origins[windows] - 1, steps + 1)
-        for piece, features in describe(block, cells, fit.record):
-            own = cells.rows[piece]
+        rows, windows = np.nonzero(block.starts[:, None] < origins)
+        for presents, leads in _grids(len(rows), horizon):
+            grid = rows[presents] + block.rows.start, windows[presents], leads
+            cells = Cells(grid[0], origins[grid[1]] - 1, leads + 1)
+            features = features_of(block, cells, fit.record)
+            at = own, window, steps = [axis.ravel() for axis in np.broadcast_arrays(*grid)]
             quantiles = widen(fit.network.predict(features)[0], fit.widening)
             quantiles = quantiles * features.scale[:, None] + features.centre[:, None]
             quantiles = quantiles * fit.scaling.spread[own] + fit.scaling.centre[own]
             if effect is not None:
-                quantiles += effect[own, cells[piece].targets - block.history.first, None]
+                quantiles += effect[own, origins[window] + steps - block.history.first, None]
             point = quantiles[:, MEDIAN]
             if means[own].any():
-                floor = np.where(cells.nows[piece] < first_negative[own], 0, -np.inf)
+                floor = np.where(origins[window] <= first_negative[own], 0, -np.inf)
                 point = np.where(means[own], mean_of(np.maximum(quantiles, floor[:, None])), point)
             below, above = np.split(at_probabilities(quantiles, probabilities).T - point, 2)
-            at = own, windows[piece], steps[piece]
-            points[at] = point
+            points[*at] = point
             widths[:, :, *at] = np.maximum([-below, above], 0)
-            setup.progress((block.rows.start + piece.stop / len(origins) / horizon) / len(means))
+            setup.progress((own[-1] + (window[-1] + 1) / len(origins)) / len(means))
     margins = {level: Margins(*widths[:, index]) for index, level in enumerate(setup.levels)}
     return Estimate(points, margins=margins)
+
+
+def _grids(n_presents: int, horizon: int) -> Iterator[tuple[Ints, Ints]]:
+    """Cut presents × leads into grids that stay in cache. NumPy is fastest along the last axis."""
+    for presents in row_blocks(n_presents, horizon, CHUNK_CELLS):
+        for leads in row_blocks(horizon, 1, CHUNK_CELLS):
+            down, across = np.ogrid[presents, leads]
+            yield (down.T, across.T) if down.size > across.size else (down, across)

@@ -17,6 +17,7 @@ from latc_core._auto.forecasting.moments import (
     SMOOTHED,
     VARIANTS,
     median_of_three,
+    weighted_sum,
 )
 from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Floats
@@ -53,7 +54,7 @@ def trends(view: Outlook) -> Named:
     """The series goes on as it has been going."""
     season, steady = view.cycles.season, view.steady_slope
     long_run = view.slope(12 * season, season)
-    since_then = (-season * (-view.cells.ahead // season)).astype(np.float32)
+    since_then = (season * view.periods_back(season)).astype(np.float32)
     return {
         "trend: recent": view.last + view.ahead * view.slope(2 * view.cells.ahead + 2),
         "trend: long run": view.last + view.ahead * long_run,
@@ -126,11 +127,12 @@ def analogues(view: Outlook) -> Named:
     families = view.seasons, view.weeks
     mismatches = [family.mismatch + np.float32(1e-3) for family in families]
     least = np.fmin(*(np.fmin.reduce(mismatch) for mismatch in mismatches))
-    totals, count = np.zeros((len(chosen), len(least)), np.float32), np.zeros_like(least)
+    totals = np.zeros((len(chosen), *view.shape), np.float32)
+    count = np.zeros(view.shape, np.float32)
     for family, mismatch in zip(families, mismatches, strict=True):
         weights = np.square(np.square(least / mismatch)) * family.weights
         for total, variant in zip(totals, chosen, strict=True):
-            part = np.einsum("mc,mc->c", weights, family.says[variant])
+            part = weighted_sum(weights, family.says[variant])
             total += np.where(np.isnan(part), 0, part)
         count += np.fmax(weights.sum(axis=0), 0)
     totals /= np.where(count > 0, count, np.nan)
@@ -206,7 +208,7 @@ def other_series(view: Outlook) -> Named:
         return dict.fromkeys(names, np.nan)
     shapes, common, neighbours = view.block.shared
     season, usual = view.cycles.season, view.like_days.latest[AS_IT_WAS]
-    then = np.maximum(view.target + season * (-view.cells.ahead // season), view.void)
+    then = np.maximum(view.target - season * view.periods_back(season), view.void)
     says = (
         shapes.at(then) - view.lately(shapes, season) + view.level(2 * season),
         usual + common.at(view.now),
@@ -236,7 +238,7 @@ def gather(
 ) -> tuple[list[str], Floats]:
     """Return the names that the functions give, and their values as name × cell."""
     named = {name: value for function in functions for name, value in function(view).items()}
-    matrix = np.empty((len(named), len(view.cells)), np.float32)
+    matrix = np.empty((len(named), *view.shape), np.float32)
     for row, value in zip(matrix, named.values(), strict=True):
         row[:] = value
-    return list(named), matrix
+    return list(named), matrix.reshape(len(named), -1)

@@ -12,7 +12,15 @@ import numpy as np
 from latc_core._auto.forecasting import last_seasons, recent
 from latc_core._auto.forecasting.candidates import Named, numbered
 from latc_core._auto.forecasting.history import LONG_RUN
-from latc_core._auto.forecasting.moments import AS_IT_WAS, HOURS, LAST, LEVELLED, SEASON, VARIANTS
+from latc_core._auto.forecasting.moments import (
+    AS_IT_WAS,
+    HOURS,
+    LAST,
+    LEVELLED,
+    SEASON,
+    VARIANTS,
+    counted,
+)
 from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._auto.forecasting.structure import FILLED_WEIGHT
 from latc_core._auto.forecasting.tracks import MARGIN
@@ -25,7 +33,7 @@ _SCATTERED = AS_IT_WAS, LAST, HOURS, SEASON, LEVELLED
 def momentum(view: Outlook) -> Named:
     """The latest changes, which go on in a smooth series and bounce back in a noisy one."""
     readings, cycles = view.block.readings, view.cycles
-    latest = view.lately(readings, 1, np.arange(4)[:, None])
+    latest = view.lately(readings, 1, counted(4))
     named = numbered("change {} back", latest[:-1] - latest[1:])
     for name, span in (("moment", cycles.moment), ("hours", cycles.hours)):
         named[f"slope of the {name}"] = view.slope(span, span) * np.minimum(view.ahead, 2 * span)

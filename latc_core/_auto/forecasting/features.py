@@ -74,11 +74,7 @@ def describe(
     span = cells.span_of(block.rows)
     for start in range(span.start, span.stop, CHUNK_CELLS):
         piece = slice(start, min(start + CHUNK_CELLS, span.stop))
-        chunk = cells[piece]
-        yield (
-            piece,
-            _features(Outlook(block, chunk), *record.look_up(chunk.rows - first_row, chunk)),
-        )
+        yield piece, features_of(block, cells[piece], record, first_row)
 
 
 def feature_names(view: Outlook) -> tuple[list[str], list[str]]:
@@ -87,11 +83,13 @@ def feature_names(view: Outlook) -> tuple[list[str], list[str]]:
     return gather(CANDIDATES, view)[0], [*others, *_RECORD_NAMES]
 
 
-def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
+def features_of(block: Block, cells: Cells, record: SkillRecord, first_row: int = 0) -> Features:
+    """A grid's cells come line by line."""
+    view, (skills, summary) = Outlook(block, cells), record.look_up(cells.rows - first_row, cells)
     # Each feature's cells lie together in memory, which makes for long, fast loops.
     names, says = gather(CANDIDATES, view)
     says, skills = says.T, np.asfortranarray(skills)
-    skills += _DISTRUST * np.outer(is_rescheduled(view), np.not_equal(names, FOLLOWER))
+    skills[view.flat(is_rescheduled(view))] += _DISTRUST * np.not_equal(names, FOLLOWER)
     nudges, courses, sizes, facts = (gather(group, view)[1] for group in _GROUPS)
     missing = np.isnan(says)
     np.copyto(says, 0, where=missing)
@@ -99,7 +97,8 @@ def _features(view: Outlook, skills: Floats, summary: Floats) -> Features:
     np.copyto(trust, 0, where=missing)
     skill = _mean(skills, trust)
     usual_error = summary[:, 0] * np.exp(skill)
-    usual_error += 0.1 * view.lately(view.block.jumps, LONG_RUN * view.cycles.season) + _LEAST_SCALE
+    usual_jump = view.lately(view.block.jumps, LONG_RUN * view.cycles.season)
+    usual_error += view.flat(0.1 * usual_jump + _LEAST_SCALE)
     centre = _robust_mean(says, trust, usual_error)
     says -= centre[:, None]
     np.copyto(says, 0, where=missing)

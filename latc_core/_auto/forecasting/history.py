@@ -1,5 +1,6 @@
 """A job's past, ready to be looked into. Each step of it depends only on the steps up to it."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,14 +31,24 @@ LIKELY_VALUES: dict[str, Callable[[Floats], Floats]] = {
 
 @dataclass(frozen=True)
 class Cells:
-    """Forecasts to make: of series `rows`, from step `nows`, `ahead` steps on. Sorted by row."""
+    """Forecasts to make: of series `rows`, from step `nows`, `ahead` steps on.
+
+    They are a list that is sorted by row, or a grid, to which the three arrays broadcast.
+    """
 
     rows: Ints
     nows: Ints
     ahead: Ints
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.rows.shape, self.ahead.shape)
+
     def __len__(self) -> int:
-        return len(self.rows)
+        return math.prod(self.shape)
+
+    def as_grid(self) -> "Cells":
+        return Cells(*np.atleast_2d(self.rows, self.nows, self.ahead))
 
     def __getitem__(self, chosen: slice | Mask | Ints) -> "Cells":
         return Cells(self.rows[chosen], self.nows[chosen], self.ahead[chosen])

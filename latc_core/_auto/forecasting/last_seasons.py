@@ -6,7 +6,7 @@
 import numpy as np
 
 from latc_core._auto.forecasting.candidates import Named, numbered
-from latc_core._auto.forecasting.moments import AS_IT_WAS, SEASON
+from latc_core._auto.forecasting.moments import AS_IT_WAS, SEASON, counted
 from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._auto.forecasting.pooled import N_LAGS
 from latc_core._auto.forecasting.tracks import Track
@@ -22,7 +22,7 @@ _LEAST_DISTANCE = np.float32(0.02)
 def _by_season(view: Outlook, name: str, rows: Floats) -> Named:
     """Leave out the moments that only stand in for those a short history lacks."""
     assert view.seasons.back is not None
-    exists = view.seasons.back[:_N_SEASONS] == np.arange(_N_SEASONS)[:, None]
+    exists = view.seasons.back[:_N_SEASONS] == counted(_N_SEASONS)
     return numbered(name, np.where(exists, rows, np.nan), 1)
 
 
@@ -82,7 +82,7 @@ def unrest_by_time(view: Outlook) -> Named:
     """How restless the series is at the target's time of the season, and at the present's."""
     block, season = view.block, view.cycles.season
     radius = max(1, season // 12)
-    at_present = view.lately(block.jumps, 2 * radius + 1, season * np.array([[1], [2]]))
+    at_present = view.lately(block.jumps, 2 * radius + 1, season * counted(3)[1:])
     return {
         "jumps at the present's time": at_present.mean(axis=0),
         "jumps at the target's time": _around_target(view, block.jumps, radius, slice(3)),

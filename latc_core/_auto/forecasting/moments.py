@@ -65,7 +65,7 @@ class Moments:
         middle = ages.mean(axis=0)
         ages -= middle
         says = self.says[variant]
-        slope = np.einsum("mc,mc->c", ages, says) / (np.einsum("mc,mc->c", ages, ages) + 1)
+        slope = weighted_sum(ages, says) / (weighted_sum(ages, ages) + 1)
         return says.mean(axis=0) - slope * (middle + 1)
 
     @cached_property
@@ -86,7 +86,7 @@ class Moments:
         weights *= weights
         weights += 0.5
         np.divide(self.weights, weights, out=weights)
-        return np.einsum("vmc,vmc->vc", weights, self.says) / weights.sum(axis=1)
+        return np.einsum("vm...,vm...->v...", weights, self.says) / weights.sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,15 @@ class LastSeason:
     def rescaled(self, usual: Floats) -> Floats:
         """Take usual values to the level and the amplitude that it had."""
         return self.parts.mean(axis=0) + self.amplitude * (usual - self.usual.mean(axis=0))
+
+
+def counted(count: int) -> Ints:
+    """Return 0, 1, … along an axis in front of the cells' two."""
+    return np.arange(count)[:, None, None]
+
+
+def weighted_sum(weights: Floats, moments: Floats) -> Floats:
+    return np.einsum("m...,m...->...", weights, moments)
 
 
 def median_of_three(first: Floats, second: Floats, third: Floats) -> Floats:

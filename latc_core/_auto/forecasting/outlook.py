@@ -1,6 +1,7 @@
 """What can be seen from a forecast's origin. Every candidate and feature starts from this."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from latc_core._auto.forecasting.moments import (
     Moments,
     OwnCycles,
     SameDates,
+    counted,
     median_of_three,
 )
 from latc_core._auto.forecasting.tracks import MARGIN, Track
@@ -22,14 +24,19 @@ from latc_core._series.arrays import Floats, Ints
 # How much each earlier moment counts, from the latest.
 _RECENCY = np.exp(-np.arange(N_MOMENTS, dtype=np.float32) / 10)
 # Where the last season is sampled, in sixteenths of it.
-_SAMPLED = np.arange(1, 16)[:, None]
+_SAMPLED = counted(16)[1:]
 
 
 class Outlook:
-    """Some cells of one block, as positions in its tracks, and the moments behind them."""
+    """Some cells of one block, as positions in its tracks, and the moments behind them.
+
+    The cells are a grid, and every array broadcasts to it. So where one axis is the lead, what does
+    not depend on the lead is worked out once.
+    """
 
     def __init__(self, block: Block, cells: Cells) -> None:
-        self.block, self.cells, self.cycles = block, cells, block.cycles
+        cells = cells.as_grid()
+        self.block, self.cells, self.cycles, self.shape = block, cells, block.cycles, cells.shape
         self.rows = cells.rows - block.rows.start
         self.void = self.rows * block.stride
         self.before_start = self.void + MARGIN + block.starts[self.rows] - 1
@@ -40,6 +47,15 @@ class Outlook:
         self.ahead = cells.ahead.astype(np.float32)
         self.last = block.readings.at(self.now)
         self._levels: dict[int, Floats] = {}
+
+    def flat(self, values: Any) -> Any:
+        """Return one value for each cell."""
+        return np.broadcast_to(values, self.shape).ravel()
+
+    def periods_back(self, period: float | Ints, shift: float = 0) -> Ints:
+        """Return how many periods the target lies ahead, rounded up, once shifted by some steps."""
+        counts = np.ceil((self.cells.ahead + shift) / period).astype(np.intp)
+        return counts[:1, :1] if counts.min() == counts.max() else counts
 
     def lately(self, track: Track, span: int | Ints, back: int | Ints = 0) -> Floats:
         """Return the mean over `span` steps that end `back` steps ago, or over those that exist."""
@@ -96,9 +112,9 @@ class Outlook:
         if not periods.any():
             return None
         readings, period = self.block.readings, periods.clip(1)
-        first = -(-self.cells.ahead // period)
+        first = self.periods_back(period)
         count = ((self.now - self.before_start) // period - first).clip(1, N_MOMENTS)
-        back = period * (np.arange(N_MOMENTS)[:, None] % count)
+        back = period * (counted(N_MOMENTS) % count)
         then = np.where(periods > 0, np.maximum(self.target - first * period - back, self.void), 0)
         return OwnCycles(readings.at(then), self.lately(readings, period, back))
 
@@ -106,7 +122,7 @@ class Outlook:
     def last_season(self) -> LastSeason:
         season = self.cycles.season
         width = max(1, round(season / N_PARTS))
-        back = width * np.arange(N_PARTS)[:, None]
+        back = width * counted(N_PARTS)
         return LastSeason(
             parts=self.lately(self.block.readings, width, back),
             usual=self.lately(self.block.usual, width, back + season),
@@ -122,7 +138,7 @@ class Outlook:
     @cached_property
     def like_days(self) -> Moments:
         season, long = self.cycles.season, self.cycles.long
-        lags = season - long * ((season - self.cells.ahead) // long)
+        lags = season + long * self.periods_back(long, -season)
         return self._moments(self.block.usual, self._cycle(season), lags[None], lags)
 
     @cached_property
@@ -143,7 +159,7 @@ class Outlook:
         exists = then > self.before_start
         then = np.where(exists, then, np.where(exists[0], then[0], self.void))
         # Not the very next weeks, which a long holiday may cover too.
-        around = then + week * np.array([-2, 2, 3])[:, None, None]
+        around = then + week * np.array([-2, 2, 3]).reshape(-1, 1, 1, 1)
         around -= 6 * week * (around > self.now)
         around += 6 * week * (around <= self.before_start)
         readings = track.at(then)
@@ -153,19 +169,19 @@ class Outlook:
 
     def profile(self, track: Track, period: int) -> Moments:
         """Return the one moment of a track that already averages over whole periods."""
-        lags = -period * (-self.cells.ahead // period)
+        lags = period * self.periods_back(period)
         return self._moments(track, self._cycle(period), lags[None], lags)
 
     def _look_back(self, cycle: Cycle) -> Moments:
         """Where the history holds too few moments, those that it has are used again."""
-        first = np.ceil((self.cells.ahead + (cycle.period % 1 > 0) * cycle.unit / 2) / cycle.period)
+        first = self.periods_back(cycle.period, (cycle.period % 1 > 0) * cycle.unit / 2)
         room = self.now - self.before_start - cycle.unit // 2
         count = (room / cycle.period - first + 1).astype(np.intp).clip(1, N_MOMENTS)
         back = (np.arange(N_MOMENTS)[:, None] % np.arange(N_MOMENTS + 1).clip(1)).take(
             count, axis=1
         )
-        periods = cycle.period / cycle.unit * np.arange(int(first.max()) + N_MOMENTS)
-        lags = (np.rint(periods).astype(np.intp) * cycle.unit).take(back + first.astype(np.intp))
+        periods = cycle.period / cycle.unit * np.arange(first.max() + N_MOMENTS)
+        lags = (np.rint(periods).astype(np.intp) * cycle.unit).take(back + first)
         return self._moments(self.block.readings, cycle, lags, lags[0], back)
 
     def _moments(
@@ -184,23 +200,24 @@ class Outlook:
             after = np.maximum(then - (radius + 1), self.before_start)
             return track.mean(after, np.minimum(then + radius, self.now)) + 0 * exact
 
-        says = np.empty((len(VARIANTS), *lags.shape), np.float32)
+        says = np.empty((len(VARIANTS), *then.shape), np.float32)
         says[0], says[1] = around(cycle.blur), around(cycle.smoothing)
-        says[2] = self.last - track.at(now_then)
+        rises = np.empty((1 + len(cycle.spans), *now_then.shape), np.float32)
+        rises[0] = self.last - track.at(now_then)
         sums = track.sum_to(now_then)
-        for variant, span in zip(says[3:6], cycle.spans, strict=True):
+        for rise, span in zip(rises[1:], cycle.spans, strict=True):
             width: int | Ints = span
             level = self.level(span)
             # A run-up that the history cuts short is compared with as little of the present's.
             if shortest < span:
                 width = run_up.clip(1, span)
                 level = self.lately(self.block.readings, width)
-            np.subtract(track.sum_to(np.maximum(now_then - width, self.void)), sums, out=variant)
-            variant /= width
-            variant += level
-        mismatch = np.abs(says[2:6]).sum(axis=0)
-        says[2] += exact
-        says[3:6] += says[1] if cycle.unit > 1 else says[0]
+            np.subtract(track.sum_to(np.maximum(now_then - width, self.void)), sums, out=rise)
+            rise /= width
+            rise += level
+        mismatch = np.abs(rises).sum(axis=0)
+        np.add(rises[0], exact, out=says[2])
+        np.add(rises[1:], says[1] if cycle.unit > 1 else says[0], out=says[3:6])
         # The moment's deviation from its own period's mean, added to the latest period's mean.
         whole = round(cycle.period)
         end = np.maximum(self.now + least_lag - lags, self.before_start + 1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from latc_core._auto.forecasting.causal_ops import CausalOps, lagged
+from latc_core._auto.forecasting.moments import counted
 from latc_core._series.arrays import Floats, Ints
 
 # How many seasons back a step is compared with.
@@ -29,7 +30,7 @@ class Pooled:
 
     def halves(self, row: int, nows: Ints) -> Floats:
         """Return half × cell, latest first, over what the last seasons have of that row."""
-        back = self._half * np.arange(N_HALVES - 2 * row)[:, None]
+        back = self._half * counted(N_HALVES - 2 * row)
         return self._means[row].take(np.maximum(nows - self._first - back, 0))
 
 

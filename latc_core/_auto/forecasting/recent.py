@@ -3,22 +3,18 @@
 import numpy as np
 
 from latc_core._auto.forecasting.candidates import Named, numbered
-from latc_core._auto.forecasting.moments import N_PARTS
+from latc_core._auto.forecasting.moments import N_PARTS, counted
 from latc_core._auto.forecasting.outlook import Outlook
-from latc_core._series.arrays import Floats, Ints
+from latc_core._series.arrays import Floats
 
 _N_STRIDES = 8
 _TINY = np.float32(1e-4)
 
 
-def _back(count: int) -> Ints:
-    return np.arange(count)[:, None]
-
-
 def _strides(view: Outlook) -> Floats:
     """Return the latest means over a third of the lead, which look alike at any lead."""
     width = (view.cells.ahead + 2) // 3
-    return view.lately(view.block.readings, width, width * _back(_N_STRIDES))
+    return view.lately(view.block.readings, width, width * counted(_N_STRIDES))
 
 
 def run_up(view: Outlook) -> Named:
@@ -69,7 +65,7 @@ def misfits(view: Outlook) -> Named:
 def _misfit_of_waves(view: Outlook) -> Floats | float:
     if (rest := view.block.off_waves) is None:
         return np.nan
-    samples = view.lately(rest, 1, max(1, view.cycles.season // N_PARTS) * _back(N_PARTS))
+    samples = view.lately(rest, 1, max(1, view.cycles.season // N_PARTS) * counted(N_PARTS))
     has_waves = view.block.history.structure.waves.has_any[view.cells.rows]
     return np.where(has_waves, _scatter(samples), np.nan)
 

@@ -6,6 +6,7 @@ Its skill record is from the fit, and still speaks for them. Only its latest cyc
 import numpy as np
 
 from latc_core._auto.forecasting.history import LONG_RUN
+from latc_core._auto.forecasting.moments import counted
 from latc_core._auto.forecasting.outlook import Outlook
 from latc_core._series.arrays import Mask
 
@@ -18,10 +19,10 @@ _CLEARLY = 4
 def is_rescheduled(view: Outlook) -> Mask:
     """Say of each cell whether the `FOLLOWER` alone can be trusted."""
     if (own := view.own_cycles) is None:
-        return np.zeros(len(view.cells), bool)
+        return np.zeros(view.shape, bool)
     readings, season = view.block.readings, view.cycles.season
     period = view.block.history.structure.own_periods[view.cells.rows].clip(1)
-    back = period * (np.arange(_N_CYCLES)[:, None] + -(-view.cells.ahead // period))
+    back = period * (counted(_N_CYCLES) + view.periods_back(period))
     # A season ago: those cycles, and the target. They agree if the cycle is all that there is.
     before = readings.at(np.maximum(view.target - season - back, view.void))
     target = view.seasons.exact[0]

@@ -39,7 +39,8 @@ class SkillRecord:
         """Return the skills and the summary, as cell × …."""
         closing = (np.searchsorted(self.closings, cells.nows, "right") - 1).clip(0)
         band = np.searchsorted(self.leads[:-1], cells.ahead)
-        return self.skills[rows, closing, band], self.summary[rows, closing, band]
+        skills, summary = self.skills[rows, closing, band], self.summary[rows, closing, band]
+        return skills.reshape(len(cells), -1), summary.reshape(len(cells), -1)
 
     def closed(self) -> "SkillRecord":
         """Return only the last closing, which is all that later forecasts need."""
