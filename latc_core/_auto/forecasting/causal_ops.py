@@ -30,8 +30,13 @@ class CausalOps:
         """Return the step of each row's first reading."""
         return observed.argmax(axis=1)
 
-    def track(self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None) -> Track:
-        """`reach` is how far it is looked into, beside the horizon. None is all the way."""
+    def track(
+        self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None, is_busy: bool
+    ) -> Track:
+        """`reach` is how far it is looked into, beside the horizon. None is all the way.
+
+        A track that `is_busy` has so many means taken of it that they are worth more memory.
+        """
         return Track.of(matrix, starts)
 
     def recall(self, name: str, matrix: Floats, reach: int) -> Floats:

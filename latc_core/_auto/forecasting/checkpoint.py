@@ -1,4 +1,4 @@
-"""The state of `OnlineOps` at one step, in about a tenth of their memory."""
+"""The state of `OnlineOps` at one step, in about a fifth of their memory."""
 
 import zlib
 from dataclasses import dataclass

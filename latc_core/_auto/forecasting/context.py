@@ -181,11 +181,12 @@ def condition(view: Outlook) -> Named:
     }
     silence = gaps = recent_gaps = np.zeros_like(flat)
     n_read = (view.now - view.before_start).astype(np.float32)
-    if block.weights and block.latest_reading is not None:
+    if block.is_read and block.latest_reading is not None:
         silence = (cells.nows - block.latest_reading[view.rows, view.column]).astype(np.float32)
-        recent_gaps, gaps = (1 - view.lately(block.weights, s) for s in (4, 2 * season))
-        weight = view.lately(block.weights, view.now - view.before_start)
-        n_read *= (weight - FILLED_WEIGHT) / (1 - FILLED_WEIGHT)
+        recent_gaps, gaps = (
+            (1 - FILLED_WEIGHT) * (1 - view.lately(block.is_read, span)) for span in (4, 2 * season)
+        )
+        n_read *= view.lately(block.is_read, view.now - view.before_start)
     unexplained = block.history.structure.nowcast.unexplained[cells.rows].clip(0, 1)
     return named | {
         "explained by the others": 3 * (1 - unexplained),

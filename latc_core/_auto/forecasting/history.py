@@ -123,7 +123,7 @@ class Block:
         ages = ages - self.starts[:, None].astype(np.float32)
 
         def track(name: str, matrix: Floats | Mask, reach: int | None) -> Track:
-            return ops.track(name, matrix, self.starts, reach)
+            return ops.track(name, matrix, self.starts, reach, is_busy=name == _READINGS)
 
         def faded(name: str, matrix: Floats, period: int, memory: int) -> Track:
             totals = ops.faded(f"{name}: totals", matrix * weights, period, memory)
@@ -137,7 +137,7 @@ class Block:
         self.all_seasons = faded("all seasons", tamed, season, _MEMORY_SEASONS)
         self.all_weeks = faded("all weeks", tamed, long, _MEMORY_WEEKS)
         is_complete = ops.is_whole and len(weights) == 1 and weights.min() == 1
-        self.weights = None if is_complete else track("weights", weights, None)
+        self.is_read = None if is_complete else track("is read", observed, None)
         changes = _changes(recalled, filled.shape[1], 1)
         changes[ages == 0] = 0
         self.jumps = track(_JUMPS, np.abs(changes), LONG_RUN * season)

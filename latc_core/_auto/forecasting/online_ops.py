@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from latc_core._auto.forecasting.causal_ops import CausalOps, lagged
+from latc_core._auto.forecasting.sliding import RUN, RecentTrack, SlidingBuffer
 from latc_core._auto.forecasting.tracks import MARGIN, Track, faded_sums, moving_average
 from latc_core._series.arrays import Floats, Ints, Mask
 from latc_core._series.gaps import previous_reading
@@ -14,50 +15,6 @@ from latc_core._series.gaps import previous_reading
 _SPARE_STEPS = 16
 # After this many time constants of exponential decay, nothing is left of a value in float32.
 _FORGOTTEN = 16
-_SUMS = ": sums"
-
-
-class _SlidingBuffer:
-    """The latest columns of a growing matrix, laid out as a track's. `offset` have been dropped."""
-
-    def __init__(self, like: Any, reach: int, n_kept: int, width: int) -> None:
-        self.cells = np.empty((len(like), MARGIN + width), like.dtype)
-        self.cells[:, :MARGIN] = np.nan if like.dtype.kind == "f" else 0
-        self.offset, self.reach, self._n_kept = 0, reach, n_kept
-
-    def steps(self, first: int, stop: int) -> Any:
-        return self.cells[:, MARGIN + first - self.offset : MARGIN + stop - self.offset]
-
-    def make_room(self, first: int, stop: int) -> Any:
-        """Return the cells of those steps."""
-        if MARGIN + stop - self.offset > self.cells.shape[1]:
-            kept = self.steps(stop - self._n_kept - 1, first)
-            self.cells[:, MARGIN - 1 : MARGIN - 1 + kept.shape[1]] = kept
-            self.offset = stop - self._n_kept
-        return self.steps(first, stop)
-
-    def put(self, first: int, matrix: Any) -> Any:
-        self.make_room(first, first + matrix.shape[1])[:] = matrix
-        return matrix
-
-
-class _RecentTrack(Track):
-    """It takes a whole track's positions, but holds only the latest steps."""
-
-    def __init__(self, values: _SlidingBuffer, sums: _SlidingBuffer, stride: int) -> None:
-        super().__init__(values.cells, sums.cells)
-        self._stride, self._width, self._offset = stride, values.cells.shape[1], values.offset
-
-    def _own(self, positions: Ints) -> Ints:
-        rows = positions // self._stride
-        columns = positions - rows * self._stride - self._offset
-        return rows * self._width + np.maximum(columns, 0)
-
-    def at(self, positions: Ints) -> Floats:
-        return super().at(self._own(positions))
-
-    def sum_to(self, positions: Ints) -> Floats:
-        return super().sum_to(self._own(positions))
 
 
 class OnlineOps(CausalOps):
@@ -72,14 +29,16 @@ class OnlineOps(CausalOps):
 
     def __init__(self, capacity: int, piece: int, horizon: int) -> None:
         self.capacity, self.piece, self.horizon = capacity, piece, horizon
-        self._buffers: dict[str, _SlidingBuffer] = {}
+        self._buffers: dict[str, SlidingBuffer] = {}
+        self._tracks: dict[str, RecentTrack] = {}
         self.known_starts: Ints | int = capacity
         # No piece may begin before this step.
         self.earliest = 0
 
     @property
     def n_bytes(self) -> int:
-        return sum(buffer.cells.nbytes for buffer in self._buffers.values())
+        n_bytes = sum(buffer.cells.nbytes for buffer in self._buffers.values())
+        return n_bytes + sum(track.n_bytes for track in self._tracks.values())
 
     def tails(self, stop: int) -> Iterator[tuple[str, int, Any]]:
         """Yield each buffer's name, reach and the cells that are needed to go on from `stop`."""
@@ -88,32 +47,25 @@ class OnlineOps(CausalOps):
 
     def room_for_tail(self, name: str, like: Any, reach: int, stop: int) -> Any:
         """Return the cells to put a tail back into, before `resume`."""
-        buffer = self._buffer(name, like, reach)
-        buffer.offset = 0 if buffer.cells.shape[1] == self.stride(0) else max(0, stop - reach)
+        self._buffer(name, like, reach).offset = max(0, stop - reach)
         return self._tail(name, stop)
 
     def resume(self, starts: Ints, stop: int) -> None:
         self.known_starts, self.earliest = starts, stop
-        for name, buffer in self._buffers.items():
-            if name.endswith(_SUMS):
-                first = max(0, stop - buffer.reach)
-                values = self._buffers[name.removesuffix(_SUMS)].steps(first, stop)
-                _sum_up(values, first, starts, buffer.steps(first - 1, stop))
 
     def _tail(self, name: str, stop: int) -> Any:
-        """Return the steps within reach, after one more. Of sums, only that one is needed."""
+        """Return the steps within reach, after one more."""
         buffer = self._buffers[name]
-        cells = buffer.steps(max(0, stop - buffer.reach) - 1, stop)
-        return cells[:, :1] if name.endswith(_SUMS) else cells
+        return buffer.steps(max(0, stop - buffer.reach) - 1, stop)
 
-    def _buffer(self, name: str, like: Any, reach: int = 1) -> _SlidingBuffer:
+    def _buffer(self, name: str, like: Any, reach: int = 1) -> SlidingBuffer:
         if name not in self._buffers:
             n_kept = reach + self.piece
             width = min(self.capacity, n_kept + self.piece)
-            self._buffers[name] = _SlidingBuffer(like, reach, n_kept, width)
+            self._buffers[name] = SlidingBuffer(like, reach, n_kept, width)
         return self._buffers[name]
 
-    def _before(self, buffer: _SlidingBuffer) -> Any:
+    def _before(self, buffer: SlidingBuffer) -> Any:
         return buffer.steps(self.first - 1, self.first)
 
     def stride(self, n_steps: int) -> int:
@@ -130,20 +82,19 @@ class OnlineOps(CausalOps):
         )
         return starts
 
-    def track(self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None) -> Track:
+    def track(
+        self, name: str, matrix: Floats | Mask, starts: Ints, reach: int | None, is_busy: bool
+    ) -> Track:
         reach = self.capacity if reach is None else reach + self.horizon + _SPARE_STEPS
         stop = self.first + matrix.shape[1]
-        values = self._buffer(name, matrix[:, :0].astype(np.float32), reach)
-        sums = self._buffer(name + _SUMS, matrix[:, :0].astype(np.float64), reach)
-        own = values.make_room(self.first, stop)
-        own[:] = matrix
+        buffer = self._buffer(name, matrix, reach)
+        buffer.put(self.first, matrix)
         for row in np.flatnonzero(starts > self.first):
-            own[row, : starts[row] - self.first] = np.nan
-        sums.make_room(self.first, stop)
-        _sum_up(own, self.first, starts, sums.steps(self.first - 1, stop))
-        if values.cells.shape[1] == self.stride(0):
-            return Track(values.cells, sums.cells)
-        return _RecentTrack(values, sums, self.stride(0))
+            buffer.steps(self.first, min(starts[row], stop))[row] = 0
+        if name not in self._tracks:
+            self._tracks[name] = RecentTrack(buffer, 1 if is_busy else RUN, self.stride(0))
+        self._tracks[name].take_in(self.first, stop, starts)
+        return self._tracks[name]
 
     def recall(self, name: str, matrix: Floats, reach: int) -> Floats:
         buffer = self._buffer(name, matrix, reach)
@@ -184,14 +135,3 @@ class OnlineOps(CausalOps):
         if self.first:
             values = np.where(latest < self.first, self._before(buffer), values)
         return buffer.put(self.first, values)
-
-
-def _sum_up(values: Floats, first: int, starts: Ints, sums: Floats) -> None:
-    """Carry on a track's `sums`, whose first column is that of the step before `first`."""
-    sums[:, 1:] = values
-    late = [(row, starts[row] - first) for row in np.flatnonzero(starts >= first)]
-    for row, n_before in late:
-        sums[row, : n_before + 1] = 0
-    sums.cumsum(axis=1, out=sums)
-    for row, n_before in late:
-        sums[row, :n_before] = np.nan

@@ -18,6 +18,7 @@ from latc_core._auto.forecasting.moments import (
     counted,
     median_of_three,
 )
+from latc_core._auto.forecasting.structure import FILLED_WEIGHT
 from latc_core._auto.forecasting.tracks import MARGIN, Track
 from latc_core._series.arrays import Floats, Ints
 
@@ -224,6 +225,6 @@ class Outlook:
         own_level = track.mean(np.maximum(end - whole, self.before_start), end)
         says[6] = says[0] + self.level(whole) - own_level
         weights = np.ones(1, np.float32) if back is None else _RECENCY.take(back)
-        if self.block.weights and back is not None:
-            weights = weights * self.block.weights.at(then)
+        if self.block.is_read and back is not None:
+            weights = weights * np.maximum(self.block.is_read.at(then), FILLED_WEIGHT)
         return Moments(says, exact, lags, weights, mismatch, back)
