@@ -67,8 +67,9 @@ class Residuals:
 
 
 def _departures(values: Floats, scale: Scale, seasonality: Seasonality, first: int) -> Floats:
-    scores = scale.scores(values)
-    return np.nan_to_num(scores[:, first:] - seasonality.expected(scores, first))
+    steps = slice(first, values.shape[1])
+    expected = seasonality.expected(lambda some: scale.scores(values[:, some]), steps)
+    return np.nan_to_num(scale.scores(values[:, steps]) - expected)
 
 
 def _surprises(departures: Floats, sizes: Sizes, peers: Peers) -> Floats:

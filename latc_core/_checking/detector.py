@@ -68,12 +68,17 @@ class Detector:
         return cls(found, season, low, high, markers, states, groups, behaviours)
 
     def log_odds(
-        self, values: Floats, segments: list[Segment], progress: Progress = no_progress
+        self,
+        values: Floats,
+        segments: list[Segment],
+        progress: Progress = no_progress,
+        wanted: Mask | None = None,
     ) -> Floats:
         """Return the log-odds of being bad, for the segments' steps end to end.
 
-        `values` begins where the fitted readings did.
+        `values` begins where the fitted readings did. The network sees only the `wanted` series.
         """
+        wanted = np.ones(len(values), bool) if wanted is None else wanted
         parts, batches = [], list(_batches(segments))
         for done, batch in enumerate(batches):
             first = max(0, batch[0].context.start - LEAD_IN)
@@ -83,7 +88,7 @@ class Detector:
             odds = np.full(
                 (len(values), sum(length_of(g.judged) for g in batch)), SOUND, np.float32
             )
-            for rows, own in self._by_network(valid, oldest, first, batch):
+            for rows, own in self._by_network(valid, oldest, first, batch, wanted):
                 odds[rows] = own.clip(SOUND + 1, CERTAIN - 1)
                 progress((done + (rows.max() + 1) / len(values)) / len(batches))
             judged = np.r_[*(segment.judged for segment in batch)] - oldest
@@ -103,18 +108,21 @@ class Detector:
         return _without_invalid(values, self.markers, self.low, self.high)
 
     def _by_network(
-        self, valid: Floats, oldest: int, first: int, segments: list[Segment]
+        self, valid: Floats, oldest: int, first: int, segments: list[Segment], wanted: Mask
     ) -> Iterator[tuple[Ints, Floats]]:
         steps = slice(first - oldest, valid.shape[1])
         for group, behaviour in zip(self.groups, self.behaviours, strict=True):
-            residuals = Residuals.of(valid[group], behaviour.from_step(oldest), steps)
+            if not wanted[group].any():
+                continue
+            own = valid if len(group) == len(valid) else valid[group]
+            residuals = Residuals.of(own, behaviour.from_step(oldest), steps)
             glitches = [
                 logger_glitches(
                     residuals.movement, behaviour.scale, behaviour.dynamics, _moved(context, first)
                 )
                 for _, context in segments
             ]
-            for rows, features in feature_blocks(residuals):
+            for rows, features in feature_blocks(residuals, np.flatnonzero(wanted[group])):
                 parts = []
                 for (judged, context), is_glitch in zip(segments, glitches, strict=True):
                     in_sight = features[:, :, _moved(context, first)]
@@ -122,8 +130,9 @@ class Detector:
                     excuse_running_dry(odds, in_sight)
                     odds[is_glitch[rows]] = LIKELY
                     parts.append(odds[:, _moved(judged, context.start)])
-                    known = valid[group[rows], : context.stop - oldest]
-                    excuse_recurring(parts[-1], judged.start - oldest, known, self.season)
+                    known = own[:, : context.stop - oldest]
+                    for row, row_odds in zip(rows, parts[-1], strict=True):
+                        excuse_recurring(row_odds, judged.start - oldest, known[row], self.season)
                 yield group[rows], np.concatenate(parts, axis=1)
 
     def _by_kind(

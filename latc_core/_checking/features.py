@@ -10,7 +10,7 @@ import numpy as np
 from latc_core._checking.behaviour import NormalBehaviour, Residuals
 from latc_core._checking.movement import Dynamics, Movement, changes
 from latc_core._checking.ranks import trailing_median
-from latc_core._series.arrays import Floats, Mask, divide, row_blocks
+from latc_core._series.arrays import Floats, Ints, Mask, divide, row_blocks
 from latc_core._series.profile import repeat
 
 # The steps before a reading that its features look at, beside earlier seasons.
@@ -47,7 +47,7 @@ class _GroupActivity:
 class _Block:
     """A few series of a group."""
 
-    def __init__(self, residuals: Residuals, group: _GroupActivity, rows: slice) -> None:
+    def __init__(self, residuals: Residuals, group: _GroupActivity, rows: Ints) -> None:
         self._residuals, self.group, self._rows = residuals, group, rows
         self.behaviour: NormalBehaviour = _rows_of(residuals.behaviour, rows)
         self.dynamics: Dynamics = self.behaviour.dynamics
@@ -101,7 +101,7 @@ class _Block:
         return np.maximum(changes(self.movement.latest.astype(np.float32)), 1)
 
 
-def _rows_of(whole: _Rows, rows: slice) -> _Rows:
+def _rows_of(whole: _Rows, rows: Ints) -> _Rows:
     """Cut every array in nested dataclasses down to some rows."""
     nested: Any = whole
     if not is_dataclass(whole):
@@ -230,11 +230,14 @@ def put_in_place(features: Floats) -> None:
         layer[:, -delay:] = 0
 
 
-def feature_blocks(residuals: Residuals) -> Iterator[tuple[slice, Floats]]:
-    """Yield some rows at a time, with their features × series × steps."""
+def feature_blocks(
+    residuals: Residuals, wanted: Ints | None = None
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yield some of the `wanted` rows at a time, with their features × series × steps."""
     group = _GroupActivity.of(residuals)
-    n_series, n_steps = residuals.departures.shape
-    for rows in row_blocks(n_series, n_steps, _CELLS_AT_ONCE):
+    wanted = np.arange(len(residuals.departures)) if wanted is None else wanted
+    for part in row_blocks(len(wanted), residuals.departures.shape[1], _CELLS_AT_ONCE):
+        rows = wanted[part]
         block = _Block(residuals, group, rows)
         features = np.empty((len(NAMES), *block.scores.shape), np.float32)
         for layer, feature in zip(features, _FEATURES.values(), strict=True):

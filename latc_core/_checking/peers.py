@@ -39,7 +39,7 @@ class Peers:
         """Return the part of each series' departure that its peers' lead one to expect."""
         return mixed(self.rows, self.weights, departures)
 
-    def witnessed(self, amounts: Floats, block: slice) -> Floats:
+    def witnessed(self, amounts: Floats, block: Ints) -> Floats:
         """Return the median of `amounts` over the nearest peers of the series in `block`."""
         rows, signs = self.rows[block, :_N_WITNESSES], self.signs[block, :_N_WITNESSES]
         if not rows.size:

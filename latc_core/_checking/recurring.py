@@ -14,16 +14,15 @@ _ON_SCHEDULE = -4.0
 
 
 def excuse_recurring(odds: Floats, first: int, known: Floats, season: int) -> None:
-    """Work in place on the log-odds of the `known` readings from the step `first` on."""
+    """Work in place on the log-odds of a series' `known` readings from the step `first` on."""
     slack = max(2, season // 48)
-    if season <= 4 * slack:
+    if season <= 4 * slack or not (odds > 0).any():
         return
-    for row in np.flatnonzero((odds > 0).any(axis=1)):
-        for run in runs_of(odds[row] > 0):
-            steps = np.arange(first + run.start - slack - 1, first + run.stop + slack + 1)
-            is_short = run.stop - run.start <= max(2, season // _BURSTS_A_SEASON)
-            if is_short and _recurs(known[row], steps, slack + 1, season):
-                odds[row, run] = _ON_SCHEDULE
+    for run in runs_of(odds > 0):
+        steps = np.arange(first + run.start - slack - 1, first + run.stop + slack + 1)
+        is_short = run.stop - run.start <= max(2, season // _BURSTS_A_SEASON)
+        if is_short and _recurs(known, steps, slack + 1, season):
+            odds[run] = _ON_SCHEDULE
 
 
 def _recurs(series: Floats, steps: Ints, margin: int, season: int) -> bool:

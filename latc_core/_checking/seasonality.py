@@ -1,5 +1,6 @@
 """What a series' own earlier seasons lead one to expect of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from latc_core._checking.movement import Movement
 from latc_core._checking.ranks import middle, quantiles
 from latc_core._series import signals
-from latc_core._series.arrays import Floats, Mask, divide
-from latc_core._series.profile import fold, repeat
+from latc_core._series.arrays import Floats, Mask, divide, length_of
+from latc_core._series.profile import fold
 
 _DAYS, _WEEKS = (1, 2, 3, 4, 5), (7, 14, 21)
 SEASONS_BACK = max(_WEEKS)
@@ -19,6 +20,8 @@ _MIXES = np.array(
     np.float32,
 ) / np.float32(6)
 _LARGEST_MISS = 2.0
+# Gives the standard scores of some steps, with NaN for gaps. New readings need few of the old.
+_Scores = Callable[[slice], Floats]
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Seasonality:
             nothing = np.zeros((n_series, 1), np.float32)
             return cls(nothing, nothing, nothing + 1, np.tile(_MIXES[0], (n_series, 1)))
         profile = quantiles(fold(scores, season, np.nan).swapaxes(1, 2), 0.5)[0][..., 0]
-        guesses = _guesses(scores, profile, 0)
+        guesses = _guesses(lambda steps: scores[:, steps], profile, slice(0, scores.shape[1]))
         misses = [
             np.nansum(np.abs(scores - np.tensordot(mix, guesses, 1)).clip(0, _LARGEST_MISS), axis=1)
             for mix in _MIXES
@@ -61,20 +64,21 @@ class Seasonality:
         names = "profile", "zero_share", "loudness"
         return replace(self, **{name: np.roll(getattr(self, name), -step, 1) for name in names})
 
-    def expected(self, scores: Floats, first: int) -> Floats:
-        """Return the expectation from step `first` on. `scores` has NaN for gaps."""
+    def expected(self, scores_at: _Scores, steps: slice) -> Floats:
         if self.season == 1:
-            return np.zeros_like(scores[:, first:])
-        return np.einsum("nk,knt->nt", self.mix, _guesses(scores, self.profile, first))
+            return np.zeros((len(self.mix), length_of(steps)), np.float32)
+        return np.einsum("nk,knt->nt", self.mix, _guesses(scores_at, self.profile, steps))
 
 
-def _guesses(scores: Floats, profile: Floats, first: int) -> Floats:
-    """Return the profile, and the medians of the last days and weeks, from step `first` on."""
-    season, n_steps = profile.shape[1], scores.shape[1]
-    usual = repeat(profile, n_steps)[:, first:]
+def _guesses(scores_at: _Scores, profile: Floats, steps: slice) -> Floats:
+    """Return the profile, and the medians of the last days and weeks."""
+    season = profile.shape[1]
+    usual = profile.take(np.arange(steps.start, steps.stop) % season, axis=1)
 
     def seasons_ago(count: int) -> Floats:
-        earlier = scores[:, max(first - count * season, 0) : max(n_steps - count * season, 0)]
+        earlier = scores_at(
+            slice(*(max(end - count * season, 0) for end in (steps.start, steps.stop)))
+        )
         guess = usual.copy()
         np.copyto(guess[:, guess.shape[1] - earlier.shape[1] :], earlier, where=~np.isnan(earlier))
         return guess

@@ -30,3 +30,8 @@ def as_of(start: int, stop: int, now: int) -> Segment:
     """Judge some recent steps as they looked at the step `now`."""
     n_seen = -(-(now - start + _RECENT_STEPS - BLOCK) // BLOCK) * BLOCK
     return Segment(slice(start, stop), slice(max(0, now - n_seen), now))
+
+
+def at_a_glance(start: int, now: int) -> Segment:
+    """Judge the last few steps with the least context that the network takes."""
+    return Segment(slice(start, now), slice(max(0, now - BLOCK), now))

@@ -68,16 +68,19 @@ class Verdicts:
         for row in np.flatnonzero((odds > 0).any(axis=1)):
             steps = np.flatnonzero(~np.isnan(odds[row]))
             readings, own = values[row, steps], odds[row, steps]
-            is_invalid = (readings < detector.low[row]) | (readings > detector.high[row])
-            is_marker = np.isin(readings, [*USUAL_MARKERS]) & (np.abs(readings) > 100)
-            is_marker |= np.isin(readings, detector.markers[row])
             is_sound = own <= 0
             for run in runs_of(~is_sound):
                 codes[row, steps[run]] = code_of(_reason(readings, run, is_sound))
-            codes[row, steps[is_invalid & ~is_sound]] = code_of("out_of_range")
-            codes[row, steps[is_marker & ~is_sound]] = code_of("marker")
             scores[row, steps[~is_sound]] = 1 + np.maximum(_excess(own), 10.0**-DECIMALS)
-        return cls(scores.round(DECIMALS), codes)
+        rows, steps = np.nonzero(odds > 0)
+        flagged = values[rows, steps, None]
+        is_invalid = (flagged < detector.low[rows]) | (flagged > detector.high[rows])
+        is_marker = np.isin(flagged, [*USUAL_MARKERS]) & (np.abs(flagged) > 100)
+        is_marker = is_marker | (flagged == detector.markers[rows])
+        for reason, holds in (("out_of_range", is_invalid), ("marker", is_marker)):
+            cells = holds.any(axis=1)
+            codes[rows[cells], steps[cells]] = code_of(reason)
+        return cls(scores.round(DECIMALS, out=scores), codes)
 
     @property
     def is_flagged(self) -> Mask:

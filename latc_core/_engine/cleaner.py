@@ -8,19 +8,16 @@ from numpy.typing import NDArray
 
 from latc_core._checking.detector import SOUND
 from latc_core._checking.lasting.baseline import day_of
-from latc_core._checking.segments import as_of
 from latc_core._checking.verdicts import Departure, Verdicts
 from latc_core._contract.dataset import Dataset
 from latc_core._contract.events import UNFLAGGED, Event, code_of, events_of, named
 from latc_core._contract.options import Options
 from latc_core._engine.believing import believe
 from latc_core._engine.detecting import Checker, Checking
+from latc_core._engine.judging import BLOCK, Judging
 from latc_core._engine.marking import Marking
 from latc_core._series.arrays import Floats, Ints, Mask, first_difference
 
-# The network's verdicts are settled a block at a time, once the next block has come. So they depend
-# on the readings alone, and not on when a process first saw them.
-_BLOCK = 128
 _SETTLED_SCORE = 2.0
 
 
@@ -48,7 +45,7 @@ class CleaningFit:
     @property
     def opened(self) -> int:
         """The first step that the network judges again."""
-        return max(0, self.n_steps - _BLOCK)
+        return max(0, self.n_steps - BLOCK)
 
     def recalled_codes(self, values: Floats) -> NDArray[np.uint8]:
         """Return its codes, but for readings that have been sent again, corrected."""
@@ -92,7 +89,7 @@ def _kept(
     checker: Checker, values: Floats, odds: Floats, verdicts: Verdicts, options: Options
 ) -> CleaningFit:
     n_steps, season = values.shape[1], checker.detector.season
-    reopened = max(0, n_steps - max(_BLOCK, options.horizon, season))
+    reopened = max(0, n_steps - max(BLOCK, options.horizon, season))
     # A departure that may still be going on is reviewed from a day before it began.
     starts = [event.first_step for event in verdicts.events if event.last_step >= reopened]
     first_reviewed = min(
@@ -191,22 +188,18 @@ class Cleaner:
 
     def _reviewed(self, fit: CleaningFit, checking: Checking, changed: int) -> Verdicts:
         """Return the verdicts on the fit's series, from its first reviewed step on."""
-        n_covered, n_steps = len(fit.checker.detector.kinds), checking.data.values.shape[1]
+        n_covered = len(fit.checker.detector.kinds)
         data = checking.data.take(range(n_covered))
         checking = Checking(data, checking.is_vouching[:n_covered], checking.options)
         opened = fit.opened
-        changed = min(changed, opened + (0 if self.new_odds is None else self.new_odds.shape[1]))
-        first = opened + _BLOCK * max(0, (changed - opened) // _BLOCK - 1)
-        starts = range(first, max(n_steps - 2 * _BLOCK, first - _BLOCK) + _BLOCK + 1, _BLOCK)
-        segments = [as_of(start, start + _BLOCK, start + 2 * _BLOCK) for start in starts[:-1]]
-        segments.append(as_of(starts[-1], n_steps, n_steps))
         if changed < opened or not self._fit_odds.size:
             self._fit_odds = fit.recalled_odds(data.values)
             is_vouching = checking.is_vouching[:, fit.first_reviewed : fit.n_steps]
             self._fit_odds[is_vouching & (self._fit_odds > 0)] = SOUND
-        earlier = [] if self.new_odds is None else [self.new_odds[:, : first - opened]]
-        self.new_odds = np.hstack([*earlier, checking.log_odds(fit.checker, segments)])
-        odds = np.hstack([self._fit_odds[:, : opened - fit.first_reviewed], self.new_odds])
+        judging = Judging(fit.checker, checking, opened, fit.n_steps)
+        self.new_odds = judging.at_last_round(self.new_odds, changed)
+        settled = self._fit_odds[:, : opened - fit.first_reviewed]
+        odds = np.hstack([settled, judging.now(self.new_odds)])
         return checking.verdicts(fit.checker, odds, fit.first_reviewed, fit.reopened)
 
     def _settled(self, fit: CleaningFit, values: Floats) -> Verdicts:

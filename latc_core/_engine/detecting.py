@@ -75,9 +75,16 @@ class Checking:
         ), odds
 
     def log_odds(
-        self, checker: Checker, segments: list[Segment], progress: Progress = no_progress
+        self,
+        checker: Checker,
+        segments: list[Segment],
+        progress: Progress = no_progress,
+        wanted: Mask | None = None,
     ) -> Floats:
-        """Judge steps that follow each other, by the network and the rules. Over 0 is a flag."""
+        """Judge steps that follow each other, by the network and the rules. Over 0 is a flag.
+
+        Series that are not `wanted` get the rules alone.
+        """
         values, clock, offset = self.data.values, self._clock, self._clock.origin(checker.first)
 
         def on_wall(steps: slice) -> slice:
@@ -86,7 +93,7 @@ class Checking:
 
         wall = clock.to_wall(values[:, : segments[-1].context.stop])[:, offset:]
         own = [Segment(on_wall(judged), on_wall(context)) for judged, context in segments]
-        odds = checker.detector.log_odds(wall, own, progress)
+        odds = checker.detector.log_odds(wall, own, progress, wanted)
         judged = slice(segments[0].judged.start, segments[-1].judged.stop)
         if not clock.is_steady:
             # The second pass of a repeated hour is not on the wall clock, so only rules reach it.

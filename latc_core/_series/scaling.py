@@ -45,10 +45,11 @@ class Scaling:
                 before = previous_reading(observed[block])[:, :-1].clip(0)
                 wild[:, 1:] &= ~np.take_along_axis(wild, before, axis=1)
                 observed[block] &= ~wild
-            scores = ((rows - self.centre[block]) / divisor[block]).clip(
-                -MAX_STANDARD, MAX_STANDARD
-            )
-            standard[block] = np.where(observed[block], scores, 0)
+            scores = rows - self.centre[block]
+            scores /= divisor[block]
+            scores.clip(-MAX_STANDARD, MAX_STANDARD, out=standard[block], casting="same_kind")
+            if not observed[block].all():
+                np.putmask(standard[block], ~observed[block], 0)
         return standard, observed
 
     def restore(self, standard: Floats) -> Floats:

@@ -56,7 +56,7 @@ def predict(
             grid = rows[presents] + block.rows.start, windows[presents], leads
             cells = Cells(grid[0], origins[grid[1]] - 1, leads + 1)
             features = features_of(block, cells, fit.record)
-            at = own, window, steps = [axis.ravel() for axis in np.broadcast_arrays(*grid)]
+            own, window, steps = (axis.ravel() for axis in np.broadcast_arrays(*grid))
             quantiles = widen(fit.network.predict(features)[0], fit.widening)
             quantiles = quantiles * features.scale[:, None] + features.centre[:, None]
             quantiles = quantiles * fit.scaling.spread[own] + fit.scaling.centre[own]
@@ -67,8 +67,8 @@ def predict(
                 floor = np.where(origins[window] <= first_negative[own], 0, -np.inf)
                 point = np.where(means[own], mean_of(np.maximum(quantiles, floor[:, None])), point)
             below, above = np.split(at_probabilities(quantiles, probabilities).T - point, 2)
-            points[*at] = point
-            widths[:, :, *at] = np.maximum([-below, above], 0)
+            points[own, window, steps] = point
+            widths[:, :, own, window, steps] = np.maximum([-below, above], 0)
             setup.progress((own[-1] + (window[-1] + 1) / len(origins)) / len(means))
     margins = {level: Margins(*widths[:, index]) for index, level in enumerate(setup.levels)}
     return Estimate(points, margins=margins)

@@ -72,7 +72,8 @@ class Network:
 
     def gradient(self, features: Features, targets: Floats, out: Floats) -> float:
         """Write the gradient of the pinball loss into `out`, and return the loss."""
-        output, states, masks = self._forward(features.inputs)
+        masks: list[Mask] = []
+        output, states = self._forward(features.inputs, masks)
         head = _Head(output, features)
         misses = head.quantiles - targets[:, None]
         weights = features.importance[:, None] * (_LOSS_WEIGHTS / len(targets))
@@ -93,21 +94,25 @@ class Network:
                 delta = carried * masks[index - 1]
         return float((slopes * misses.clip(-30, 30)).sum())
 
-    def _forward(self, inputs: Floats) -> tuple[Floats, list[Floats], list[Mask]]:
-        """Return the output, each layer's input, and where each hidden layer is active."""
+    def _forward(
+        self, inputs: Floats, masks: list[Mask] | None = None
+    ) -> tuple[Floats, list[Floats]]:
+        """Return the output and each layer's input. Add to `masks` where each one is active."""
         *layers, head = self.layers(self.weights)
-        states, masks = [inputs], []
+        states = [inputs]
         for layer in layers:
             hidden = _product(states[-1], layer[:-1])
             hidden += layer[-1]
-            masks.append(hidden > 0)
-            hidden *= masks[-1]
+            # With both bounds, `clip` is three times as fast as `maximum`.
+            hidden.clip(0, np.inf, out=hidden)
+            if masks is not None:
+                masks.append(hidden > 0)
             if len(states) > 1:
                 hidden += states[-1]
             states.append(hidden)
         output = _product(states[-1], head[:-1])
         output += head[-1]
-        return output, states, masks
+        return output, states
 
 
 def _product(cells: Floats, weights: Floats) -> Floats:

@@ -63,11 +63,8 @@ class Nowcast:
         variances = 1 / np.diag(self.inverse)[:, None]
         carry = partial(_carried, ops, max(season, 24))
 
-        def apply(direction: Floats) -> Floats:
-            return (self.inverse @ direction) * gaps
-
         if gaps.any():
-            descend(apply, residuals, -apply(residuals), lambda r: r * variances, _CG_STEPS, True)
+            self._imply(residuals, gaps, variances)
         departures = (self.inverse @ residuals) * variances * observed
         is_heard = np.count_nonzero(observed, axis=0, keepdims=True) > 0
         for block in ops.row_blocks(*residuals.shape):
@@ -78,6 +75,16 @@ class Nowcast:
                 whole = np.where(is_heard, whole, faded)
             residuals[block] = whole + profile[block]
         return np.where(observed, scores, residuals)
+
+    def _imply(self, residuals: Floats, gaps: Mask, variances: Floats) -> None:
+        """Set the residuals at the gaps to what the others imply, in place."""
+        rows = np.flatnonzero(gaps.any(axis=1))
+        gaps, among, variances = gaps[rows], self.inverse[np.ix_(rows, rows)], variances[rows]
+        implied, pull = residuals[rows], -(self.inverse[rows] @ residuals) * gaps
+        descend(
+            lambda d: (among @ d) * gaps, implied, pull, lambda r: r * variances, _CG_STEPS, True
+        )
+        residuals[rows] = implied
 
 
 def _carried(

@@ -25,7 +25,11 @@ _BEYOND_A_LEAK = 2
 def misfit_of(residuals: Floats, noise: Floats | float) -> Floats:
     """Student's loss with four degrees of freedom, which no single reading can dominate."""
     # `log1p` takes five times as long, and its accuracy near 0 is of no use here.
-    return np.log(1 + np.square(residuals / noise) / 4)
+    misfits = residuals / noise
+    misfits *= misfits
+    misfits *= 0.25
+    misfits += 1
+    return np.log(misfits, out=misfits)
 
 
 class Suspect(NamedTuple):

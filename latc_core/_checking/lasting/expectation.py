@@ -59,11 +59,15 @@ class Regression:
         if is_trusted.all():
             return mixed(self.peers, self.weights, departures), np.zeros((1, 1), np.float32)
         votes = divide(self.likeness**4, (self.likeness**4).sum(axis=1, keepdims=True))
-        present = mixed(self.peers, votes, is_trusted.astype(np.float32))
-        filled = mixed(self.peers, votes * self.slopes, departures)
-        filled /= present + 0.02
-        np.copyto(filled, departures, where=is_trusted)
-        return mixed(self.peers, self.weights, filled), (1 - present).clip(0, 1)
+        lacking = np.flatnonzero(~is_trusted.all(axis=1))
+        is_absent = ~is_trusted[lacking]
+        absent = mixing_matrix(self.peers, votes)[:, lacking] @ is_absent.astype(np.float32)
+        absent[~votes.any(axis=1)] = 1
+        guesses = mixing_matrix(self.peers, votes * self.slopes)[lacking] @ departures
+        guesses /= 1.02 - absent[lacking]
+        filled = departures.copy()
+        filled[lacking] = np.where(is_absent, guesses, departures[lacking])
+        return mixed(self.peers, self.weights, filled), absent
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,8 @@ class Expectation:
         def compare(is_trusted: Mask) -> Comparison:
             swings, absent = self.regression.swings(np.where(is_trusted, departures, 0), is_trusted)
             noise = self.noise.at(slots, swings)
-            np.maximum(noise, self.lone_noise * absent**2, out=noise)
+            absent *= absent
+            np.maximum(noise, self.lone_noise * absent, out=noise)
             return Comparison(self.scale, readings, usual + swings, noise, peers, weights, day)
 
         return compare
