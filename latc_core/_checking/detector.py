@@ -79,7 +79,7 @@ class Detector:
         `values` begins where the fitted readings did. The network sees only the `wanted` series.
         """
         wanted = np.ones(len(values), bool) if wanted is None else wanted
-        parts, batches = [], list(_batches(segments))
+        parts, batches = [np.empty((len(values), 0), np.float32)], list(_batches(segments))
         for done, batch in enumerate(batches):
             first = max(0, batch[0].context.start - LEAD_IN)
             oldest = max(0, first - SEASONS_BACK * self.season)
@@ -184,7 +184,8 @@ def _batches(segments: list[Segment]) -> Iterator[list[Segment]]:
             yield batch
             batch = []
         batch.append(segment)
-    yield batch
+    if batch:
+        yield batch
 
 
 def _moved(steps: slice, origin: int) -> slice:

@@ -16,7 +16,7 @@ from latc_core._contract.series_table import SeriesTable
 from latc_core._engine.auditing import audit
 from latc_core._engine.marking import Marking
 from latc_core._places.maps import nearest_among
-from latc_core._series.arrays import Floats, Mask, Progress, no_progress
+from latc_core._series.arrays import Floats, Mask, Progress, length_of, no_progress
 from latc_core._series.clock import Clock
 from latc_core._series.covariates import Covariates
 
@@ -91,13 +91,13 @@ class Checking:
             ends = max(steps.start, checker.first), steps.stop
             return slice(*(self._clock.origin(step) - offset for step in ends))
 
-        wall = clock.to_wall(values[:, : segments[-1].context.stop])[:, offset:]
+        # The second pass of a repeated hour is not on the wall clock, so only rules reach it.
         own = [Segment(on_wall(judged), on_wall(context)) for judged, context in segments]
-        odds = checker.detector.log_odds(wall, own, progress, wanted)
+        own = [segment for segment in own if length_of(segment.judged)]
+        odds = checker.detector.log_odds(self._wall[:, offset:], own, progress, wanted)
         judged = slice(segments[0].judged.start, segments[-1].judged.stop)
         if not clock.is_steady:
-            # The second pass of a repeated hour is not on the wall clock, so only rules reach it.
-            sources = clock.sources(judged.stop)[offset + own[0].judged.start :]
+            sources = clock.sources(judged.stop)[offset + on_wall(judged).start :]
             on_slots, odds = odds, checker.detector.by_rules(values[:, judged])
             odds[:, sources[sources >= 0] - judged.start] = on_slots[:, sources >= 0]
         odds[self.is_vouching[:, judged] & ~np.isnan(odds)] = -CERTAIN
@@ -122,6 +122,10 @@ class Checking:
         if table.adds_up:
             audit(verdicts, self.data, start, detector.kinds, detector.season)
         return verdicts
+
+    @cached_property
+    def _wall(self) -> Floats:
+        return self._clock.to_wall(self.data.values)
 
     @cached_property
     def _clock(self) -> Clock:
