@@ -1,4 +1,4 @@
-"""20,000 live series with checks and alerts, on two APIs and one worker."""
+"""20,000 and 100,000 live series with checks and alerts, on two APIs and one worker."""
 
 import subprocess
 import threading
@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import orjson
 import psutil
 from redis import Redis
 
@@ -18,22 +19,35 @@ from app.owners import PUBLIC
 from benchmarks.data import Array, load_case, print_header, print_row
 from benchmarks.service import LATC, Service, clean_environment, until
 from benchmarks.streams import START, STEP, append, body_of
-from worker.store import stream_id
+from worker.store import keys, stream_id
 
 _N_STREAMS, _DAY = 88, 288
 _HISTORY = 28 * _DAY
 _OPTIONS, _ALERTS = {"horizon": 12, "clean": True}, {"below": 15, "alerts": {}}
 _STEP_SECONDS, _SOAK_STEPS = 300, 12
 _SETTINGS = {"stream_cache_bytes": 1400 << 20, "threads": 1}
+_N_COPIES, _CROWDED_STEPS = 4, 3
+_CROWDED_SETTINGS = _SETTINGS | {"stream_cache_bytes": 5000 << 20, "max_store_bytes": 8 << 30}
 
 
 class _Feed:
     """A copy of PeMS with its own noise. The streams' daily fits are spread over the day."""
 
-    def __init__(self, pems: Array, number: int) -> None:
+    def __init__(self, pems: Array, number: int, n_sent: int = 0) -> None:
         self._pems, self._number = pems, number
-        self._name, self._n_sent = f"road-{number}", 0
-        self._key = f"latc:stream:{stream_id(PUBLIC, self._name)}"
+        self._name, self._n_sent = f"road-{number}", n_sent
+        self._id = stream_id(PUBLIC, self._name)
+        self._key = keys.stream(self._id)
+
+    def copied(self, redis: Redis, number: int) -> "_Feed":
+        """Copy the stream and its fit within Redis, which spares over an hour of loading."""
+        copy = _Feed(self._pems, number, self._n_sent)
+        for pair in zip(keys.stream_parts(self._id), keys.stream_parts(copy._id), strict=True):
+            redis.copy(*pair)
+        own = {"id": orjson.dumps(copy._id), "name": orjson.dumps(copy._name)}
+        redis.hset(copy._key, mapping=own)
+        redis.hset(keys.STREAMS, copy._id, PUBLIC)
+        return copy
 
     def send(self, service: Service, n_steps: int) -> None:
         first, self._n_sent = self._n_sent, self._n_sent + n_steps
@@ -108,11 +122,11 @@ def _extra_worker(service: Service) -> Iterator[None]:
 
 
 @contextmanager
-def _two_apis(scratch: Path) -> Iterator[list[Service]]:
+def _two_apis(scratch: Path, settings: dict[str, int] = _SETTINGS) -> Iterator[list[Service]]:
     (scratch / "second").mkdir(exist_ok=True)
     with (
-        Service(scratch, **_SETTINGS) as first,
-        Service(scratch / "second", workers=0, **_SETTINGS, redis_url=_url_of(first)) as second,
+        Service(scratch, **settings) as first,
+        Service(scratch / "second", workers=0, **settings, redis_url=_url_of(first)) as second,
     ):
         yield [first, second]
 
@@ -128,20 +142,27 @@ def run(folder: Path, scratch: Path) -> None:
         list(pool.map(_Feed.begin, feeds, cycle(services)))
     minutes = (time.perf_counter() - started) / 60
     print(f"{len(pems) * len(feeds):,} series were loaded and fitted in {minutes:.0f} minutes.")
-    _soak(scratch, feeds)
+    with _two_apis(scratch) as services:
+        _follow(services, feeds, _SOAK_STEPS, _STEP_SECONDS)
+    with _two_apis(scratch, _CROWDED_SETTINGS) as services:
+        redis, originals = services[0].redis(), enumerate(_N_COPIES * feeds, len(feeds))
+        feeds = feeds + [feed.copied(redis, number) for number, feed in originals]
+        print(f"\nWith copies, there are {len(pems) * len(feeds):,} series.")
+        _follow(services, feeds, _CROWDED_STEPS, 0)
 
 
-def _soak(scratch: Path, feeds: list[_Feed]) -> None:
-    with _two_apis(scratch) as services, closing(_Memory(services)) as memory:
+def _follow(services: list[Service], feeds: list[_Feed], n_steps: int, period: int) -> None:
+    """Send a step each `period` of seconds, or as soon as the last has been judged."""
+    with closing(_Memory(services)) as memory:
         print(f"After a restart, the first step takes {_step(services, feeds):.0f} s.")
         memory.since_last_asked()
         started, redis = time.monotonic(), services[0].redis()
         print_header("Minute", "Step, s", "APIs, MB", "Redis, MB", "All: median", "Peak", "Fits")
-        for step in range(_SOAK_STEPS):
+        for step in range(n_steps):
+            minute = round((time.monotonic() - started) / 60)
             seconds = _step(services, feeds)
-            pause = started + (step + 1) * _STEP_SECONDS - time.monotonic()
+            pause = started + (step + 1) * period - time.monotonic()
             time.sleep(max(0, pause))
             sizes = memory.megabytes("api"), memory.megabytes("redis"), *memory.since_last_asked()
             n_fits = redis.hget("latc:statistics", "jobs:fit:succeeded").decode()
-            minute = step * _STEP_SECONDS // 60
             print_row(minute, f"{seconds:.1f}", *(f"{size:,.0f}" for size in sizes), n_fits)
