@@ -24,7 +24,8 @@ def believe(
     """
     if not options.removes_bad_readings:
         return values, []
-    believed = np.where(verdicts.is_flagged & (verdicts.codes != code_of("marked")), np.nan, values)
+    believed = values.copy()
+    believed[verdicts.is_flagged & (verdicts.codes != code_of("marked"))] = np.nan
     longest = np.inf if options.max_gap is None else options.max_gap
     allowed = [d for d in verdicts.departures if d.event.last_step - d.event.first_step < longest]
     if series.adds_up and not options.task.looks_ahead:

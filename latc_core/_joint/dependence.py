@@ -14,7 +14,7 @@ import numpy as np
 from latc_core._joint.togetherness import togetherness
 from latc_core._series.arrays import Floats, Ints, divide
 from latc_core._series.calendar import steps_a_week
-from latc_core._series.gaps import distance_to_reading, interpolate
+from latc_core._series.gaps import far_from_readings, interpolate
 from latc_core._series.profile import repeat, seasonal_profile
 
 _MOST_TEMPLATES = 128
@@ -145,7 +145,7 @@ class Dependence:
         size = float(np.abs(rest).sum() / n_read)
         rest = np.arcsinh(divide(rest, size))
         if n_read < len(readings):
-            rest = interpolate(rest, observed) * (distance_to_reading(observed) <= _BRIDGED_STEPS)
+            rest = interpolate(rest, observed) * ~far_from_readings(observed, _BRIDGED_STEPS + 1)
         return Departures(rest[0], size)
 
 

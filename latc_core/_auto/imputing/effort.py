@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from latc_core._auto.doubt import PLAIN_SEASON
 from latc_core._auto.low_rank import GROWTH
 from latc_core._series.arrays import Ints, Mask
 from latc_core._series.gaps import far_from_readings
@@ -44,8 +45,9 @@ class Effort:
         # A short gap is settled by the readings beside it, and the global pattern adds little.
         return replace(effort, growth=10, n_descents=3, skips_weeks=observed.size >= _HOLDOUT_CELLS)
 
-    def training_steps(self, observed: Mask, day: int) -> Ints | slice:
+    def training_steps(self, observed: Mask, season: int) -> Ints | slice:
         """Whole weeks are skipped, so that the others keep their weekdays and times of day."""
+        day = season * -(-PLAIN_SEASON // season)
         weeks = np.arange(observed.shape[1]) // (7 * day)
         if self.skips_weeks and weeks[-1] + 1 >= _FEWEST_WEEKS:
             steps = np.flatnonzero(weeks % 2 == weeks[-1] % 2)

@@ -94,7 +94,7 @@ class _Group:
         setup, rng, n_holdouts = self._setup, self._setup.params.rng(), effort.n_holdouts
         quota = min(_EXAMPLES_A_HOLDOUT, _MAX_EXAMPLES // n_holdouts)
         examples, each = Examples(n_holdouts * quota), 0.7 / n_holdouts
-        steps = effort.training_steps(self.observed, _day_of(setup.season))
+        steps = effort.training_steps(self.observed, setup.season)
         real_steps = np.arange(self.observed.shape[1])[steps]
         for index in range(n_holdouts):
             hidden = hide_like_gaps(_columns(self.observed, steps), setup.season, rng)
@@ -122,11 +122,6 @@ class _Group:
         )
         self._findings.add(Findings([blend.trial], [blend.weights], is_plain=blend.is_plain))
         return blend
-
-
-def _day_of(season: int) -> int:
-    """Return the fewest whole seasons that are as long as a plain one."""
-    return season * -(-PLAIN_SEASON // season)
 
 
 def _columns(matrix: Any, steps: Ints | slice) -> Any:

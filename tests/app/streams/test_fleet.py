@@ -147,6 +147,16 @@ def test_a_compressed_matrix_comes_back_exactly_whether_its_rows_shrink_or_not()
     assert matrix.nbytes / 3 < compressed.n_bytes < 2 * matrix.nbytes / 3
 
 
+@pytest.mark.parametrize(("decimals", "n_bytes_each"), [(1, 1), (2, 2)])
+def test_readings_of_few_digits_rest_as_codes_and_keep_every_bit(decimals, n_bytes_each):
+    matrix = np.random.default_rng(0).normal(size=(100, 500)).round(decimals)
+    matrix[0, :3] = -0.0, 0.0, np.nan
+    compressed, out = Compressed(matrix), np.empty_like(matrix)
+    compressed.copy_to(out)
+    assert out.tobytes() == matrix.tobytes()
+    assert compressed.n_bytes == n_bytes_each * matrix.size + np.unique(matrix.view(int)).nbytes
+
+
 @pytest.mark.parametrize(
     ("reason", "lag", "behind_for", "starts"),
     [
