@@ -53,10 +53,9 @@ def predict(
         # A stream's series may have lost all its readings since the fit.
         rows, windows = np.nonzero(block.starts[:, None] < origins)
         for presents, leads in _grids(len(rows), horizon):
-            grid = rows[presents] + block.rows.start, windows[presents], leads
-            cells = Cells(grid[0], origins[grid[1]] - 1, leads + 1)
-            features = features_of(block, cells, fit.record)
-            own, window, steps = (axis.ravel() for axis in np.broadcast_arrays(*grid))
+            own, window = rows[presents] + block.rows.start, windows[presents]
+            features = features_of(block, Cells(own, origins[window] - 1, leads + 1), fit.record)
+            own, window, steps = (axis.ravel() for axis in np.broadcast_arrays(own, window, leads))
             quantiles = widen(fit.network.predict(features)[0], fit.widening)
             quantiles = quantiles * features.scale[:, None] + features.centre[:, None]
             quantiles = quantiles * fit.scaling.spread[own] + fit.scaling.centre[own]
@@ -75,7 +74,10 @@ def predict(
 
 
 def _grids(n_presents: int, horizon: int) -> Iterator[tuple[Ints, Ints]]:
-    """Cut presents × leads into grids that stay in cache. NumPy is fastest along the last axis."""
+    """Cut presents × leads into grids that stay in cache. A present is a series at an origin.
+
+    The longer side comes last, where NumPy's loops are fastest.
+    """
     for presents in row_blocks(n_presents, horizon, CHUNK_CELLS):
         for leads in row_blocks(horizon, 1, CHUNK_CELLS):
             down, across = np.ogrid[presents, leads]

@@ -119,7 +119,8 @@ def features_of(block: Block, cells: Cells, record: SkillRecord, first_row: int 
     priors = skill[:, None] - skills
     np.copyto(priors, -60, where=missing)
     logs = np.concatenate([sizes, summary[:, :3].T.copy(), disagreements])
-    logs = logs / scale + np.float32(0.03)
+    # Beside a huge reading, rounding can take a stream's mean of sizes below 0.
+    logs = np.abs(logs) / scale + np.float32(0.03)
     np.copyto(logs, 1, where=np.isnan(logs))
     np.log(logs, out=logs).clip(None, 4, out=logs)
     n_probes = np.log1p(summary[None, :, 3]) - 3
