@@ -28,10 +28,9 @@ class Clock:
         """Lay the readings out by slot. A repeated hour keeps its first pass, to stay causal."""
         if self.is_steady:
             return values
-        reached = self._reached[: values.shape[1]]
-        first_pass = np.diff(reached, prepend=-1) > 0
-        wall = np.full((len(values), reached[-1] + 1), np.nan)
-        wall[:, reached[first_pass]] = values[:, first_pass]
+        sources = self.sources(values.shape[1])
+        wall = values.take(sources, axis=1).astype(float, copy=False)
+        wall[:, sources < 0] = np.nan
         return wall
 
     def with_shared_gaps(self, values: Floats) -> Floats:
@@ -48,8 +47,11 @@ class Clock:
 
     def sources(self, n_steps: int) -> Ints:
         """Return the step whose reading `to_wall` puts in each slot, or −1."""
-        steps = self.to_wall(np.arange(n_steps, dtype=float)[None])[0]
-        return np.nan_to_num(steps, nan=-1).astype(np.intp)
+        reached = self._reached[:n_steps]
+        first_passes = np.flatnonzero(np.diff(reached, prepend=-1) > 0)
+        sources = np.full(reached[-1] + 1, -1)
+        sources[reached[first_passes]] = first_passes
+        return sources
 
     def from_wall(self, wall: Floats) -> Floats:
         return wall if self.is_steady else wall[:, self.slots]
