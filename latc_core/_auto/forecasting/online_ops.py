@@ -9,7 +9,6 @@ from latc_core._auto.forecasting.causal_ops import CausalOps, lagged
 from latc_core._auto.forecasting.sliding import RUN, RecentTrack, SlidingBuffer
 from latc_core._auto.forecasting.tracks import MARGIN, Track, faded_sums, moving_average
 from latc_core._series.arrays import Floats, Ints, Mask
-from latc_core._series.gaps import previous_reading
 
 # Spans such as `hours` have a least length, however short the season.
 _SPARE_STEPS = 16
@@ -126,9 +125,9 @@ class OnlineOps(CausalOps):
         )
 
     def latest(self, name: str, marks: Mask) -> Ints:
-        own = previous_reading(marks)
-        steps: Ints = self.accumulate(name, np.maximum, np.where(own < 0, own, own + self.first))
-        return steps
+        steps = np.arange(self.first, self.first + marks.shape[1], dtype=np.int32)
+        latest: Ints = self.accumulate(name, np.maximum, marks * (steps + 1) - 1)
+        return latest
 
     def held(self, name: str, matrix: Floats, latest: Ints) -> Floats:
         buffer, values = self._buffer(name, matrix), super().held(name, matrix, latest - self.first)
