@@ -76,6 +76,9 @@ class StreamService:
         plan, head = Plan.of(stream, self._settings), stream.extent.head
         if not (plan and head is not None and time > head and schedule.is_step_due(stream, plan)):
             return
+        # When time is short, an alert is worth a slower write, but a forecast to score is not.
+        if self.scheduler.has_backlog and plan.asked.alerts is None:
+            return
         try:
             with self._models.open_if_held(stream.id) as live:
                 if live and plan.grid.step(time) > live.span.head:

@@ -39,6 +39,8 @@ class Scheduler:
         self._streams, self._models, self._settings = streams, models, settings
         self._in_line: dict[str, None] = {}
         self._caught_up_at = time.monotonic()
+        # Whether the streams that were last due filled a whole turn.
+        self.has_backlog = False
         self._stopped = threading.Event()
         self._renewer = threading.Thread(target=self._keep_share, name="tender", daemon=True)
 
@@ -66,11 +68,12 @@ class Scheduler:
             try:
                 self._want_readable_fits()
                 due = self._streams.due()[:_AT_ONCE]
+                self.has_backlog = len(due) == _AT_ONCE
                 if not (due and self._is_behind()):
                     self._caught_up_at = time.monotonic()
                 if due:
                     self._tend_in_turn(due)
-                pause = _POLL_SECONDS if len(due) < _AT_ONCE else 0
+                pause = 0 if self.has_backlog else _POLL_SECONDS
             except StoreUnavailableError as error:
                 _log.warning("streams cannot be tended", extra={"cause": cause_of(error)})
                 pause = _AWAY_SECONDS

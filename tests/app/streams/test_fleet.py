@@ -174,3 +174,13 @@ def test_only_a_routine_fit_gives_way_to_overdue_steps_and_not_for_ever(
     tending = Scheduler(streams, ModelCache(streams, Settings()), Settings())
     tending._caught_up_at -= behind_for
     assert tending._gives_way(reason) != starts
+
+
+@pytest.mark.parametrize(("n_due", "has_backlog"), [(5, False), (100, True)])
+def test_a_backlog_is_a_whole_turn_of_due_streams(system_redis, monkeypatch, n_due, has_backlog):
+    streams = Streams(Store(system_redis.client), 1, ())
+    monkeypatch.setattr(streams, "due", lambda: IDS[:n_due])
+    tending = Scheduler(streams, ModelCache(streams, Settings()), Settings())
+    monkeypatch.setattr(tending, "_tend_in_turn", lambda _: tending._stopped.set())
+    tending._run()
+    assert tending.has_backlog == has_backlog

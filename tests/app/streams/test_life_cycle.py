@@ -60,7 +60,12 @@ def test_reading_a_stream_writes_nothing(store, streams):
     assert contents() == before
 
 
-def test_a_listener_hears_of_each_step_once_the_next_has_begun(streams, monkeypatch):
+@pytest.mark.parametrize(
+    ("has_backlog", "alerts", "n_heard"), [(False, None, 3), (True, {}, 3), (True, None, 0)]
+)
+def test_a_write_completes_the_step_before_unless_that_can_be_spared(
+    streams, monkeypatch, has_backlog, alerts, n_heard
+):
     heard = []
 
     def listen(event):
@@ -68,8 +73,10 @@ def test_a_listener_hears_of_each_step_once_the_next_has_begun(streams, monkeypa
         return lambda transaction: event.step + 1
 
     monkeypatch.setattr(steps, "LISTENERS", (*steps.LISTENERS, listen))
+    streams.configure(ADDRESS, {"alerts": alerts})
+    streams.scheduler.has_backlog = has_backlog
     stream, first = send_next(streams)
     streams.forecast(stream, {})
     for _ in range(3):
         send_next(streams)
-    assert heard == [first, first + 1, first + 2]
+    assert heard == list(range(first, first + n_heard))
